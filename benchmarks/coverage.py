@@ -1,0 +1,171 @@
+"""Are the standard errors honest? Draws samples and responses from one synthetic population.
+
+python -m benchmarks.coverage [--draws N] [--only TEXT]
+"""
+
+import argparse
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import nonresp as nr
+
+STATUS = nr.Status("status", respondent=0, nonrespondent=1, ineligible=2, unknown=3)
+SE_RATIO, COVERAGE = (0.95, 1.05), (0.935, 0.965)
+CLUSTERS, CLUSTER_SIZE = 150, 40
+
+
+@cache
+def population() -> pd.DataFrame:
+    """Response depends on the class `c` alone, and so does much of the outcome."""
+    random = np.random.default_rng(2001)
+    size = CLUSTERS * CLUSTER_SIZE
+    psu = np.arange(size) // CLUSTER_SIZE
+    frame = pd.DataFrame({"psu": psu, "stratum": psu % 3, "c": random.integers(0, 5, size)})
+    frame["sex"], frame["x"] = random.integers(0, 2, size), random.uniform(0, 4, size)
+    shared = random.normal(0, 1.5, CLUSTERS)[psu]
+    frame["y"] = (
+        20
+        + 2 * frame.c
+        + frame.stratum
+        + 2 * frame.sex
+        + frame.x
+        + shared
+        + random.normal(0, 4, size)
+    )
+    frame["success"] = (frame.y > 31) * 1.0
+    frame["chance"] = np.array([0.35, 0.5, 0.6, 0.75, 0.85])[frame.c]
+    return frame
+
+
+def census(random):
+    return population(), nr.Design(population="census")
+
+
+def half(random):
+    return population().sample(frac=0.5, random_state=random), nr.Design(
+        population=len(population())
+    )
+
+
+def stratified(random):
+    strata = population().groupby("stratum")
+    parts = [
+        rows.sample(n, random_state=random)
+        for (_, rows), n in zip(strata, (150, 300, 900), strict=True)
+    ]
+    return pd.concat(parts).assign(N=len(population()) // 3), nr.Design(
+        strata="stratum", population="N"
+    )
+
+
+def two_stage(random):
+    """Half the clusters; within them, 10 or 20 units, so that weights are unequal."""
+    rows = [
+        psu * CLUSTER_SIZE + random.choice(CLUSTER_SIZE, 10 + 10 * (psu % 2), replace=False)
+        for psu in random.choice(CLUSTERS, CLUSTERS // 2, replace=False)
+    ]
+    design = nr.Design(cluster="psu", population=[CLUSTERS, CLUSTER_SIZE])
+    return population().iloc[np.concatenate(rows)], design
+
+
+class Case(NamedTuple):
+    draw: object
+    recipe: str
+    variance: object = None
+    quick: bool = False
+
+    @property
+    def name(self) -> str:
+        method = f", {type(self.variance).__name__.lower()}" if self.variance else ""
+        return f"{self.draw.__name__.replace('_', '-')}, {self.recipe}{method}"
+
+
+@cache
+def recipes() -> dict[str, list]:
+    return {
+        "weighted classes": [nr.Classes("c")],
+        "unweighted classes": [nr.Classes("c", rate="unweighted")],
+        "poststrata": [nr.Poststratify("c", population().c.value_counts())],
+        "classes with unknown eligibility": [nr.Classes("c")],
+    }
+
+
+DESIGNS = (census, half, stratified, two_stage)
+CASES = [
+    *(
+        Case(draw, f"{rate} classes", quick=True)
+        for draw in DESIGNS
+        for rate in ("weighted", "unweighted")
+    ),
+    *(
+        Case(draw, recipe)
+        for draw in (census, two_stage)
+        for recipe in ("poststrata", "classes with unknown eligibility")
+    ),
+]
+
+
+def simulate(case: Case, draws: int, seed: int = 1) -> dict[str, tuple[float, float]]:
+    """For each statistic: the root mean square SE over the true SD, and the intervals' coverage."""
+    random = np.random.default_rng(seed)
+    screened = "unknown" in case.recipe
+    eligible = population()[population().x > 0.8] if screened else population()
+    truth = {"total": eligible.y.sum(), "mean": eligible.y.mean(), "share": eligible.success.mean()}
+    rows = []
+    with warnings.catch_warnings(action="ignore", category=nr.SurveyWarning):
+        for _ in range(draws):
+            frame, design = case.draw(random)
+            status = (random.random(len(frame)) > frame.chance.to_numpy()) * 1
+            if screened:
+                status = np.where(
+                    random.random(len(frame)) < 0.2, 3, np.where(frame.x > 0.8, status, 2)
+                )
+            adjusted = nr.Survey(frame.assign(status=status), design, STATUS).adjust(
+                *recipes()[case.recipe]
+            )
+            tables = (
+                adjusted.total("y", variance=case.variance),
+                adjusted.mean(["y", "success"], variance=case.variance),
+            )
+            rows.append(
+                np.vstack([table[["estimate", "se", "lower", "upper"]] for table in tables])
+            )
+    estimate, se, lower, upper = np.transpose(rows, (2, 1, 0))
+    return {
+        name: (
+            np.sqrt(np.mean(se[i] ** 2)) / estimate[i].std(ddof=1),
+            np.mean((lower[i] <= value) & (value <= upper[i])),
+        )
+        for i, (name, value) in enumerate(truth.items())
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=3000)
+    parser.add_argument("--only", default="", help="run the cases whose name holds this text")
+    options = parser.parse_args()
+    cases = [case for case in CASES if options.only in case.name]
+    print("| Design and steps | Total | Mean | Share |\n|:------------|---:|---:|---:|")
+    missed = False
+    with ProcessPoolExecutor() as pool:
+        for case, results in zip(
+            cases, pool.map(partial(simulate, draws=options.draws), cases), strict=True
+        ):
+            cells = " | ".join(f"{ratio:.2f}, {covered:.1%}" for ratio, covered in results.values())
+            print(f"| {case.name} | {cells} |", flush=True)
+            for ratio, covered in results.values():
+                missed |= not (
+                    SE_RATIO[0] <= ratio <= SE_RATIO[1] and COVERAGE[0] <= covered <= COVERAGE[1]
+                )
+    sys.exit("Some case is out of bounds." if missed else 0)
+
+
+if __name__ == "__main__":
+    main()

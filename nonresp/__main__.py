@@ -1,0 +1,3 @@
+from nonresp.cli import app
+
+app(prog_name="nonresp")

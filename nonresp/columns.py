@@ -1,0 +1,177 @@
+"""A data frame's columns, read as labels or as numbers."""
+
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nonresp.errors import InputError, plural, quoted, suggestion, warn
+from nonresp.groups import BLANK, Floats, Groups, Integers, Mask, renumber
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+NO_NUMBER = {"", ".", "na", "n/a", "#n/a", "nan", "null", "none"}
+TRUTH = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
+
+
+def label_of(value: Any) -> str:
+    """A value as the text that tables show."""
+    if value is None or value is pd.NA or value is pd.NaT or value != value:
+        return BLANK
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return " ".join(str(value).split()) or BLANK
+
+
+def match_key(value: Any) -> str:
+    """What two spellings of one code share: 'RR' and 'rr', or 9, '9.0' and '09'."""
+    label = label_of(value)
+    return str(Decimal(label).normalize() + 0) if NUMBER.fullmatch(label) else label.casefold()
+
+
+class Columns:
+    """Finds columns by name, and codes each at most once."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame
+        self._groups: dict[tuple[str, bool], Groups] = {}
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def name(self, wanted: str) -> str:
+        """The column's name as the data spell it."""
+        return str(self.series(wanted).name)
+
+    def series(self, wanted: str) -> "pd.Series[Any]":
+        names = [str(name) for name in self.frame.columns]
+        places = [place for place, name in enumerate(names) if name == str(wanted)] or [
+            place for place, name in enumerate(names) if match_key(name) == match_key(wanted)
+        ]
+        if not places:
+            raise InputError(
+                f"The data have no column '{wanted}'. {suggestion(str(wanted), names)}"
+            )
+        if len(places) > 1:
+            raise InputError(f"The data have {len(places)} columns named '{wanted}'. Rename them.")
+        return self.frame.iloc[:, places[0]]
+
+    def groups(self, names: Sequence[str], exact: bool = False) -> Groups:
+        """Group rows by their labels. Unless `exact`, letter case does not part two labels."""
+        parts = []
+        for name in dict.fromkeys(map(self.name, names)):
+            if (name, exact) not in self._groups:
+                self._groups[name, exact] = _code(name, self.series(name), exact)
+            parts.append(self._groups[name, exact])
+        return parts[0].cross(*parts[1:]) if parts else Groups.whole(len(self))
+
+    def is_categorical(self, name: str, rows: Mask) -> bool:
+        """Whether the column holds words. Numbers with a few stray words are numbers, in error."""
+        series = self.series(name)
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            return True
+        if pd.api.types.is_numeric_dtype(series):
+            return False
+        words = series[rows].dropna().astype(str).str.strip().str.casefold().value_counts()
+        words = words[~words.index.isin(NO_NUMBER)]
+        if words.index.isin(TRUTH).all():
+            return False
+        numeric = words.index.str.fullmatch(r"[-+−<>$€£(]?\s*[\d.,'’\s]*\d[.,]?\s*[%)$€£]?")
+        return bool(words[numeric].sum() * 2 < words.sum())
+
+    def numbers(self, name: str, rows: Mask | None = None) -> Floats:
+        """The column as floats, NaN where blank. Only `rows` have to hold finite numbers."""
+        series = self.series(name)
+        if pd.api.types.is_numeric_dtype(series):
+            values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+            bad = np.isinf(values)
+        else:
+            codes, distinct = pd.factorize(series)
+            parsed = np.array([*map(_parse, distinct), np.nan])
+            values = parsed[codes]
+            bad = np.isinf(values)
+        if rows is not None:
+            bad &= rows
+        if bad.any():
+            raise InputError(
+                f"Column '{name}' must hold finite numbers, but has {quoted(series[bad].unique())}"
+                f" in {plural(bad.sum(), 'row')}. Correct those cells. If their commas are"
+                " ambiguous, as in 1,234, say which mark is the decimal one in the analysis, as in"
+                " read: {decimal: '.'}."
+            )
+        return values
+
+    def complete_numbers(self, name: str, rows: Mask, purpose: str) -> Floats:
+        """The column as floats, which `rows` must all have; 0 elsewhere."""
+        values = self.numbers(name, rows)
+        gaps = np.isnan(values) & rows
+        if gaps.any():
+            raise InputError(
+                f"Column '{name}' is blank in {plural(gaps.sum(), 'row')}, and {purpose} needs "
+                "it there. Fill those cells, or leave the column out."
+            )
+        return np.where(rows, values, 0.0)
+
+
+def _parse(value: Any) -> float:
+    """A cell as a number: NaN for a blank, infinity for what is no number at all."""
+    word = str(value).strip().casefold().replace("−", "-")
+    if NUMBER.fullmatch(word):
+        return float(word)
+    return np.nan if word in NO_NUMBER else TRUTH.get(word, np.inf)
+
+
+def _factorize(series: "pd.Series[Any]") -> tuple[Integers, Iterable[Any]]:
+    """Codes, -1 for a blank, and the values that they stand for."""
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind == "i":
+        values = series.to_numpy(dtype=np.intp)
+        low, high = int(values.min()), int(values.max())
+        if high - low < len(values):
+            codes, present = renumber(values - low if low else values, high - low + 1)
+            return codes, (present + low).tolist()
+    codes, distinct = pd.factorize(series, sort=isinstance(series.dtype, pd.CategoricalDtype))
+    return codes, distinct.tolist()
+
+
+def _code(name: str, series: "pd.Series[Any]", exact: bool) -> Groups:
+    codes, distinct = _factorize(series)
+    found = [label_of(value) for value in distinct]
+    if codes.min() < 0:
+        found.append(BLANK)  # in last place, where the code -1 finds it
+    spellings: dict[str, set[str]] = {}
+    for label in found:
+        spellings.setdefault(label if exact else label.casefold(), set()).add(label)
+    merged = [label for same in spellings.values() if len(same) > 1 for label in sorted(same)]
+    if merged:
+        warn(f"In column '{name}', labels that differ only in case were merged: {quoted(merged)}.")
+    labels = [min(same) for same in spellings.values()]
+    if not isinstance(series.dtype, pd.CategoricalDtype):
+        labels.sort(key=_natural_order)
+    labels.sort(key=BLANK.__eq__)
+    place = {label if exact else label.casefold(): code for code, label in enumerate(labels)}
+    order = np.array([place[label if exact else label.casefold()] for label in found])
+    if BLANK in labels or (order != np.arange(len(order))).any():
+        codes = order[codes]
+    return Groups.labelled(name, codes, labels)
+
+
+def _natural_order(label: str) -> tuple[float, bool, list[Any]]:
+    """Sort '<18' before '18-34' before '>=65', and 'unit 2' before 'unit 10'."""
+    bare = label.lstrip("<>=≤≥ ")
+    leading = NUMBER.match(bare)
+    pieces = re.split(r"(\d+)", label.casefold())
+    return (
+        float(leading[0]) if leading else np.inf,
+        not label.startswith(("<", "≤")),
+        [(int(piece), piece) if place % 2 else (0, piece) for place, piece in enumerate(pieces)],
+    )
+
+
+def require_labels(groups: Groups, rows: Mask | None, remedy: str) -> None:
+    """Stop if any of the rows lacks a label."""
+    for column in groups.labels:
+        blank = groups.blank(column)
+        if blank.any() and (gaps := groups.sum(rows)[blank].sum()):
+            raise InputError(f"Column '{column}' is blank in {plural(gaps, 'row')}. {remedy}")

@@ -1,0 +1,228 @@
+"""How the sample was drawn: the options, and the base weights and stages that they imply."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+
+from nonresp.columns import NUMBER, Columns, require_labels
+from nonresp.errors import InputError, listing, plural, quoted, warn
+from nonresp.groups import Floats, Groups, Mask
+from nonresp.options import Names, Options, as_tuple
+from nonresp.stages import Stage
+
+WEIGHT_TOLERANCE = 0.01
+
+
+def _as_sizes(population: Any) -> tuple[Any, ...]:
+    sizes = as_tuple(population)
+    if any(isinstance(size, bool | dict | list) for size in sizes):
+        raise InputError("give a number, a column, a list of these by stage, or 'census'.")
+    return tuple(float(size) if NUMBER.fullmatch(str(size)) else size for size in sizes)
+
+
+class Design(Options):
+    """The sampling design.
+
+    Parameters
+    ----------
+    weight, probability : str, optional
+        The column of base weights, or of inclusion probabilities. Name at most one.
+    strata : str or list of str, optional
+    cluster : str or list of str, optional
+        One column for each stage. Labels may repeat across strata and across earlier stages.
+    population : number, str, list of these by stage, or "census", optional
+        The number of units that each stage drew from. It gives the finite-population correction,
+        and the weights when none are named. With one entry more than `cluster`, the rows are the
+        last stage.
+    count : str, optional
+        A column that says how many identical units each row stands for.
+    lonely : {"stop", "centre", "merge"}
+        What to do about a stratum with one sampled unit that was not taken with certainty.
+    """
+
+    weight: str | None = None
+    probability: str | None = None
+    strata: Names = ()
+    cluster: Names = ()
+    population: Annotated[tuple[float | str, ...], BeforeValidator(_as_sizes)] = ()
+    count: str | None = None
+    lonely: Literal["stop", "centre", "center", "merge"] = "stop"
+
+    @model_validator(mode="after")
+    def _refuse_contradictions(self) -> "Design":
+        if self.weight and self.probability:
+            raise InputError("Name either weight or probability, not both.")
+        if "census" in self.population and len(self.population) > 1:
+            raise InputError("'census' covers every stage: give it as the whole of population.")
+        if len(self.population) > len(self.cluster) + 1:
+            raise InputError(
+                f"population has {len(self.population)} entries, but cluster names "
+                f"{plural(len(self.cluster), 'column')}. Give one entry for each cluster column, "
+                "and one more if the rows were sampled within the last."
+            )
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A design applied to rows. `weight` is for one unit, of which a row has `count`."""
+
+    weight: Floats
+    count: Floats
+    strata: Groups
+    stages: list[Stage]
+    fraction: Floats
+    """By row, the product of the sampling fractions that the stages' variance corrects for."""
+    scaled: bool
+    """Whether the weights reach a population, rather than being 1 for want of any."""
+
+    @property
+    def is_census(self) -> bool:
+        return bool(self.fraction.min() == 1)
+
+
+def read_counts(design: Design, columns: Columns) -> Floats:
+    if design.count is None:
+        return np.ones(len(columns))
+    count = columns.numbers(design.count)
+    sound = (count >= 0) & (count == np.round(count))
+    _require(sound, count, design.count, "whole numbers, zero or more")
+    return count
+
+
+def lay_out(design: Design, columns: Columns) -> Layout:
+    """Check the design against the data, and work out its weights and stages."""
+    rows, count = len(columns), read_counts(design, columns)
+    named = _named_weight(design, columns)
+    strata = columns.groups(design.strata)
+    require_labels(strata, None, "Every sampled unit has a stratum: fill those cells.")
+    census = design.population == ("census",)
+    depth = max(len(design.cluster), len(design.population), 1)
+
+    stages: list[Stage] = []
+    parents = strata
+    fraction: Floats = np.ones(rows)
+    for place in range(depth):
+        units = None
+        if place < len(design.cluster):
+            labels = columns.groups([design.cluster[place]], exact=True)
+            require_labels(labels, None, "Every sampled unit has a cluster: fill those cells.")
+            units = parents.cross(labels)
+        drawn = parents.sum(count) if units is None else parents.take(units.example).sum()
+        if census:
+            taken = np.ones(parents.size)
+        elif place < len(design.population):
+            taken = drawn / _population(design, place, columns, parents, drawn, named)
+        else:
+            taken = _certainty(parents, drawn, named) if place == 0 else np.zeros(parents.size)
+        if place == 0 or fraction.any():
+            stages.append(Stage.of(units, parents, count, taken, fraction, design.lonely))
+        fraction = fraction * taken[parents.codes] if taken.any() else np.zeros(rows)
+        parents = units or parents
+
+    implied = 1 / fraction if census or len(design.population) == depth else None
+    weight = _settle_weight(design, named, implied)
+    scaled = weight is not None
+    return Layout(
+        np.ones(rows) if weight is None else weight, count, strata, stages, fraction, scaled
+    )
+
+
+def _named_weight(design: Design, columns: Columns) -> Floats | None:
+    if design.weight:
+        weight = columns.numbers(design.weight)
+        _require(weight > 0, weight, design.weight, "a positive weight for every sampled unit")
+        return weight
+    if design.probability:
+        chance = columns.numbers(design.probability)
+        sound = (chance > 0) & (chance <= 1)
+        _require(sound, chance, design.probability, "probabilities above 0 and at most 1")
+        return 1 / chance
+    return None
+
+
+def _settle_weight(design: Design, named: Floats | None, implied: Floats | None) -> Floats | None:
+    if named is None and implied is None and design.population:
+        raise InputError(
+            "population does not cover every cluster stage, so it cannot give the weights. "
+            "Add an entry for each stage, or name a weight column."
+        )
+    if named is None or implied is None:
+        return implied if named is None else named
+    off = np.abs(named / implied - 1) > WEIGHT_TOLERANCE
+    if off.any():
+        row = off.argmax()
+        warn(
+            f"The weights from '{design.weight or design.probability}' disagree with population "
+            f"over sample size in {plural(off.sum(), 'row')}, such as {named[row]:.6g} against "
+            f"{implied[row]:.6g}. The weights were used as given, and population only for the "
+            "finite-population correction. Check both, and that nonrespondents are in the data."
+        )
+    return named
+
+
+def _certainty(strata: Groups, drawn: Floats, weight: Floats | None) -> Floats:
+    """Without population sizes, only a lone unit of weight 1 is known to be the whole stratum."""
+    if weight is None or (drawn > 1).all():
+        return np.zeros(strata.size)
+    certain = (drawn == 1) & (strata.sum(weight != 1) == 0) & (strata.size > 1)
+    if certain.any():
+        warn(
+            f"In {strata.where(certain)}, the only sampled unit has weight 1, so it counts as "
+            "taken with certainty and adds no sampling variance."
+        )
+    return certain.astype(np.float64)
+
+
+def _population(
+    design: Design,
+    place: int,
+    columns: Columns,
+    parents: Groups,
+    drawn: Floats,
+    weight: Floats | None,
+) -> Floats:
+    """The number of units that this stage drew from, in each stratum or parent cluster."""
+    given = design.population[place]
+    if isinstance(given, str):
+        values = columns.numbers(given)
+        _require(values > 0, values, given, "a population size in every row")
+        sizes = values[parents.example]
+        varies = parents.sum(values != sizes[parents.codes]) > 0
+        if varies.any():
+            raise InputError(
+                f"Population column '{given}' has more than one value in {parents.where(varies)}. "
+                "Give one size for each stratum or cluster, and check that strata are named."
+            )
+    else:
+        sizes = np.full(parents.size, given)
+        if place == 0 and parents.size > 1:
+            each = weight is not None and np.allclose(weight, (sizes / drawn)[parents.codes], 0.01)
+            if not each:
+                raise InputError(
+                    f"population is the one number {given:g}, but {quoted(design.strata)} has "
+                    f"{parents.size} strata. Name a column that holds each stratum's size."
+                )
+    over = drawn > sizes
+    if over.any():
+        first = over.argmax()
+        raise InputError(
+            f"The sample is larger than its population in {parents.where(over)}: "
+            f"{drawn[first]:,.0f} units drawn from {sizes[first]:,g}. Check that population "
+            f"('{given}') is a count of the units at stage {place + 1}, not a fraction."
+        )
+    return sizes
+
+
+def _require(sound: Mask, values: Floats, column: str, expected: str) -> None:
+    if not sound.all():
+        found = (
+            "a blank" if np.isnan(value) else f"{value:g}" for value in np.unique(values[~sound])
+        )
+        raise InputError(
+            f"Column '{column}' must hold {expected}, but has {listing(found)} in "
+            f"{plural((~sound).sum(), 'row')}. Correct those rows, or remove them if they were "
+            "not sampled."
+        )

@@ -1,0 +1,1 @@
+"""Who responded, and whether that matters."""

@@ -1,0 +1,139 @@
+"""Tests of association: response against a covariate, and an outcome against covariates."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, stats
+from statsmodels.regression.linear_model import WLS
+from statsmodels.stats.contingency_tables import Table
+
+from nonresp.diagnostics.covariates import ASKED
+from nonresp.errors import warn
+from nonresp.groups import Floats, Groups, Mask
+from nonresp.sample import Sample
+from nonresp.stages import Stage
+
+SMALL_EXPECTED_COUNT = 5
+
+
+class ResponseTest(NamedTuple):
+    method: str
+    statistic: float
+    df: float
+    denominator_df: float
+    p: float
+    smallest_expected: float
+
+
+class Anova(NamedTuple):
+    between: float
+    within: float
+    df: int
+    residual_df: int
+    F: float
+    p: float
+
+
+def response_test(sample: Sample, groups: Groups) -> ResponseTest:
+    """Pearson's test without continuity correction, or Rao and Scott's for a complex design."""
+    asked = sample.rows(ASKED)
+    sides = [asked & sample.responded, asked & ~sample.responded]
+    counts = np.column_stack([groups.sum(sample.count * side) for side in sides])
+    present = counts.sum(axis=1) > 0
+    if present.sum() < 2 or not counts.sum(axis=0).all():
+        return ResponseTest("not testable", *[np.nan] * 5)
+    table = Table(counts[present], shift_zeros=False)
+    smallest = float(table.fittedvalues.min())
+    if smallest < SMALL_EXPECTED_COUNT:
+        warn(
+            f"The test of response against '{groups.title}' has an expected count under"
+            f" {SMALL_EXPECTED_COUNT} ({smallest:.1f}), so its p-value is rough. Merge small"
+            " levels."
+        )
+    weights = sample.layout.weight[asked]
+    if not sample.design.cluster and np.allclose(weights, weights[0]):
+        result = table.test_nominal_association()
+        return ResponseTest("Pearson", result.statistic, result.df, np.nan, result.pvalue, smallest)
+    return ResponseTest("Rao-Scott", *_rao_scott(sample, groups, present, sides), smallest)
+
+
+def _rao_scott(
+    sample: Sample, groups: Groups, present: Mask, sides: list[Mask]
+) -> tuple[float, float, float, float]:
+    """The second-order correction, as an F statistic."""
+    levels, asked = int(present.sum()), sides[0] | sides[1]
+    cells = Groups(
+        np.where(asked, 2 * (np.cumsum(present) - 1)[groups.codes] + sides[1], 0), 2 * levels
+    )
+    weights, units = sample.base * asked / (sample.base @ asked), sample.count @ asked
+    shares = cells.sum(weights)
+    pearson = Table(units * shares.reshape(levels, 2), shift_zeros=False).test_nominal_association()
+
+    # No finite-population correction: the question is how units respond, even in a census.
+    first = sample.layout.stages[0]
+    stage = Stage(first.clusters, first.parents, first.count, np.ones(len(first.count)))
+    centring = np.eye(2 * levels) - shares
+    covariance = centring.T @ _cell_covariance(stage, cells, weights) @ centring
+
+    interactions = np.kron(np.eye(levels)[:, 1:] - 1 / levels, [[1.0], [-1.0]])
+    scaled = (
+        interactions * np.divide(1, shares, out=np.zeros_like(shares), where=shares > 0)[:, None]
+    )
+    effects = np.linalg.pinv(interactions.T @ scaled / units) @ scaled.T @ covariance @ scaled
+    trace = np.trace(effects)
+    df = trace**2 / np.trace(effects @ effects)
+    live = np.unique(first.clusters.codes[asked]) if first.clusters else np.flatnonzero(asked)
+    design_df = max(first.count[live].sum() - len(np.unique(first.parents.codes[live])), 1)
+    statistic = pearson.statistic / trace
+    return statistic, df, df * design_df, float(stats.f.sf(statistic, df, df * design_df))
+
+
+def _cell_covariance(stage: Stage, cells: Groups, weights: Floats) -> Floats:
+    """The covariance of the cells' weighted sums."""
+    if stage.clusters is not None:
+        deviations = stage.deviations(stage.clusters.table(cells, weights) @ np.eye(cells.size))
+        return deviations.T @ deviations
+
+    # Each row is in one cell, so the cross products need no rows-by-cells matrix.
+    def by_parent(values: Floats) -> Floats:
+        return np.asarray(stage.parents.table(cells, values) @ np.eye(cells.size))
+
+    centres, coefficient = stage.centres(by_parent(weights)), stage.coefficient
+    mixed = centres.T @ by_parent(coefficient * stage.count * weights)
+    squares = centres.T @ (centres * stage.parents.sum(coefficient * stage.count**2)[:, None])
+    return np.asarray(np.diag(cells.sum(coefficient * weights**2)) - mixed - mixed.T + squares)
+
+
+def extra_sum_of_squares(
+    values: Floats, count: Floats, added: Groups, given: Sequence[Groups] = ()
+) -> Anova:
+    """What `added` explains beyond the main effects of `given`; with none, one-way ANOVA.
+
+    Each row counts `count` times, so rows that did not answer take a count of 0.
+    """
+    rows = np.flatnonzero(count)
+    values, count = values[rows], count[rows]
+    factors = [factor.take(rows) for factor in (*given, added)]
+    cells = Groups.whole(len(rows)).cross(*factors)
+    size = cells.sum(count)
+    means = cells.sum(count * values) / size
+    pure = count @ (values - means[cells.codes]) ** 2
+    dummies = [np.eye(factor.size)[factor.codes[cells.example]] for factor in factors]
+
+    def fit(columns: Sequence[Floats]) -> tuple[float, int]:
+        basis = linalg.orth(np.hstack([np.ones((cells.size, 1)), *columns]))
+        return WLS(means, basis, size).fit().ssr + pure, basis.shape[1]
+
+    (reduced, reduced_rank), (full, rank) = fit(dummies[:-1]), fit(dummies)
+    df, residual_df, extra = (
+        int(rank - reduced_rank),
+        int(count.sum() - rank),
+        max(reduced - full, 0.0),
+    )
+    if not (df and residual_df > 0 and np.ptp(values) > 0):
+        return Anova(extra, full, df, residual_df, np.nan, np.nan)
+    statistic = extra / df / (full / residual_df) if full > 1e-12 * reduced else np.inf
+    return Anova(
+        extra, full, df, residual_df, statistic, float(stats.f.sf(statistic, df, residual_df))
+    )

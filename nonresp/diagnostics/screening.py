@@ -1,0 +1,145 @@
+"""Choosing class variables: those tied both to responding and to the outcome."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nonresp.diagnostics.covariates import ASKED, covariate_groups
+from nonresp.errors import InputError, listing, plural, warn
+from nonresp.estimator import Estimator
+from nonresp.groups import Groups
+
+LEVEL = 0.05
+MOST_TESTED_LEVELS = 500
+
+CAVEAT = (
+    "These tests can show that data are not missing completely at random. No test on the sample "
+    "alone can tell missing at random (MAR) from not missing at random (NMAR): that takes answers "
+    "from nonrespondents."
+)
+
+
+@dataclass(frozen=True)
+class Screening:
+    """The tests of each covariate, and what they recommend.
+
+    Attributes
+    ----------
+    response : DataFrame
+        Response against each covariate.
+    outcome : DataFrame
+        One-way ANOVA of each outcome against each covariate, among respondents and unweighted.
+    joint : DataFrame
+        With several covariates, the extra sum of squares of each beyond all the others.
+    recommended : tuple of str
+    recommendation : str
+        The same in words, with what the tests cannot show.
+    """
+
+    response: pd.DataFrame
+    outcome: pd.DataFrame
+    joint: pd.DataFrame
+    recommended: tuple[str, ...]
+    recommendation: str
+
+
+def screen(
+    estimator: Estimator,
+    covariates: Sequence[str],
+    outcomes: Sequence[str],
+    categorical: Sequence[str] = (),
+) -> Screening:
+    # statsmodels takes a second to load, which estimates should not have to wait for.
+    from nonresp.diagnostics.association import (
+        Anova,
+        ResponseTest,
+        extra_sum_of_squares,
+        response_test,
+    )
+
+    sample = estimator.sample
+    groups = {name: _checked(estimator, name) for name in covariates}
+    response = pd.DataFrame(
+        [(name, *response_test(sample, levels)) for name, levels in groups.items()],
+        columns=["covariate", *ResponseTest._fields],
+    )
+    alone, jointly = [], []
+    fits = {}
+    for request in estimator.requests(outcomes, ["mean"], [Groups.whole(len(sample))], categorical):
+        data = request.quantity.values, request.quantity.chain.sample.responding_count
+        fits[request.outcome] = data
+        for name, levels in groups.items():
+            alone.append((request.outcome, name, *extra_sum_of_squares(*data, levels)))
+            if others := [other for other in groups.values() if other is not levels]:
+                jointly.append(
+                    (request.outcome, name, *extra_sum_of_squares(*data, levels, others))
+                )
+    outcome, joint = (
+        pd.DataFrame(rows, columns=["outcome", "covariate", *Anova._fields])
+        for rows in (alone, jointly)
+    )
+
+    # Add candidates strongest first, each only if it explains more than those already chosen.
+    tied = list(response.covariate[response.p < LEVEL])
+    strength = outcome[outcome.covariate.isin(tied)].sort_values(
+        ["p", "F"], ascending=[True, False]
+    )
+    candidates = list(dict.fromkeys(strength.covariate[strength.p < LEVEL])) if fits else tied
+    chosen: list[str] = []
+    for name in candidates:
+        given = [groups[other] for other in chosen]
+        if not fits or any(
+            extra_sum_of_squares(*data, groups[name], given).p < LEVEL for data in fits.values()
+        ):
+            chosen.append(name)
+    words = _recommendation(
+        chosen, candidates, tied, bool(fits), bool(np.isfinite(response.p).any())
+    )
+    return Screening(response, outcome, joint, tuple(chosen), f"{words} {CAVEAT}")
+
+
+def _checked(estimator: Estimator, name: str) -> Groups:
+    sample = estimator.sample
+    groups = covariate_groups(sample, name)
+    if groups.size > MOST_TESTED_LEVELS:
+        raise InputError(
+            f"Covariate '{name}' has {groups.size:,} levels, too many to test or to form classes. "
+            f"Group them into at most {MOST_TESTED_LEVELS}."
+        )
+    if blanks := groups.sum(sample.count * sample.rows(ASKED))[groups.blank()].sum():
+        warn(
+            f"Covariate '{name}' is blank for {plural(blanks, 'unit')}, which the diagnostics treat"
+            " as a level. If it is blank because they did not respond, it cannot form classes."
+        )
+    return groups
+
+
+def _recommendation(
+    chosen: list[str], candidates: list[str], tied: list[str], with_outcomes: bool, tested: bool
+) -> str:
+    if not tested:
+        return "There was no response pattern to test."
+    if not tied:
+        return (
+            f"No covariate is tied to responding at the {LEVEL:.0%} level, so none is recommended"
+            " for classes."
+        )
+    if not with_outcomes:
+        return (
+            f"Responding is tied to {listing(tied)}. Form classes from those that also predict the"
+            " outcome."
+        )
+    if not chosen:
+        return (
+            f"Responding is tied to {listing(tied)}, but the outcomes are not, so classes would add"
+            " variance and remove little bias. None is recommended."
+        )
+    words = (
+        f"Form classes from {listing(chosen)}: tied both to responding and to an outcome, at the"
+        f" {LEVEL:.0%} level."
+    )
+    if spare := [name for name in candidates if name not in chosen]:
+        words += f" Beyond that, nothing is gained from {listing(spare)}."
+    return words

@@ -1,0 +1,28 @@
+"""Numbers as text, with only the digits that their precision supports."""
+
+import math
+
+
+def places(se: float, estimate: float = math.nan) -> int:
+    """Decimal places that show a standard error to two figures, or else the estimate to four."""
+    for value, figures in ((se, 2), (abs(estimate), 4)):
+        if math.isfinite(value) and value > 0:
+            return min(max(figures - 1 - math.floor(math.log10(value)), 0), 12)
+    return 0
+
+
+def number(value: float, decimals: int = 0) -> str:
+    """With thousands separators; empty for a missing value."""
+    return "" if math.isnan(value) else f"{value:z,.{decimals}f}"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    return "" if math.isnan(share) else f"{share:z.{decimals}%}"
+
+
+def p_value(p: float) -> str:
+    return "< 0.0001" if p < 1e-4 else number(p, 4)
+
+
+def level(confidence: float) -> str:
+    return f"{100 * confidence:g}%"

@@ -1,0 +1,119 @@
+"""Reading YAML with every value as typed, and filling in parameters."""
+
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from nonresp.errors import InputError, suggestion
+from nonresp.files.text import read_text
+
+_PLACEHOLDER = re.compile(r"\{\{([A-Za-z_]\w*)\}\}|\{([A-Za-z_]\w*)\}")
+_NAME = re.compile(r"\{[A-Za-z_]\w*\}")
+MOST_VALUES = 1_000_000
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The file's mapping. `No` and `010` stay text; the options decide what is a number."""
+    try:
+        root = yaml.compose(read_text(path), yaml.SafeLoader)
+        settings = None if root is None else _plain(root, [MOST_VALUES])
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        raise InputError(
+            f"'{path.name}' is not valid YAML at line {mark.line + 1 if mark else 1}:"
+            f" {error.problem}. Indent with spaces, and put quotes around text that holds a colon"
+            " or a brace."
+        ) from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f"'{path.name}' is not valid YAML.") from None
+    if not isinstance(settings, dict):
+        raise InputError(
+            f"'{path.name}' is not an analysis file: it should hold keys such as data and outcomes."
+        )
+    return settings
+
+
+def _plain(node: yaml.Node, budget: list[int]) -> Any:
+    budget[0] -= 1
+    if budget[0] < 0:
+        raise InputError(
+            f"The analysis holds over {MOST_VALUES:,} values. Put large tables in files."
+        )
+    if isinstance(node, yaml.ScalarNode):
+        return (
+            None if node.tag.endswith(":null") and node.value in ("", "~", "null") else node.value
+        )
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, budget) for item in node.value]
+    mapping = {}
+    for key, value in node.value:
+        line = key.start_mark.line + 1
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(
+                f"Line {line} has a list or braces where a key should be. Put quotes around it."
+            )
+        if key.value in mapping:
+            raise InputError(f"The key '{key.value}' is repeated at line {line}. Keep one.")
+        mapping[key.value] = _plain(value, budget)
+    return mapping
+
+
+def with_parameters(settings: Mapping[str, Any], given: Mapping[str, object]) -> dict[str, Any]:
+    """Replace each `{name}` with the parameter's value. `{{name}}` stands for `{name}` itself."""
+    defaults = settings.get("parameters") or {}
+    if not isinstance(defaults, dict) or any(
+        isinstance(value, dict | list) for value in defaults.values()
+    ):
+        raise InputError("parameters must map each name to one value, such as {year: 2003}.")
+    for name in given:
+        if name not in defaults:
+            raise InputError(
+                f"The analysis has no parameter '{name}'. {suggestion(name, defaults)}"
+            )
+    values = {**defaults, **{name: str(value) for name, value in given.items()}}
+
+    def value_of(name: str) -> str:
+        if name not in values:
+            raise InputError(
+                f"'{{{name}}}' is not declared under parameters. {suggestion(name, values)}"
+            )
+        if values[name] is None:
+            raise InputError(f"The parameter '{name}' has no default. Set it with -p {name}=VALUE.")
+        return str(values[name])
+
+    filled = _each_text(
+        {key: item for key, item in settings.items() if key != "parameters"},
+        lambda text: _PLACEHOLDER.sub(
+            lambda found: f"{{{found[1]}}}" if found[1] else value_of(found[2]), text
+        ),
+        values,
+    )
+    return {key: filled.get(key, values) for key in settings}
+
+
+def protected(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings that `with_parameters` will return unchanged, whatever braces they hold."""
+    return {
+        key: (
+            item
+            if key == "parameters"
+            else _each_text(item, lambda text: _NAME.sub(r"{\g<0>}", text), {})
+        )
+        for key, item in settings.items()
+    }
+
+
+def _each_text(item: Any, change: Callable[[str], str], parameters: Mapping[str, object]) -> Any:
+    if isinstance(item, str):
+        return change(item)
+    if isinstance(item, list):
+        return [_each_text(inner, change, parameters) for inner in item]
+    if not isinstance(item, dict):
+        return item
+    # YAML reads a bare {year} as a mapping with one empty key.
+    if list(item.values()) == [None] and (name := next(iter(item))) in parameters:
+        return change(f"{{{name}}}")
+    return {key: _each_text(inner, change, parameters) for key, inner in item.items()}

@@ -1,0 +1,53 @@
+"""Decoding a text file, whichever way it was saved."""
+
+import codecs
+from pathlib import Path
+
+from nonresp.errors import InputError, suggestion, warn
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        alike = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
+        hint = suggestion(path.name, sorted(alike)) if alike else "Check its name and folder."
+        raise InputError(f"There is no file '{path}'. {hint}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"'{path}' cannot be read: {getattr(error, 'strerror', error)}.") from None
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    raw = read_bytes(path)
+    marked = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    start = raw[:200]
+    if not marked and start.count(0) > len(start) / 3 and not start.count(b"\0\0"):
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(marked or "utf-8")
+    except (UnicodeError, LookupError):
+        if marked:
+            raise InputError(
+                f"'{path.name}' cannot be read as {marked}. Save it as UTF-8."
+            ) from None
+        text = raw.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            warn(
+                f"'{path.name}' is not UTF-8, and was read as Windows-1252. If labels look wrong,"
+                " save it as UTF-8."
+            )
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(
+            f"'{path.name}' is not a text file. Save it as text: CSV for data, YAML for an"
+            " analysis."
+        )
+    return text.replace("\r\n", "\n").replace("\r", "\n")

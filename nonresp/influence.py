@@ -1,0 +1,97 @@
+"""Each row's influence on many statistics, held without a rows-by-statistics matrix."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from nonresp.groups import Floats, Groups
+from nonresp.status import Disposition, Dispositions
+
+CHUNK = 1 << 17
+"""Entries of the dense matrix made at a time: few enough to stay in the processor's cache."""
+
+
+class Term(NamedTuple):
+    """Row i's part of statistic j is `scale[i] * table[cell of i, j]`."""
+
+    cells: Groups
+    scale: Floats
+    table: Floats
+    dispositions: Dispositions
+    """The kinds of unit that the term covers."""
+
+
+@dataclass(frozen=True, eq=False)
+class Influence:
+    """A sum of terms."""
+
+    terms: list[Term]
+
+    def __add__(self, other: "Influence") -> "Influence":
+        return Influence(self.terms + other.terms)
+
+    @property
+    def statistics(self) -> int:
+        return int(self.terms[0].table.shape[1])
+
+    def lost_if(self, disposition: Disposition) -> "Influence":
+        """The part that a row would not have had, had this been its disposition."""
+        return Influence([term for term in self.terms if disposition not in term.dispositions])
+
+    def kept_if(self, disposition: Disposition) -> "Influence":
+        return Influence([term for term in self.terms if disposition in term.dispositions])
+
+    def times(self, rows: Floats) -> "Influence":
+        if self.statistics == 1:
+            whole = Groups.whole(len(rows))
+            return Influence([Term(whole, self._vector * rows, np.ones((1, 1)), frozenset())])
+        return Influence([term._replace(scale=term.scale * rows) for term in self.terms])
+
+    def sum_by(self, groups: Groups) -> Floats:
+        """Groups by statistics."""
+        if self.statistics == 1:
+            return groups.sum(self._vector)[:, None]
+        return np.asarray(
+            sum(groups.table(term.cells, term.scale) @ term.table for term in self.terms)
+        )
+
+    def sum_of_squares(self, coefficient: Floats) -> Floats:
+        """For each statistic, the sum over rows of coefficient times squared influence."""
+        if self.statistics == 1:
+            return np.array([coefficient @ self._vector**2])
+        total = np.zeros(self.statistics)
+        for rows, block in self._blocks():
+            block *= block
+            total += coefficient[rows] @ block
+        return total
+
+    @cached_property
+    def _vector(self) -> Floats:
+        total = np.zeros(len(self.terms[0].scale))
+        for cells, scale, table, _ in self.terms:
+            part = (
+                table[:, 0].take(cells.codes)
+                if cells.size > 1
+                else np.full(len(scale), table[0, 0])
+            )
+            part *= scale
+            total += part
+        return total
+
+    def _blocks(self) -> Iterator[tuple[slice, Floats]]:
+        tables = np.vstack([term.table for term in self.terms])
+        offsets = np.cumsum([0] + [term.cells.size for term in self.terms])
+        step = max(CHUNK // self.statistics, 256)
+        for start in range(0, len(self.terms[0].scale), step):
+            rows = slice(start, start + step)
+            scales = np.column_stack([term.scale[rows] for term in self.terms])
+            places = np.column_stack([term.cells.codes[rows] for term in self.terms]) + offsets[:-1]
+            starts = np.arange(0, scales.size + 1, len(self.terms))
+            loadings = sparse.csr_array(
+                (scales.ravel(), places.ravel(), starts), (len(scales), len(tables))
+            )
+            yield rows, loadings @ tables

@@ -1,0 +1,95 @@
+"""Validated options. Python calls and analysis files share these models, and so their messages."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from nonresp.errors import InputError, quoted, suggestion
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """Let one item stand for a list of one, and None for an empty list."""
+    if value is None:
+        return ()
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        return (value,)
+    return tuple(value)
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(as_tuple)]
+
+
+class Options(BaseModel):
+    """Immutable options that take arguments by position too, and fail with `InputError`."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+    def __init__(self, /, *values: Any, **named: Any) -> None:
+        positional = dict(zip(type(self).model_fields, values, strict=False))
+        if len(values) > len(positional) or positional.keys() & named.keys():
+            raise InputError(f"{type(self).__name__} was given too many values. Name each option.")
+        try:
+            super().__init__(**positional, **named)
+        except ValidationError as error:
+            raise InputError(_explain(error)) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                raise InputError(
+                    f"'{key}' is not an option of {cls.__name__.lower()}. "
+                    + suggestion(str(key), cls.model_fields)
+                )
+        return given
+
+
+Kind = TypeVar("Kind", bound=Options)
+
+
+def _explain(error: ValidationError) -> str:
+    lines = []
+    for problem in error.errors():
+        place = ", ".join(
+            f"item {part + 1}" if isinstance(part, int) else part for part in problem["loc"]
+        )
+        if problem["type"] == "value_error":
+            reason = str(problem["ctx"]["error"])
+        elif problem["type"] == "missing":
+            reason = "this option is required."
+        elif problem["type"] == "model_type":
+            reason = f"expected keys with values, but got {problem['input']!r}."
+        else:
+            expected = problem["msg"].replace("Input should", "should", 1)
+            reason = f"{expected}, but is {problem['input']!r}."
+        lines.append(f"{place}: {reason}" if place else reason)
+    return "\n".join(lines)
+
+
+def choose(choice: Any, kinds: Mapping[str, type[Kind]], noun: str) -> Kind:
+    """Build options from a kind's name, or from a mapping of that one name to its options."""
+    if isinstance(choice, str):
+        choice = {choice: None}
+    if not isinstance(choice, Mapping) or len(choice) != 1:
+        raise InputError(
+            f"expected one {noun} with its options indented below it, but got {choice!r}. "
+            f"Choose from {quoted(kinds, 20)}."
+        )
+    ((name, options),) = choice.items()
+    if name not in kinds:
+        raise InputError(f"'{name}' is not a {noun}. {suggestion(str(name), kinds)}")
+    if not isinstance(options or {}, Mapping):
+        raise InputError(f"the options of {name} must be keys with values, but are {options!r}.")
+    try:
+        return kinds[name](**options or {})
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,63 @@
+"""The sentences that open a report: the estimate, what the adjustment did, and what it assumes."""
+
+import numpy as np
+import pandas as pd
+
+from nonresp.digits import level, number, places
+from nonresp.errors import listing
+from nonresp.reporting.markdown import Markdown, escape, prose
+from nonresp.reporting.tables import interval
+from nonresp.survey import Survey
+
+MOST_OUTCOMES = 4
+
+
+def answer(adjusted: Survey, estimates: pd.DataFrame, headline: str, confidence: float) -> Markdown:
+    overall = estimates[
+        (estimates.domain == "") & ((estimates.statistic == "total") == (headline == "total"))
+    ]
+    if overall.empty:
+        overall = estimates[estimates.domain == ""]
+    pairs = [rows for _, rows in overall.groupby(["outcome", "statistic"], sort=False)]
+    sentences = [
+        _sentence(rows.iloc[0], rows.iloc[1], confidence) for rows in pairs[:MOST_OUTCOMES]
+    ]
+    first = f"{sentences[0]}, {escape(assumption(adjusted))}."
+    return prose(first, *(f"{sentence}." for sentence in sentences[1:]))
+
+
+def _sentence(before: "pd.Series[float]", after: "pd.Series[float]", confidence: float) -> str:
+    name = f"{after['statistic']} of {escape(after['outcome'])}"
+    if np.isnan(after["estimate"]):
+        return f"The {name} cannot be estimated"
+    decimals = places(after["se"], after["estimate"])
+    limits = interval(after, decimals)
+    precision = f"{level(confidence)} interval {limits}" if limits else "no interval can be given"
+    change = after["estimate"] - before["estimate"]
+    unadjusted = number(before["estimate"], decimals)
+    if abs(change) <= 1e-9 * abs(before["estimate"]):
+        movement = "the same as the unadjusted estimate"
+    else:
+        relative = abs(change / before["estimate"]) if before["estimate"] else np.inf
+        size = "" if relative > 1 else "under 0.1% " if relative < 0.001 else f"{relative:.1%} "
+        movement = f"{size}{'above' if change > 0 else 'below'} the unadjusted {unadjusted}"
+    return (
+        f"The estimated {name} is **{number(after['estimate'], decimals)}** ({precision}), which is"
+        f" {movement}"
+    )
+
+
+def assumption(adjusted: Survey) -> str:
+    chain = adjusted._estimator.chain
+    if chain.sample.is_complete and not adjusted._estimator.has_gaps:
+        return (
+            "and needs no assumption about nonresponse, since every eligible unit in the data"
+            " responded"
+        )
+    conditions = [link.adjustment.assumption for link in chain.links if link.adjustment.assumption]
+    if not conditions:
+        return "assuming that nonrespondents are like respondents (missing completely at random)"
+    return (
+        f"assuming that nonrespondents are like respondents {listing(dict.fromkeys(conditions))}"
+        " (missing at random)"
+    )

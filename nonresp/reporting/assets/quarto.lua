@@ -1,0 +1,91 @@
+-- The few Quarto forms that we use: numbered sections, figures, tables and equations,
+-- references to them, and callouts. Numbers are written as text, so every format agrees.
+
+local NAMES = { sec = "Section", fig = "Figure", tbl = "Table", eq = "Equation" }
+local book = false
+local sections, counts, targets = { 0, 0 }, {}, {}
+
+local function kind_of(id)
+  local kind = id:match("^(%a+)%-")
+  return NAMES[kind] and kind
+end
+
+local function next_number(id)
+  local kind = kind_of(id)
+  counts[kind] = (counts[kind] or 0) + 1
+  local number = (book and sections[1] .. "." or "") .. counts[kind]
+  targets[id] = NAMES[kind] .. "\u{a0}" .. number
+  return number
+end
+
+local function number_header(header)
+  if not book or header.level > 2 or header.classes:includes("unnumbered") then return end
+  sections[header.level] = sections[header.level] + 1
+  if header.level == 1 then sections[2], counts = 0, {} end
+  local number = table.concat(sections, ".", 1, header.level)
+  targets[header.identifier] = (header.level == 1 and "Chapter" or "Section") .. "\u{a0}" .. number
+  header.content = pandoc.Inlines({ pandoc.Span(number, { class = "number" }), pandoc.Space() }) .. header.content
+  return header
+end
+
+local function number_caption(float)
+  if not kind_of(float.identifier) then return float end
+  next_number(float.identifier)
+  local caption = float.caption.long[1]
+  caption.content = pandoc.Inlines({ targets[float.identifier] .. ":", pandoc.Space() }) .. caption.content
+  return float
+end
+
+local function number_equations(inlines)
+  for place = #inlines - 2, 1, -1 do
+    local math, label = inlines[place], inlines[place + 2]
+    local id = math.t == "Math" and label.t == "Str" and label.text:match("^{#(eq%-.+)}$")
+    if id then
+      math.text = math.text .. "\\qquad(" .. next_number(id) .. ")"
+      inlines[place] = pandoc.Span(math, { id = id })
+      inlines:remove(place + 2)
+    end
+  end
+  return inlines
+end
+
+local function describe(image)
+  if image.attributes["fig-alt"] then
+    image.caption = pandoc.Inlines(image.attributes["fig-alt"])
+    image.attributes["fig-alt"] = nil
+  end
+  return image
+end
+
+local function resolve(cite)
+  local id = cite.citations[1].id
+  if not kind_of(id) then return end
+  return pandoc.Link(targets[id] or error("Unresolved reference @" .. id), "#" .. id)
+end
+
+local function callout(div)
+  local kind = (div.classes[1] or ""):match("^callout%-(%a+)")
+  if not kind then return end
+  div.content:insert(1, pandoc.Para(pandoc.Strong(div.attributes.title or kind)))
+  div.attributes.title = nil
+  div.classes:insert("callout")
+  if FORMAT ~= "typst" then return div end
+  local open = pandoc.RawBlock("typst", '#callout("' .. kind .. '")[')
+  return pandoc.Blocks({ open }) .. div.content .. { pandoc.RawBlock("typst", "]") }
+end
+
+local function scrollable(float)
+  if FORMAT:match("html") then return pandoc.Div(float, { class = "scroll" }) end
+end
+
+-- Before the first heading, chunked HTML puts text on index.html, which suits the preface.
+local function preface_in_front(document)
+  if FORMAT == "chunkedhtml" then document.blocks:remove(1) end
+  return document
+end
+
+return {
+  { Meta = function(meta) book = meta.book end },
+  { traverse = "topdown", Header = number_header, Figure = number_caption, Table = number_caption, Inlines = number_equations },
+  { Image = describe, Cite = resolve, Div = callout, Table = scrollable, Pandoc = preface_in_front },
+}

@@ -1,0 +1,95 @@
+"""Running every chapter in a staged copy of the project, and rendering the book."""
+
+import os
+import re
+import shutil
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from nonresp.files.staging import staged_output
+from nonresp.progress import announce
+from nonresp.project import ROOT
+from nonresp.reporting import embedded, quarto
+from nonresp.reporting.execute import as_markdown, execute, read_notebook, write_notebook
+
+PDF = "nonresp.pdf"
+
+
+def build_book(out: Path, engine: str | None) -> list[Path]:
+    executable = quarto.find(engine)
+    config = yaml.safe_load((ROOT / "_quarto.yml").read_text(encoding="utf-8"))
+    chapters = _chapters(config["book"]["chapters"])
+    with staged_output(out) as stage, tempfile.TemporaryDirectory() as scratch:
+        project = Path(scratch)
+        for name in [*chapters, config["bibliography"]]:
+            (project / name).parent.mkdir(exist_ok=True)
+            shutil.copyfile(ROOT / name, project / name)
+        _run_notebooks([project / name for name in chapters if name.endswith(".ipynb")])
+        document = _joined(project, config)
+        announce("Writing the PDF")
+        embedded.write_pdf(document, stage / PDF)
+        announce("Writing the HTML")
+        if executable:
+            _render_with_quarto(executable, project, config, stage)
+        else:
+            embedded.write_site(document, stage)
+    return [out / "index.html", out / PDF]
+
+
+def _chapters(entries: list[Any]) -> list[str]:
+    return [
+        name
+        for entry in entries
+        for name in ([entry] if isinstance(entry, str) else entry["chapters"])
+    ]
+
+
+def _run_notebooks(notebooks: list[Path]) -> None:
+    def run(path: Path) -> None:
+        announce(f"Running {path.name}")
+        write_notebook(execute(path, path.parent), path)
+
+    # Without socket files, parallel kernels race for ports.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4) if os.name == "posix" else 1) as pool:
+        list(pool.map(run, notebooks))
+
+
+def _joined(project: Path, config: dict[str, Any]) -> embedded.Document:
+    """All the chapters as one document, with links between files turned into links within it."""
+    texts = []
+    for name in _chapters(config["book"]["chapters"]):
+        path = project / name
+        text = (
+            as_markdown(read_notebook(path))
+            if path.suffix == ".ipynb"
+            else path.read_text(encoding="utf-8")
+        )
+        if path.suffix == ".md":
+            text = re.sub(r"\A# .*", rf"\g<0> {{#{path.stem}-page}}", text)
+        texts.append(re.sub(r"\]\((?:\.\./)?(?:docs/)?([\w-]+)\.md\)", r"](#\1-page)", text))
+    book = config["book"]
+    metadata = {
+        "title": book["title"],
+        "subtitle": book["subtitle"],
+        "book": True,
+        "lang": "en",
+        "link-citations": True,
+        "nocite": config["nocite"],
+    }
+    return embedded.Document("\n\n".join(texts), metadata, project / config["bibliography"])
+
+
+def _render_with_quarto(
+    executable: str, project: Path, config: dict[str, Any], stage: Path
+) -> None:
+    shutil.copy(embedded.ASSETS / "shared.css", project)
+    config["format"]["html"]["css"] = "shared.css"
+    config["project"] = {"type": "book", "output-dir": "_book"}
+    config["execute"]["enabled"] = False
+    (project / "_quarto.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    quarto.render(executable, project)
+    shutil.copytree(project / "_book", stage, dirs_exist_ok=True)

@@ -1,0 +1,99 @@
+"""Figures, in one style that survives colour blindness and greyscale."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#6E6E6E"
+BEFORE: dict[str, Any] = {"color": GREY, "marker": "o", "markerfacecolor": "white"}
+AFTER: dict[str, Any] = {"color": BLUE, "marker": "s"}
+WIDTH, TALLEST = 6.5, 7.5
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#E4E4E4",
+    "legend.frameon": False,
+    "lines.markersize": 5,
+}
+
+
+@contextmanager
+def canvas(height: float) -> Iterator[tuple[Figure, Axes]]:
+    with mpl.rc_context(_STYLE):
+        drawing = Figure(figsize=(WIDTH, height), layout="constrained")
+        yield drawing, drawing.subplots()
+
+
+@contextmanager
+def labelled_rows(
+    labels: Sequence[str], axis_label: str, row_height: float = 0.3
+) -> Iterator[tuple[Figure, Axes]]:
+    """Axes with one row for each label, from the top down, and a legend if the marks have names."""
+    with canvas(min(1.1 + row_height * len(labels), TALLEST)) as (drawing, axes):
+        axes.set_yticks(
+            range(len(labels)), [textwrap.fill(label, 36, max_lines=2) for label in labels]
+        )
+        axes.set_ylim(len(labels) - 0.4, -0.6)
+        axes.set_xlabel(axis_label)
+        axes.tick_params(axis="y", length=0)
+        axes.grid(axis="x")
+        axes.xaxis.set_major_locator(MaxNLocator(6))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
+        yield drawing, axes
+        if axes.get_legend_handles_labels()[0]:
+            drawing.legend(loc="outside upper right", ncols=3)
+
+
+def intervals(labels: Sequence[str], series: Mapping[str, pd.DataFrame], axis_label: str) -> Figure:
+    """One or two sets of estimates with their intervals. The last set is the one stressed."""
+    with labelled_rows(labels, axis_label, 0.14 + 0.1 * len(series)) as (drawing, axes):
+        for place, ((name, rows), style) in enumerate(
+            zip(series.items(), (BEFORE, AFTER)[-len(series) :], strict=True)
+        ):
+            heights = np.arange(len(labels)) + 0.3 * (place - (len(series) - 1) / 2)
+            axes.hlines(heights, rows["lower"], rows["upper"], color=style["color"], linewidth=1.4)
+            axes.plot(
+                rows["estimate"],
+                heights,
+                linestyle="",
+                label=name if len(series) > 1 else None,
+                **style,
+            )
+    return drawing
+
+
+def rates(
+    labels: Sequence[str], shares: Sequence[float], overall: float | None, axis_label: str
+) -> Figure:
+    with labelled_rows(labels, axis_label, 0.24) as (drawing, axes):
+        bars = axes.barh(range(len(labels)), shares, height=0.6, color=BLUE)
+        axes.bar_label(
+            bars,
+            [f"{share:.0%}" for share in shares],
+            padding=3,
+            bbox={"color": "white", "pad": 0.5},
+        )
+        if overall is not None:
+            axes.axvline(
+                overall,
+                color=ORANGE,
+                linestyle="--",
+                linewidth=1,
+                label=f"Whole sample, {overall:.0%}",
+            )
+        axes.set_xlim(0, 1.06)
+        axes.set_xticks(np.linspace(0, 1, 6))
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    return drawing

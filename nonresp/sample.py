@@ -1,0 +1,79 @@
+"""The checked rows of a survey, as arrays: what every step and estimate starts from."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from nonresp.columns import Columns
+from nonresp.design import Design, Layout, lay_out, read_counts
+from nonresp.errors import InputError
+from nonresp.groups import Floats, Integers, Mask
+from nonresp.status import RESPONDENTS, Disposition, Dispositions, Status, classify
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows that stand for at least one unit; `present` marks them in the user's frame."""
+
+    columns: Columns
+    design: Design
+    layout: Layout
+    disposition: Integers
+    partial: Mask
+    present: Mask
+    _masks: dict[Dispositions, Mask] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, design: Design, status: Status | None) -> "Sample":
+        present = read_counts(design, Columns(frame)) > 0
+        if not present.any():
+            raise InputError("The data hold no sampled units.")
+        columns = Columns(frame.copy(deep=False) if present.all() else frame[present])
+        disposition, partial = classify(status, columns)
+        if status and not (disposition == Disposition.RESPONDENT).any():
+            raise InputError(
+                f"No row of status column '{status.column}' is a respondent, so there is nothing "
+                "to estimate from. Check the codes listed as respondent."
+            )
+        return cls(columns, design, lay_out(design, columns), disposition, partial, present)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def rows(self, dispositions: Dispositions) -> Mask:
+        if dispositions not in self._masks:
+            matches = [self.disposition == int(kind) for kind in dispositions]
+            self._masks[dispositions] = np.logical_or.reduce(matches)
+        return self._masks[dispositions]
+
+    def has(self, disposition: Disposition) -> bool:
+        return bool(self.rows(frozenset({disposition})).any())
+
+    @property
+    def responded(self) -> Mask:
+        return self.rows(RESPONDENTS)
+
+    @property
+    def is_complete(self) -> bool:
+        return not (self.has(Disposition.NONRESPONDENT) or self.has(Disposition.UNKNOWN))
+
+    @property
+    def count(self) -> Floats:
+        return self.layout.count
+
+    @cached_property
+    def responding_count(self) -> Floats:
+        return self.count * self.responded
+
+    @cached_property
+    def base(self) -> Floats:
+        """Each row's base weight, summed over the units that it stands for."""
+        return self.layout.weight * self.count
+
+    def without(self, answers: Mask) -> "Sample":
+        """The same sample, had these respondents not answered."""
+        disposition = self.disposition.copy()
+        disposition[answers] = Disposition.NONRESPONDENT
+        return replace(self, disposition=disposition)

@@ -1,0 +1,100 @@
+"""One stage of sampling, and its share of the design's variance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nonresp.errors import InputError, warn
+from nonresp.groups import Floats, Groups, Mask, divide, renumber
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Units drawn at random within parents: strata at first, then the clusters of the last stage.
+
+    The stage's variance of a sum is that of sampling with replacement, times `share`.
+    """
+
+    clusters: Groups | None
+    """Each row's unit; None where the rows are the units."""
+    parents: Groups
+    """Each unit's parent."""
+    count: Floats
+    """How many identical units each one stands for."""
+    share: Floats
+    """By unit: one minus this stage's sampling fraction, times the earlier fractions."""
+
+    @classmethod
+    def of(
+        cls,
+        clusters: Groups | None,
+        parents: Groups,
+        count: Floats,
+        fraction: Floats,
+        earlier: Floats,
+        lonely: str,
+    ) -> "Stage":
+        """Build a stage from `fraction` by parent, and everything else by row."""
+        if clusters is not None:
+            parents, earlier = parents.take(clusters.example), earlier[clusters.example]
+            count = np.ones(clusters.size)
+        stage = cls(clusters, parents, count, earlier * (1 - fraction)[parents.codes])
+        if not stage.lone.any():
+            return stage
+        lone = parents.sum(stage.lone) > 0
+        problem = (
+            f"Only one {'cluster' if clusters else 'unit'} was sampled in {parents.where(lone)}"
+        )
+        if parents.size == 1:
+            raise InputError(f"{problem}, so there is no variance to estimate. Check the design.")
+        if lonely == "stop":
+            raise InputError(
+                f"{problem}, which leaves no way to estimate the variance there. In the design, "
+                "set lonely to 'centre' or 'merge', or give a population of 1 where the unit was "
+                "taken with certainty."
+            )
+        if lonely == "merge":
+            stage, remedy = stage._merged(lone), "merged with others"
+        else:
+            remedy = "compared with the mean of all units"
+        warn(f"{problem}. For the variance it was {remedy}, which tends to overstate it.")
+        return stage
+
+    def _merged(self, lone: Mask) -> "Stage":
+        """Pool the lone parents. A single one joins its nearest neighbour in label order."""
+        target = np.arange(self.parents.size)
+        first = lone.argmax()
+        others = np.flatnonzero(~lone & (self.parents.sum(self.share) > 0))
+        if lone.sum() > 1:
+            target[lone] = first
+        elif len(others):
+            target[first] = others[np.abs(others - first).argmin()]
+        codes, present = renumber(target[self.parents.codes], self.parents.size)
+        return Stage(self.clusters, Groups(codes, len(present)), self.count, self.share)
+
+    @cached_property
+    def drawn(self) -> Floats:
+        """By parent, the number of units."""
+        return self.parents.sum(self.count)
+
+    @cached_property
+    def lone(self) -> Mask:
+        """By unit, whether it needs a sibling for its variance and has none."""
+        return (self.drawn == 1)[self.parents.codes] & (self.share > 0)
+
+    @cached_property
+    def coefficient(self) -> Floats:
+        """By unit, what multiplies the square of its distance from its centre."""
+        correction = divide(self.drawn, self.drawn - 1, otherwise=1.0)
+        return self.share * correction[self.parents.codes] / self.count
+
+    def centres(self, parent_sums: Floats) -> Floats:
+        """By parent, the mean for one unit. A lone unit has the mean of all."""
+        overall = parent_sums.sum(axis=0) / self.drawn.sum()
+        return np.where(self.drawn[:, None] > 1, parent_sums / self.drawn[:, None], overall)
+
+    def deviations(self, unit_sums: Floats) -> Floats:
+        """Units by statistics, scaled so that the columns' cross products are covariances."""
+        centres = self.centres(self.parents.sum(unit_sums))[self.parents.codes]
+        return (unit_sums - self.count[:, None] * centres) * np.sqrt(self.coefficient)[:, None]

@@ -1,0 +1,105 @@
+"""What became of each sampled unit."""
+
+from enum import IntEnum
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from nonresp.columns import Columns, label_of, match_key
+from nonresp.errors import InputError, listing, plural
+from nonresp.groups import Integers, Mask
+from nonresp.options import Options, as_tuple
+
+
+class Disposition(IntEnum):
+    RESPONDENT = 0
+    NONRESPONDENT = 1
+    INELIGIBLE = 2
+    UNKNOWN = 3
+
+
+Dispositions = frozenset[Disposition]
+RESPONDENTS = frozenset({Disposition.RESPONDENT})
+ELIGIBLE = RESPONDENTS | {Disposition.NONRESPONDENT}
+KNOWN = ELIGIBLE | {Disposition.INELIGIBLE}
+EVERYONE = frozenset(Disposition)
+
+
+def _as_labels(codes: Any) -> tuple[str, ...]:
+    return tuple(map(label_of, as_tuple(codes)))
+
+
+Codes = Annotated[tuple[str, ...], BeforeValidator(_as_labels)]
+
+_MEANINGS = {
+    "respondent": Disposition.RESPONDENT,
+    "partial": Disposition.RESPONDENT,
+    "nonrespondent": Disposition.NONRESPONDENT,
+    "ineligible": Disposition.INELIGIBLE,
+    "unknown": Disposition.UNKNOWN,
+}
+_SYNONYMS = {"true": "1", "false": "0"}
+
+
+def _code_key(code: str) -> str:
+    return _SYNONYMS.get(match_key(code), match_key(code))
+
+
+class Status(Options):
+    """The status column, and what each of its codes means.
+
+    Parameters
+    ----------
+    column : str
+    respondent, nonrespondent, ineligible, unknown : code or list of codes
+        `unknown` means that eligibility is unknown. Every code in the data must be listed;
+        `""` stands for a blank. Letter case and the spelling of numbers do not matter.
+    partial : code or list of codes
+        Partial responses. They count as respondents, except in the rates RR1, RR3 and RR5.
+    """
+
+    column: str
+    respondent: Annotated[Codes, Field(min_length=1)]
+    nonrespondent: Codes = ()
+    ineligible: Codes = ()
+    unknown: Codes = ()
+    partial: Codes = ()
+
+    @model_validator(mode="after")
+    def _refuse_double_meanings(self) -> "Status":
+        self._meanings()
+        return self
+
+    def _meanings(self) -> dict[str, str]:
+        meanings: dict[str, str] = {}
+        for meaning in _MEANINGS:
+            for code in getattr(self, meaning):
+                if meanings.setdefault(_code_key(code), meaning) != meaning:
+                    raise InputError(
+                        f"Status code '{code}' is listed as {meanings[_code_key(code)]} and as "
+                        f"{meaning}. Keep it in one list."
+                    )
+        return meanings
+
+
+def classify(status: Status | None, columns: Columns) -> tuple[Integers, Mask]:
+    """Each row's disposition, and whether it is a partial response."""
+    if status is None:
+        return np.zeros(len(columns), dtype=np.intp), np.zeros(len(columns), dtype=bool)
+    codes = columns.groups([status.column], exact=True)
+    listed = status._meanings()
+    meanings = [listed.get(_code_key(name), "") for name in codes.names]
+    if not all(meanings):
+        strays = [
+            f"'{name}' ({plural(rows, 'row')})"
+            for name, meaning, rows in zip(codes.names, meanings, codes.sum(), strict=True)
+            if not meaning
+        ]
+        raise InputError(
+            f"Status column '{status.column}' has codes that are not listed: {listing(strays)}. "
+            'List each as respondent, nonrespondent, ineligible or unknown; "" stands for a blank.'
+        )
+    disposition = np.array([_MEANINGS[meaning] for meaning in meanings], dtype=np.int8)
+    partial = np.array([meaning == "partial" for meaning in meanings])
+    return disposition.take(codes.codes), partial.take(codes.codes)

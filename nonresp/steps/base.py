@@ -1,0 +1,123 @@
+"""What every step has in common.
+
+A step sorts rows into cells, reads a few sums for each cell, and gives each cell one factor.
+So both passes work on small tables, whatever the number of rows, and the forward pass serves the
+real sample (one column) and a block of replicates (many columns) alike.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nonresp.groups import Floats, Groups, Mask, divide
+from nonresp.options import Options
+from nonresp.sample import Sample
+from nonresp.status import RESPONDENTS, Dispositions
+
+Source = Literal["weights", "sample", "counts"]
+"""The weights entering the step; the weights before nonrespondents lost theirs; or unit counts."""
+
+Mishaps = Counter[str]
+"""What went wrong in replicates, and in how many."""
+
+
+class Read(NamedTuple):
+    source: Source
+    dispositions: Dispositions
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where in the chain a step stands. `keeps` are the units that have weight after it."""
+
+    sample: Sample
+    weights: Floats
+    full_weights: Floats
+    keeps: Dispositions
+
+    @property
+    def rows(self) -> Mask:
+        return self.sample.rows(self.keeps)
+
+    def values(self, read: Read) -> Floats:
+        """By row, what a read sums."""
+        sources = {
+            "weights": self.weights,
+            "sample": self.full_weights,
+            "counts": self.sample.count,
+        }
+        return sources[read.source] * self.sample.rows(read.dispositions)
+
+
+class Summary(NamedTuple):
+    """What one adjustment did."""
+
+    title: str
+    description: str
+    tables: dict[str, pd.DataFrame]
+
+
+class Adjustment(ABC):
+    """A step, bound to a sample."""
+
+    title: str
+    description: str
+    """What it did, in plain sentences."""
+    assumption = ""
+    """Where nonrespondents must be like respondents, if it is to remove their bias."""
+    cells: Groups
+    reads: tuple[Read, ...]
+    keeps: Dispositions = RESPONDENTS
+    classes: Groups | None = None
+    """Groups whose mean the step fits exactly, each at the cost of a degree of freedom."""
+    fixes_totals = False
+    """Whether the classes' sizes come from outside the sample."""
+
+    @abstractmethod
+    def forward(self, sums: list[Floats], mishaps: Mishaps | None = None) -> Floats:
+        """Each cell's factor, from the cells-by-replicates sums that `reads` names.
+
+        `mishaps` is given for replicates, where a failure is counted rather than raised.
+        """
+
+    @abstractmethod
+    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
+        """The estimates' derivatives by each of the sums.
+
+        `pull`, cells by statistics, holds their derivatives by the log of each cell's factor.
+        """
+
+    def response_probability(self, sums: list[Floats], factor: Floats) -> Floats:
+        """By cell, the chance of keeping one's weight, if this is the step that drops others."""
+        return 1 / np.maximum(factor[:, 0], 1)
+
+    def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
+        """What a reader needs to check the step, given its sums and factors as vectors."""
+        return {}
+
+
+class Step(Options):
+    """A step's options. Its key in an analysis file is its class name in lower case."""
+
+    models_response: ClassVar[bool] = False
+    calibrates: ClassVar[bool] = False
+
+    @abstractmethod
+    def bind(self, setting: Setting) -> Adjustment:
+        """Check the options against the sample, and prepare both passes."""
+
+
+def reachable(targets: Floats, sums: Floats, mishaps: Mishaps | None, what: str) -> Floats:
+    """Share out the targets of groups that a replicate left empty, so that the total is kept."""
+    lost = (sums <= 0) & (targets > 0)
+    if mishaps is None or not lost.any():
+        return targets
+    mishaps[f"{what} lost all its respondents, and its weight went to the others"] += int(
+        lost.any(axis=0).sum()
+    )
+    kept = np.where(lost, 0.0, targets)
+    return kept * divide(targets.sum(axis=0), kept.sum(axis=0))

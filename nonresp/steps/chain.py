@@ -1,0 +1,149 @@
+"""Running steps in order: forward for the weights, backward for each unit's influence."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from nonresp.errors import InputError, warn
+from nonresp.groups import Floats, Groups
+from nonresp.influence import Influence, Term
+from nonresp.sample import Sample
+from nonresp.status import ELIGIBLE, KNOWN, RESPONDENTS, Disposition
+from nonresp.steps.base import Adjustment, Setting, Step, Summary
+from nonresp.steps.classes import ClassAdjustment, Classes
+from nonresp.steps.eligibility import Eligibility, EligibilityAdjustment
+
+
+class Link(NamedTuple):
+    """An adjustment, as fitted to the real sample."""
+
+    adjustment: Adjustment
+    values: list[Floats]
+    """For each read, what each row adds to it."""
+    positions: list[int]
+    """For each read, how many links had acted on what it sums; -1 for counts."""
+    sums: list[Floats]
+    factor: Floats
+    weights: Floats
+    """The rows' weights after it."""
+
+    def summary(self) -> Summary:
+        tables = self.adjustment.tables([column[:, 0] for column in self.sums], self.factor[:, 0])
+        return Summary(self.adjustment.title, self.adjustment.description, tables)
+
+    def row_probability(self) -> Floats:
+        chance = self.adjustment.response_probability(self.sums, self.factor)
+        return chance[self.adjustment.cells.codes]
+
+
+@dataclass(eq=False)
+class Chain:
+    """Weights from steps. A row's weight here is that of all the units it stands for."""
+
+    sample: Sample
+    links: list[Link] = field(default_factory=list)
+    response: int | None = None
+    """Which link took the nonrespondents' weight away."""
+    cache: dict[Hashable, Any] = field(default_factory=dict)
+    """What variance methods worked out from the chain, kept for the next outcome."""
+
+    @classmethod
+    def fit(cls, sample: Sample, steps: Sequence[Step]) -> "Chain":
+        chain, steps = cls(sample), list(steps)
+        _check_order(steps)
+        explicit = steps.pop(0) if steps and isinstance(steps[0], Eligibility) else None
+        if not any(step.models_response or step.calibrates for step in steps):
+            steps.insert(0, Classes())
+        response = next(
+            (place for place, step in enumerate(steps) if step.models_response),
+            next((place for place, step in enumerate(steps) if step.calibrates), 0),
+        )
+        first = steps[response]
+        classes = first.form(sample) if isinstance(first, Classes) else None
+        if explicit and not sample.has(Disposition.UNKNOWN):
+            warn("The eligibility step changed nothing: no unit's eligibility is unknown.")
+        elif explicit:
+            chain._add(explicit.bind(chain._setting(KNOWN)))
+        elif sample.has(Disposition.UNKNOWN):
+            chain._add(EligibilityAdjustment(classes or Groups.whole(len(sample)), sample))
+        for place, step in enumerate(steps):
+            if place == response:
+                chain.response = len(chain.links)
+            if place == response and classes and isinstance(step, Classes):
+                chain._add(ClassAdjustment(classes, sample, step.rate == "weighted"))
+            else:
+                chain._add(step.bind(chain._setting(ELIGIBLE if place < response else RESPONDENTS)))
+        return chain
+
+    @property
+    def weights(self) -> Floats:
+        return self.weights_after(len(self.links))
+
+    @cached_property
+    def answered(self) -> Floats:
+        """1 for respondents and 0 for others: the denominator of a mean."""
+        return self.sample.responded * 1.0
+
+    def weights_after(self, links: int) -> Floats:
+        return self.links[links - 1].weights if links else self.sample.base
+
+    @property
+    def full_position(self) -> int:
+        return len(self.links) if self.response is None else self.response
+
+    @property
+    def full_weights(self) -> Floats:
+        """The weights before nonrespondents lost theirs."""
+        return self.weights_after(self.full_position)
+
+    def _setting(self, keeps: frozenset[Disposition]) -> Setting:
+        return Setting(self.sample, self.weights, self.full_weights, keeps)
+
+    def _add(self, adjustment: Adjustment) -> None:
+        setting, cells = self._setting(adjustment.keeps), adjustment.cells
+        where = {"weights": len(self.links), "sample": self.full_position, "counts": -1}
+        values = [setting.values(read) for read in adjustment.reads]
+        sums = [cells.sum(value)[:, None] for value in values]
+        factor = adjustment.forward(sums)
+        weights = factor[:, 0].take(cells.codes)
+        weights *= self.weights
+        weights *= setting.rows
+        positions = [where[read.source] for read in adjustment.reads]
+        self.links.append(Link(adjustment, values, positions, sums, factor, weights))
+
+    def influence(self, domains: Groups, values: Floats, combination: Floats) -> Influence:
+        """Each row's derivative, by its multiplier, of weighted sums of `values` within domains.
+
+        `combination`, domains by statistics, says which sums to take.
+        """
+        own = Term(domains, self.weights * values, combination, RESPONDENTS)
+        placed = [(len(self.links), own)]
+        for index in reversed(range(len(self.links))):
+            adjustment, inputs, positions, sums, factor, _ = self.links[index]
+            # A factor scales every weight that is read after it.
+            later = Influence([term for position, term in placed if position > index])
+            tables = adjustment.backward(sums, factor, later.sum_by(adjustment.cells))
+            for read, scale, position, table in zip(
+                adjustment.reads, inputs, positions, tables, strict=True
+            ):
+                placed.append((position, Term(adjustment.cells, scale, table, read.dispositions)))
+        return Influence([term for _, term in placed])
+
+
+def _check_order(steps: Sequence[Step]) -> None:
+    modelled = False
+    for place, step in enumerate(steps):
+        if not isinstance(step, Step):
+            raise InputError(f"{step!r} is not a step. Pass steps such as nr.Classes(by='region').")
+        name = type(step).__name__.lower()
+        if isinstance(step, Eligibility) and place:
+            raise InputError(f"eligibility is step {place + 1}, but must come first.")
+        # Weighted classes aim at the full sample's weight, so they can follow any other step.
+        restores = isinstance(step, Classes) and step.rate == "weighted"
+        if step.models_response and modelled and not restores:
+            raise InputError(
+                f"Step {place + 1} ({name}) would adjust for nonresponse a second time. Put all "
+                "the variables in one step, or follow the first with weighted classes."
+            )
+        modelled |= step.models_response

@@ -1,0 +1,115 @@
+"""Weighting classes: the respondents of a class stand in for its nonrespondents."""
+
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from nonresp.columns import require_labels
+from nonresp.errors import InputError, plural, quoted, warn
+from nonresp.groups import Floats, Groups, divide
+from nonresp.options import Names
+from nonresp.sample import Sample
+from nonresp.status import ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
+from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Source, Step, reachable
+from nonresp.steps.collapse import collapse
+from nonresp.steps.eligibility import MISSING_REMEDY
+
+
+class Classes(Step):
+    """Divide each respondent's weight by the response rate of its class.
+
+    Parameters
+    ----------
+    by : str or list of str, optional
+        None means one class. Add the strata or cluster column to form classes within them.
+    rate : {"weighted", "unweighted"}
+    collapse : int, optional
+        Merge each class with fewer respondents than this into the class of nearest response rate.
+    missing : {"stop", "class"}
+        Whether rows without a label are an error, or a class of their own.
+    """
+
+    models_response: ClassVar[bool] = True
+
+    by: Names = ()
+    rate: Literal["weighted", "unweighted"] = "weighted"
+    collapse: Annotated[int, Field(ge=1)] | None = None
+    missing: Literal["stop", "class"] = "stop"
+
+    def bind(self, setting: Setting) -> Adjustment:
+        return ClassAdjustment(self.form(setting.sample), setting.sample, self.rate == "weighted")
+
+    def form(self, sample: Sample) -> Groups:
+        """The classes, each with respondents wherever it has weight to carry."""
+        classes = sample.columns.groups(self.by)
+        if self.missing == "stop":
+            # Ineligible units matter only when they take a share of the unknown units' weight.
+            matter = EVERYONE if sample.has(Disposition.UNKNOWN) else ELIGIBLE
+            require_labels(classes, sample.rows(matter), MISSING_REMEDY)
+        respondents = classes.sum(sample.responding_count)
+        needy = classes.sum(sample.count * sample.rows(ELIGIBLE | {Disposition.UNKNOWN}))
+        if self.collapse:
+            return self._collapsed(classes, sample, respondents, needy, self.collapse)
+        empty = (respondents == 0) & (needy > 0)
+        if empty.any():
+            raise InputError(
+                f"There is no respondent in class {classes.where(empty)}, so the weight of "
+                f"{plural(needy[empty].sum(), 'unit')} would be lost. Set collapse (such as "
+                "collapse: 2) to merge small classes, or use wider classes."
+            )
+        return classes
+
+    def _collapsed(
+        self, classes: Groups, sample: Sample, respondents: Floats, needy: Floats, minimum: int
+    ) -> Groups:
+        size = sample.base if self.rate == "weighted" else sample.count
+        responding, eligible = (classes.sum(size * sample.rows(s)) for s in (RESPONDENTS, ELIGIBLE))
+        design = map(sample.columns.name, sample.design.strata + sample.design.cluster)
+        nests = [name for name in design if name in classes.labels][: len(classes.labels) - 1]
+        families = sample.columns.groups(nests).codes[classes.example]
+        merged = collapse(classes, respondents, responding, eligible, needy, minimum, families)
+        if merged is not classes:
+            warn(
+                f"Classes of {quoted(merged.labels)} with fewer than"
+                f" {plural(minimum, 'respondent')} were merged with the class of nearest response"
+                f" rate: {quoted(name for name in merged.names if name not in set(classes.names))}."
+            )
+        return merged
+
+
+class ClassAdjustment(Adjustment):
+    title = "Weighting classes"
+
+    def __init__(self, classes: Groups, sample: Sample, weighted: bool) -> None:
+        self.cells = self.classes = classes
+        self.sample = sample
+        rate = "weighted" if weighted else "unweighted"
+        scope = f"its class of {classes.title}" if classes.labels else "the whole sample"
+        self.description = (
+            f"Each respondent's weight was divided by the {rate} response rate of {scope}."
+        )
+        self.assumption = f"within each class of {classes.title}" if classes.labels else ""
+        sources: tuple[Source, Source] = ("sample", "weights") if weighted else ("counts", "counts")
+        self.reads = Read(sources[0], ELIGIBLE), Read(sources[1], RESPONDENTS)
+
+    def forward(self, sums: list[Floats], mishaps: Mishaps | None = None) -> Floats:
+        eligible, responding = sums
+        return divide(reachable(eligible, responding, mishaps, "a weighting class"), responding)
+
+    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
+        eligible, responding = sums
+        return [divide(pull, eligible), -divide(pull, responding)]
+
+    def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
+        sample = self.sample
+        eligible = self.cells.sum(sample.count * sample.rows(ELIGIBLE))
+        table = {
+            "class": [name or "All" for name in self.cells.names],
+            "eligible": eligible,
+            "respondents": self.cells.sum(sample.responding_count),
+            "rate": divide(np.ones(1), factor, np.nan),
+            "factor": factor,
+        }
+        return {"classes": pd.DataFrame(table)[eligible > 0].reset_index(drop=True)}

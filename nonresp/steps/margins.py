@@ -1,0 +1,200 @@
+"""Known population counts, matched to the sample's labels."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nonresp.columns import Columns, label_of, match_key, require_labels
+from nonresp.errors import InputError, listing, plural, quoted, warn
+from nonresp.groups import Floats, Groups
+from nonresp.status import ELIGIBLE
+from nonresp.steps.base import Setting
+
+Counts = dict[tuple[str, ...], float]
+"""A total for each combination of labels."""
+
+SUM_TOLERANCE = 0.01
+"""How far apart the sums of two margins may be, as through rounding, and still be reconciled."""
+
+COVERAGE_TOLERANCE = 0.2
+
+
+def as_table(totals: Any) -> Any:
+    """Read totals that were given as a file."""
+    if isinstance(totals, str | PathLike):
+        from nonresp.files.tables import read_table
+
+        return read_table(Path(totals))
+    return totals
+
+
+def counts_of(totals: Any, by: Sequence[str]) -> Counts:
+    """Counts from a table with a column for each of `by`, a Series, or mappings nested as `by`."""
+    if isinstance(totals, pd.DataFrame):
+        totals = _series_of(totals, by)
+    counts: Counts = {}
+    for level, total in _flatten(totals, ()):
+        if len(level) != len(by):
+            raise InputError(
+                f"The totals for {quoted(by)} need one label for each of those columns, "
+                f"but have {quoted(level) or 'none'}. Give a count for each level."
+            )
+        if level in counts:
+            raise InputError(f"The totals for {quoted(by)} list '{' / '.join(level)}' twice.")
+        counts[level] = number_of(total, " / ".join(level))
+        if counts[level] < 0:
+            raise InputError(
+                f"The total for '{' / '.join(level)}' is {total}, but must not be negative."
+            )
+    if not sum(counts.values()):
+        raise InputError(f"The totals for {quoted(by)} have no positive count.")
+    return counts
+
+
+def number_of(total: Any, name: str) -> float:
+    try:
+        if np.isfinite(number := float(total)):
+            return number
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"The total for '{name}' must be a plain number, but is {total!r}.")
+
+
+def _series_of(table: pd.DataFrame, by: Sequence[str]) -> "pd.Series[Any]":
+    wanted = {match_key(name) for name in by}
+    others = [str(name) for name in table.columns if match_key(name) not in wanted]
+    named = [name for name in others if match_key(name) == "total"] or others
+    if len(named) != 1 or len(table.columns) - len(others) != len(by):
+        raise InputError(
+            f"A table of totals needs the columns {quoted([*by, 'total'])}, "
+            f"but has {quoted(table.columns)}."
+        )
+    columns = Columns(table)
+    levels = pd.MultiIndex.from_arrays([columns.series(name) for name in by])
+    return pd.Series(columns.series(named[0]).to_numpy(), index=levels)
+
+
+def _flatten(totals: Any, level: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if not isinstance(totals, Mapping | pd.Series):
+        yield level, totals
+        return
+    for key, inner in totals.items():
+        labels = key if isinstance(key, tuple) else (key,)
+        yield from _flatten(inner, level + tuple(map(label_of, labels)))
+
+
+@dataclass(frozen=True)
+class Margin:
+    """A target for each level. Levels that no weighted unit has get a target of 0."""
+
+    levels: Groups
+    targets: Floats
+
+    @property
+    def name(self) -> str:
+        return self.levels.title
+
+    @classmethod
+    def match(cls, by: Sequence[str], counts: Counts, setting: Setting) -> "Margin":
+        levels = setting.sample.columns.groups(by)
+        if len(levels.labels) < len(by):
+            raise InputError(f"{quoted(by)} name one column twice.")
+        require_labels(levels, setting.rows, "Totals need a label there: fill those cells.")
+        units = levels.sum(setting.rows)
+        found = match_levels(levels, counts)
+        targets = np.array([counts[key] if key else 0.0 for key in found])
+        untargeted = (units > 0) & (targets == 0)
+        if untargeted.any():
+            raise InputError(
+                f"There is no positive total for {levels.where(untargeted)}, which "
+                f"{plural(units[untargeted].sum(), 'row')} of the data have. The totals are for "
+                f"{quoted(' / '.join(key) for key in counts)}: add the level, or correct its label."
+            )
+        matched = {key for key, size in zip(found, units, strict=True) if size}
+        empty = [" / ".join(key) for key, total in counts.items() if total and key not in matched]
+        if empty:
+            raise InputError(
+                f"No respondent has the level {quoted(empty)} of {quoted(levels.labels)}, so its "
+                "total cannot be met. Merge it with a similar level, in the data and in the totals."
+            )
+        return cls(levels, targets)
+
+
+def match_levels(levels: Groups, counts: Counts) -> list[tuple[str, ...] | None]:
+    """Each level's key in the counts: as spelled, or else apart from case and number format."""
+    loose: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
+    for key in counts:
+        loose.setdefault(tuple(map(match_key, key)), []).append(key)
+    found = []
+    for level in levels.levels:
+        keys = [level] if level in counts else loose.get(tuple(map(match_key, level)), [])
+        if len(keys) > 1 or (keys and keys[0] != level and keys[0] in set(levels.levels)):
+            keys = []
+        found.append(keys[0] if keys else None)
+    claimed: list[tuple[str, ...] | None] = [key for key in found if key]
+    if len(set(claimed)) < len(claimed):
+        twice = np.array([bool(key) and claimed.count(key) > 1 for key in found])
+        raise InputError(f"The labels {levels.where(twice)} all match one total. Spell them alike.")
+    return found
+
+
+def reconcile(
+    margins: list[Margin], shares: bool | None, setting: Setting
+) -> tuple[list[Margin], bool]:
+    """Bring the margins to one sum. If all are shares, that sum is 1 and the flag is true."""
+    sample = setting.sample
+    weighted = float(setting.full_weights @ sample.rows(ELIGIBLE))
+    sums = [float(margin.targets.sum()) for margin in margins]
+    scale = (
+        max([*sums, 0.0]) if len({round(np.log10(total), 1) for total in sums}) > 1 else weighted
+    )
+    relative = [_are_shares(total, scale) if shares is None else shares for total in sums]
+    counted = {
+        m.name: total for m, total, share in zip(margins, sums, relative, strict=True) if not share
+    }
+    if counted and max(counted.values()) > min(counted.values()) * (1 + SUM_TOLERANCE):
+        shown = listing(f"'{name}' sums to {total:,.10g}" for name, total in counted.items())
+        raise InputError(
+            f"The margins describe different populations: {shown}. "
+            f"Correct them, so that they agree within {SUM_TOLERANCE:.0%}."
+        )
+    common = next(iter(counted.values()), 1.0)
+    if any(relative):
+        names = quoted(m.name for m, share in zip(margins, relative, strict=True) if share)
+        whole = (
+            f"the other margins' sum, {common:,.6g}"
+            if counted
+            else f"the weighted total, {weighted:,.6g}"
+        )
+        warn(f"The totals for {names} were read as shares, and scaled to {whole}.")
+    if any(abs(total / common - 1) > 1e-9 for total in counted.values()):
+        shown = listing(f"{total:,.10g} ('{name}')" for name, total in counted.items())
+        warn(f"The margins sum to {shown}. All were rescaled to the first.")
+    if counted and shares is None and abs(common - 100) <= 1 < abs(weighted - 100):
+        warn(
+            f"The totals sum to {common:g} and were read as counts. "
+            "If they are percentages, set shares to true."
+        )
+    elif counted and sample.layout.scaled and abs(common / weighted - 1) > COVERAGE_TOLERANCE:
+        warn(
+            f"The totals sum to {common:,.6g}, but the sample's weights put the eligible population"
+            f" at {weighted:,.6g}. Check that both describe the same units, without ineligible"
+            " ones."
+        )
+    scaled = [
+        replace(m, targets=m.targets * common / total)
+        for m, total in zip(margins, sums, strict=True)
+    ]
+    return scaled, not counted
+
+
+def _are_shares(total: float, scale: float) -> bool:
+    """Whether a sum of 1 or 100 is too small to count a population of about `scale`."""
+    return any(
+        abs(total / whole - 1) <= 2 * SUM_TOLERANCE and scale > 2 * whole for whole in (1, 100)
+    )

@@ -1,0 +1,204 @@
+"""The survey: rows, design and status, with any steps, and the estimates that follow."""
+
+import copy
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from nonresp.design import Design
+from nonresp.diagnostics.rates import response_rates
+from nonresp.diagnostics.screening import Screening, screen
+from nonresp.errors import InputError
+from nonresp.estimates import Request, tabulate
+from nonresp.estimator import Estimator
+from nonresp.groups import Floats, Groups
+from nonresp.options import as_tuple
+from nonresp.sample import Sample
+from nonresp.status import Status
+from nonresp.steps.base import Step, Summary
+from nonresp.variance.base import Variance
+from nonresp.variance.methods import as_variance
+
+Columns = str | Sequence[str]
+Method = Variance | str | None
+
+
+class Survey:
+    """A sample, one row for each sampled unit, whether or not it responded.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        Never modified.
+    design : Design, optional
+        By default every unit has weight 1.
+    status : Status, optional
+        By default every unit responded.
+
+    Notes
+    -----
+    Until `adjust` is called, estimates are unadjusted: they treat the respondents as a random
+    subsample. Every estimate takes `by` (the columns whose crossing gives the domains), `variance`
+    (a method, or its name) and `confidence`, and returns a table with the columns `outcome`,
+    `statistic`, `domain`, `level`, `weighting`, `estimate`, `se`, `lower`, `upper`, `df` and `n`.
+    """
+
+    def __init__(
+        self, frame: pd.DataFrame, design: Design | None = None, status: Status | None = None
+    ) -> None:
+        self.design, self.status = Design() if design is None else design, status
+        for given, kind in ((frame, pd.DataFrame), (self.design, Design), (status, Status)):
+            if not isinstance(given, kind) and (given is not None or kind is pd.DataFrame):
+                raise InputError(
+                    f"Survey needs a {kind.__name__}, but got a {type(given).__name__}."
+                )
+        self._index = frame.index
+        self._sample = Sample.of(frame, self.design, status)
+        self._estimator = self._unadjusted = Estimator(self._sample, ())
+
+    def __repr__(self) -> str:
+        steps = ", ".join(type(step).__name__ for step in self.steps) or "unadjusted"
+        units, respondents = self._sample.count.sum(), self._sample.responding_count.sum()
+        return f"<Survey: {units:,.0f} units, {respondents:,.0f} respondents; {steps}>"
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return self._estimator.steps
+
+    def adjust(self, *steps: Step) -> "Survey":
+        """A new survey, weighted by this one's steps and then these, in order."""
+        adjusted = copy.copy(self)
+        adjusted._estimator = Estimator(self._sample, (*self.steps, *steps))
+        adjusted._estimator.chain  # noqa: B018  Fit now, so that errors point at this call.
+        return adjusted
+
+    @property
+    def weights(self) -> "pd.Series[float]":
+        """The final weight of one unit of each row: 0 for all but respondents."""
+        return pd.Series(self._on_frame(self._estimator.chain.weights), self._index, name="weight")
+
+    @property
+    def adjustments(self) -> list[Summary]:
+        """The `title`, `description` and `tables` (by name) of each adjustment made, in order."""
+        return [link.summary() for link in self._estimator.chain.links]
+
+    def total(
+        self,
+        outcome: Columns,
+        by: Columns | None = None,
+        *,
+        variance: Method = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The population total of each outcome; for a text outcome, the count of each level."""
+        return self._table(
+            self._estimator.requests(as_tuple(outcome), ["total"], [self._domains(by)]),
+            variance,
+            confidence,
+        )
+
+    def mean(
+        self,
+        outcome: Columns,
+        by: Columns | None = None,
+        *,
+        variance: Method = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The population mean of each outcome; for a text outcome, the proportion of each level."""
+        return self._table(
+            self._estimator.requests(as_tuple(outcome), ["mean"], [self._domains(by)]),
+            variance,
+            confidence,
+        )
+
+    def proportion(
+        self,
+        outcome: Columns,
+        by: Columns | None = None,
+        *,
+        variance: Method = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The proportion of each level of each outcome, in rows named `outcome=level`."""
+        requests = self._estimator.requests(
+            as_tuple(outcome), ["mean"], [self._domains(by)], categorical=as_tuple(outcome)
+        )
+        return self._table(requests, variance, confidence)
+
+    def ratio(
+        self,
+        numerator: str,
+        denominator: str,
+        by: Columns | None = None,
+        *,
+        variance: Method = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The ratio of two totals, in rows named `numerator/denominator`."""
+        return self._table(
+            self._estimator.ratio(numerator, denominator, [self._domains(by)]), variance, confidence
+        )
+
+    def estimates(
+        self,
+        outcomes: Columns,
+        domains: Sequence[Columns] | str = (),
+        *,
+        categorical: Columns = (),
+        ratios: Sequence[tuple[str, str]] = (),
+        variance: Method = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """Totals and means, overall and by each of `domains`, unadjusted beside adjusted.
+
+        `categorical` names further outcomes whose numbers are codes, and `ratios` holds pairs of
+        numerator and denominator.
+        """
+        groups = [self._domains(None), *map(self._domains, as_tuple(domains))]
+        names = list(dict.fromkeys(as_tuple(outcomes) + as_tuple(categorical)))
+        method = as_variance(variance)
+        tables = []
+        for weighting, estimator in (
+            ("unadjusted", self._unadjusted),
+            ("adjusted", self._estimator),
+        ):
+            requests = estimator.requests(names, ["total", "mean"], groups, as_tuple(categorical))
+            for numerator, denominator in ratios:
+                requests += estimator.ratio(numerator, denominator, groups)
+            chosen = method.for_unadjusted() if weighting == "unadjusted" else method
+            tables.append(tabulate(requests, weighting, chosen, confidence))
+        return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+    def response_rates(self, by: Columns | None = None, *, e: float | None = None) -> pd.DataFrame:
+        """AAPOR's response rates, unweighted and weighted, overall or by group.
+
+        `e` is the share of units of unknown eligibility taken to be eligible. By default it is the
+        eligible share of the group's known units. RR2, RR4 and RR6 appear if `Status` names partial
+        responses.
+        """
+        groups = self._sample.columns.groups(as_tuple(by))
+        return response_rates(self._sample, groups, e, bool(self.status and self.status.partial))
+
+    def screen(
+        self, covariates: Columns, outcomes: Columns = (), *, categorical: Columns = ()
+    ) -> Screening:
+        """Test each covariate against responding and the outcomes, and recommend classes."""
+        names = list(dict.fromkeys(as_tuple(outcomes) + as_tuple(categorical)))
+        return screen(self._unadjusted, as_tuple(covariates), names, as_tuple(categorical))
+
+    def _domains(self, by: Columns | None) -> Groups:
+        return self._estimator.domains(as_tuple(by))
+
+    def _table(
+        self, requests: Iterable[Request], variance: Method, confidence: float
+    ) -> pd.DataFrame:
+        weighting = "unadjusted" if self._estimator is self._unadjusted else "adjusted"
+        return tabulate(list(requests), weighting, as_variance(variance), confidence)
+
+    def _on_frame(self, weights: Floats) -> Floats:
+        """Rows' weights as those of single units, with 0 for rows that stand for none."""
+        placed = np.zeros((len(self._index), *weights.shape[1:]))
+        placed[self._sample.present] = (weights.T / self._sample.count).T
+        return placed

@@ -1,0 +1,24 @@
+"""What every variance method offers."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from nonresp.groups import Floats
+from nonresp.options import Options
+from nonresp.quantity import Quantity
+
+
+class Variance(Options):
+    """A way to estimate variances."""
+
+    @abstractmethod
+    def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """The variance of each statistic of each quantity. All share one chain."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The method, as a report names it."""
+
+    def for_unadjusted(self) -> "Variance":
+        """The method for the one-class estimates shown beside the adjusted ones."""
+        return self

@@ -1,0 +1,42 @@
+"""Confidence intervals."""
+
+import numpy as np
+from scipy.special import expit, logit, stdtrit
+
+from nonresp.groups import Floats, divide
+
+EDGE = 1e-12
+
+
+def critical_value(df: Floats, confidence: float) -> Floats:
+    return np.asarray(stdtrit(df, (1 + confidence) / 2))
+
+
+def symmetric(estimate: Floats, se: Floats, df: Floats, confidence: float) -> Floats:
+    """Lower limits above upper limits, as all these functions return them."""
+    return estimate + np.outer([-1, 1], critical_value(df, confidence) * se)
+
+
+def positive(estimate: Floats, se: Floats, df: Floats, confidence: float) -> Floats:
+    """An interval on the log scale, for a count with no known ceiling."""
+    spread = symmetric(np.zeros_like(se), divide(se, estimate), df, confidence)
+    return estimate * np.exp(np.clip(spread, -700, 700))
+
+
+def proportion(
+    share: Floats, se: Floats, df: Floats, size: Floats, respondents: Floats, confidence: float
+) -> Floats:
+    """An interval on the logit scale; at 0 and 1, Korn and Graubard's for an effective `size`."""
+    inside = (share > EDGE) & (share < 1 - EDGE)
+    middle = np.where(inside, share, 0.5)
+    limits = expit(symmetric(logit(middle), se / (middle * (1 - middle)), df, confidence))
+    shrink = critical_value(np.maximum(respondents - 1, 1), confidence) / critical_value(
+        df, confidence
+    )
+    reach = 1 - ((1 - confidence) / 2) ** divide(np.ones(1), size * shrink**2)
+    at_edge = np.where(share < 0.5, [0 * reach, reach], [1 - reach, 1 + 0 * reach])
+    # Negative weights can push a share outside 0 to 1, where neither method applies.
+    outside = (share < -EDGE) | (share > 1 + EDGE)
+    return np.where(
+        inside, limits, np.where(outside, symmetric(share, se, df, confidence), at_edge)
+    )

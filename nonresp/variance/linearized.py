@@ -1,0 +1,62 @@
+"""The default variance: the design's variance of each unit's influence, plus that of response."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nonresp.groups import Floats
+from nonresp.influence import Influence, Term
+from nonresp.quantity import Quantity
+from nonresp.stages import Stage
+from nonresp.status import Disposition
+from nonresp.variance.base import Variance
+from nonresp.variance.precision import Evidence
+from nonresp.variance.response import Response
+
+TABLE_ENTRIES = 1 << 21
+"""The most entries in a cells-by-statistics table, which bounds the memory used."""
+
+
+class Linearized(Variance):
+    """Linearization through every step, so that the variance includes the adjustment."""
+
+    def describe(self) -> str:
+        return "linearization through every step"
+
+    def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        return [
+            _variance(quantity) + Evidence.of(quantity).borrowed(quantity)
+            for quantity in quantities
+        ]
+
+
+def _variance(quantity: Quantity) -> Floats:
+    chain = quantity.chain
+    sample, response = chain.sample, Response.of(chain)
+    cells = max(quantity.domains.size, *(link.adjustment.cells.size for link in chain.links))
+    width = max(TABLE_ENTRIES // cells, 1)
+    variance = np.zeros(len(quantity.estimate))
+    for start in range(0, len(variance), width):
+        block = slice(start, start + width)
+        influence = chain.influence(
+            quantity.domains, quantity.linearized, quantity.combination(block)
+        )
+        residual = influence.lost_if(Disposition.NONRESPONDENT)
+        rest = influence.kept_if(Disposition.NONRESPONDENT)
+        for stage in sample.layout.stages:
+            if stage.share.any():
+                variance[block] += stage_variance(
+                    stage, residual.times(response.inflation_at(stage)) + rest
+                )
+        for phase in response.phases:
+            lost = residual.times(response.inflation) + rest.lost_if(phase.disposition)
+            variance[block] += lost.sum_of_squares(phase.share / sample.count)
+    return variance
+
+
+def stage_variance(stage: Stage, influence: Influence) -> Floats:
+    if stage.clusters is not None:
+        return np.asarray((stage.deviations(influence.sum_by(stage.clusters)) ** 2).sum(axis=0))
+    centres = stage.centres(influence.sum_by(stage.parents))
+    centred = influence + Influence([Term(stage.parents, stage.count, -centres, frozenset())])
+    return centred.sum_of_squares(stage.coefficient)

@@ -1,0 +1,154 @@
+"""The evidence behind a variance: degrees of freedom, and what lone respondents lack."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nonresp.groups import Floats, Groups, Integers, divide
+from nonresp.quantity import Quantity
+from nonresp.steps.chain import Chain
+from nonresp.variance.response import Response
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The respondents of each domain, by response class. Arrays by row hold respondents alone."""
+
+    chain: Chain
+    all_domains: Groups
+
+    @staticmethod
+    def of(quantity: Quantity) -> "Evidence":
+        chain, key = quantity.chain, ("evidence", *quantity.domains.labels)
+        if key not in chain.cache:
+            chain.cache[key] = Evidence(chain, quantity.domains)
+        evidence: Evidence = chain.cache[key]
+        return evidence
+
+    @property
+    def response(self) -> Response:
+        return Response.of(self.chain)
+
+    @cached_property
+    def rows(self) -> Integers:
+        return np.flatnonzero(self.chain.sample.responded)
+
+    @cached_property
+    def domains(self) -> Groups:
+        return Groups(self.all_domains.codes.take(self.rows), self.all_domains.size)
+
+    @cached_property
+    def count(self) -> Floats:
+        return self.chain.sample.count.take(self.rows)
+
+    @cached_property
+    def respondents(self) -> Floats:
+        return self.domains.sum(self.count)
+
+    @cached_property
+    def _squared_weight(self) -> Floats:
+        return self.chain.weights.take(self.rows) ** 2 / self.count
+
+    @cached_property
+    def effective_size(self) -> Floats:
+        """By domain, Kish's effective number of respondents."""
+        size = self.all_domains.sum(self.chain.weights)
+        return divide(size**2, self.domains.sum(self._squared_weight))
+
+    @cached_property
+    def design_df(self) -> Floats:
+        """By domain: units less strata where it has respondents, but below its responding units.
+
+        The units are the primary ones, or the next stage's where those were taken with certainty.
+        """
+        sample = self.chain.sample
+        free, spoken = np.zeros(self.domains.size), np.zeros(self.domains.size)
+        pending = np.ones(len(self.rows), dtype=bool)
+        for stage in sample.layout.stages:
+            units = stage.clusters.codes.take(self.rows) if stage.clusters else self.rows
+            here = pending & (stage.share > 0).take(units)
+            pending &= ~here
+            if stage.clusters:
+                seen = self.domains.table(Groups(units, stage.clusters.size), here * 1.0) > 0
+                spoken += seen.sum(axis=1)
+                by_parent = seen @ stage.parents.indicator.T
+            else:
+                spoken += self.domains.sum(self.count * here)
+                by_parent = self.domains.table(stage.parents.take(units), here * 1.0)
+            free += (by_parent > 0) @ np.maximum(stage.drawn - 1, 0)
+        if not pending.any():
+            return np.maximum(np.minimum(free, spoken - 1), 1)
+        # Where nothing was left to sampling, only response varies, and each unit responds alone.
+        return np.where(
+            spoken > 1,
+            np.maximum(np.minimum(free, spoken - 1), 1),
+            np.maximum(self.respondents - 1, 1),
+        )
+
+    @cached_property
+    def _classes(self) -> Groups:
+        classes = self.response.classes
+        return Groups(classes.codes.take(self.rows), classes.size)
+
+    @cached_property
+    def _cells(self) -> Groups:
+        return self._classes.cross(self.domains)
+
+    @cached_property
+    def _cell_domains(self) -> Groups:
+        return self.domains.take(self._cells.example)
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        """By row, what multiplies a squared residual in the variance."""
+        return self._squared_weight * self.response.uncertainty.take(self.rows)
+
+    @cached_property
+    def _cell_df(self) -> Floats:
+        """Respondents less one, or fewer where weights are unequal; 0 without nonresponse."""
+        cells, leverage = self._cells, self._leverage
+        df = divide(cells.sum(leverage) ** 2, cells.sum(leverage**2 / self.count)) - 1
+        incomplete = self.response.incomplete[self._classes.codes[cells.example]]
+        return np.where(incomplete & (self._cell_size > 1), np.maximum(df, 1), 0)
+
+    @cached_property
+    def _cell_size(self) -> Floats:
+        return self._cells.sum(self.count)
+
+    def _squared_residuals(self, quantity: Quantity, groups: Groups, sizes: Floats) -> Floats:
+        values = quantity.linearized.take(self.rows)
+        return (values - divide(groups.sum(values * self.count), sizes).take(groups.codes)) ** 2
+
+    def df(self, quantity: Quantity, variance: Floats) -> Floats:
+        """Satterthwaite's degrees of freedom, with each class's part resting on its respondents."""
+        design = self.design_df
+        if quantity.contrast is not None:
+            design = np.where(quantity.contrast != 0, design[:, None], np.inf).min(axis=0)
+        if not self.response.incomplete.any():
+            return design
+        cells, size, df = self._cells, self._cell_size, self._cell_df
+        parts = cells.sum(self._leverage * self._squared_residuals(quantity, cells, size))
+        parts *= divide(size, size - 1) * (df > 0)
+        within = quantity.spread(self._cell_domains.sum(parts))
+        noise = quantity.spread(self._cell_domains.sum(divide(parts**2, df)))
+        whole = np.maximum(variance, within)
+        noise += (whole - within) ** 2 / design
+        return np.minimum(divide(whole**2, noise, np.inf), design)
+
+    def borrowed(self, quantity: Quantity, share: Floats | None = None) -> Floats:
+        """The variance that lone respondents would show with the pooled variance of the others.
+
+        `share` is the part, by row, that the method has not counted: by default all of it.
+        """
+        response = self.response
+        lone = response.lone
+        if not len(lone):
+            return np.zeros(len(quantity.estimate))
+        squares = self.count * self._squared_residuals(quantity, self._cells, self._cell_size)
+        pooled = divide(self.domains.sum(squares), self._cell_domains.sum(self._cell_size - 1))
+        squares = self.count * self._squared_residuals(quantity, self.domains, self.respondents)
+        overall = divide(self.domains.sum(squares), self.respondents - 1)
+        share = response.uncertainty if share is None else share
+        leverage = self.all_domains.take(lone).sum(self.chain.weights[lone] ** 2 * share[lone])
+        return quantity.spread(leverage * np.where(pooled > 1e-12 * overall, pooled, overall))

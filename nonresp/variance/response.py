@@ -1,0 +1,151 @@
+"""Response as a further phase of sampling, and what small classes do to its variance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nonresp.errors import warn
+from nonresp.groups import Floats, Groups, Integers, Mask, divide
+from nonresp.stages import Stage
+from nonresp.status import KNOWN, Disposition
+from nonresp.steps.chain import Chain
+
+
+class Phase(NamedTuple):
+    """The variance from which units ended as `disposition`, that the design's correction removed.
+
+    It is the sum over rows of `share` times the square of what a unit would lose.
+    """
+
+    disposition: Disposition
+    share: Floats
+    classes: Groups
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """What the variance needs to know about a chain's response model, whatever the outcome."""
+
+    chain: Chain
+
+    @staticmethod
+    def of(chain: Chain) -> "Response":
+        if "response" not in chain.cache:
+            chain.cache["response"] = Response(chain)
+        response: Response = chain.cache["response"]
+        return response
+
+    @cached_property
+    def classes(self) -> Groups:
+        classes = self.chain.links[self.chain.full_position].adjustment.classes
+        return classes or Groups.whole(len(self.chain.sample))
+
+    @cached_property
+    def respondents(self) -> Floats:
+        return self.classes.sum(self.chain.sample.responding_count)
+
+    @cached_property
+    def incomplete(self) -> Mask:
+        """By class, whether it has some nonresponse."""
+        sample, classes = self.chain.sample, self.classes
+        missed = classes.sum(
+            sample.rows(frozenset({Disposition.NONRESPONDENT, Disposition.UNKNOWN}))
+        )
+        # Nonrespondents may have no poststratum label, and a census may list respondents alone.
+        unplaced = missed[self.respondents == 0].any() or (
+            sample.is_complete and sample.layout.is_census
+        )
+        if unplaced:
+            return classes.sum(self._answer_chance < 1 - 1e-9) > 0
+        return missed > 0
+
+    @cached_property
+    def _answer_chance(self) -> Floats:
+        chance = self.chain.links[self.chain.full_position].row_probability()
+        return np.where(self.chain.sample.responded, chance, 1.0)
+
+    @cached_property
+    def answer_chance(self) -> Floats:
+        """By row, the chance that a unit known to be eligible responds."""
+        return np.where(self.incomplete[self.classes.codes], self._answer_chance, 1.0)
+
+    @cached_property
+    def known_chance(self) -> Floats:
+        """By row, the chance that a unit's eligibility becomes known."""
+        if self.chain.sample.has(Disposition.UNKNOWN):
+            return self.chain.links[0].row_probability()
+        return np.ones(len(self.chain.sample))
+
+    @cached_property
+    def inflation(self) -> Floats:
+        """By row, sqrt(m / (m - 1)): residuals from the mean of m respondents are too small."""
+        several = self.incomplete & (self.respondents > 1)
+        ratio = np.where(several, divide(self.respondents, self.respondents - 1), 1.0)
+        return np.sqrt(ratio).take(self.classes.codes)
+
+    def inflation_at(self, stage: Stage) -> Floats:
+        """The same, less the stage's own n / (n - 1) where a class is exactly one of its parents.
+
+        Both would correct for the one mean. So one class in a simple random sample gets just the
+        variance of a simple random sample of its respondents.
+        """
+        if stage.clusters is not None:
+            return self.inflation
+        classes, parents = self.classes, stage.parents
+        parent = parents.codes[classes.example]
+        strays = classes.sum(parent.take(classes.codes) != parents.codes)
+        drawn = stage.drawn[parent]
+        same = (
+            (strays == 0)
+            & (classes.sum(stage.count) == drawn)
+            & self.incomplete
+            & (self.respondents > 1)
+        )
+        return self.inflation * np.sqrt(np.where(same, 1 - 1 / drawn, 1)).take(classes.codes)
+
+    @cached_property
+    def phases(self) -> list[Phase]:
+        sample, fraction = self.chain.sample, self.chain.sample.layout.fraction
+        if not fraction.any():
+            return []
+        phases = []
+        if sample.has(Disposition.UNKNOWN):
+            share = fraction * (1 - self.known_chance) * sample.rows(KNOWN)
+            phases.append(Phase(Disposition.UNKNOWN, share, self.chain.links[0].adjustment.cells))
+        share = fraction * self.known_chance * (1 - self.answer_chance)
+        return [*phases, Phase(Disposition.NONRESPONDENT, share, self.classes)]
+
+    @cached_property
+    def uncertainty(self) -> Floats:
+        """By row, one minus the chance of being sampled and responding, as far as it is known."""
+        fraction = self.chain.sample.layout.fraction
+        return (
+            1 - fraction * self.known_chance * self.answer_chance
+            if fraction.any()
+            else 1 - fraction
+        )
+
+    @cached_property
+    def lone(self) -> Integers:
+        """The rows that alone speak for a class, and so have no residual to show their variance."""
+        sample, lone = self.chain.sample, np.zeros(len(self.chain.sample), dtype=bool)
+        for link in self.chain.links[self.chain.full_position :]:
+            classes = link.adjustment.classes
+            if classes is None:
+                continue
+            single = classes.sum(sample.responding_count) == 1
+            if not single.any():
+                continue
+            rows = single[classes.codes] & sample.responded & (self.uncertainty > 0)
+            if not link.adjustment.fixes_totals:
+                # A class of one sampled unit keeps its weight, and with it its sampling variance.
+                rows &= self.incomplete[self.classes.codes]
+            if rows.any():
+                warn(
+                    f"There is only one respondent in {classes.where(classes.sum(rows) > 0)}. Its "
+                    "variance was borrowed from the other classes; consider merging small classes."
+                )
+            lone |= rows
+        return np.flatnonzero(lone)

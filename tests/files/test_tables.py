@@ -1,0 +1,62 @@
+import pytest
+
+import nonresp as nr
+from nonresp.columns import Columns
+from nonresp.files.tables import Reading, read_table
+from tests.support import quiet
+
+CLEAN = "site,class,y\n007,NA,1234.5\n008,Señor,2\n"
+
+
+def read(tmp_path, content, **reading):
+    path = tmp_path / "data.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_table(path, Reading(**reading))
+
+
+@quiet
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", ", "),
+        CLEAN.replace(",", ";").replace("1234.5", "1.234,5"),
+        CLEAN.replace("1234.5", '"1,234.5"'),
+        "sep=,\n" + CLEAN,
+        "A title,,\n\n" + CLEAN + ",,\n",
+        CLEAN.replace("\n", ",\n"),
+    ],
+)
+def test_the_same_table_however_it_was_saved(tmp_path, content):
+    frame = read(tmp_path, content)
+    assert frame.to_dict("list") == {
+        "site": ["007", "008"],
+        "class": ["NA", "Señor"],
+        "y": ["1234.5", "2"],
+    }
+
+
+def test_an_ambiguous_comma_is_settled_by_the_decimal_key(tmp_path):
+    content = 'site,y\na,"1,234"\n'
+    with pytest.raises(nr.InputError, match="'1,234'.*decimal"):
+        Columns(read(tmp_path, content)).numbers("y")
+    assert [read(tmp_path, content, decimal=mark).y[0] for mark in ".,"] == ["1234", "1.234"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("a,b\n1,2\n3,4,5\n", "2 columns in its header"),
+        ('a,b\n1,"2\n', "quotes"),
+        (b"PK\x03\x04\0\0\0\xff", "not a text file"),
+        ("a,b\n" + "1,2\n" * 99 + "3,4,5\n", "line 101"),
+    ],
+)
+def test_a_broken_file_stops(tmp_path, content, message):
+    with pytest.raises(nr.InputError, match=message):
+        read(tmp_path, content)

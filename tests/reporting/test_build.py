@@ -1,0 +1,82 @@
+import hashlib
+import html
+import json
+import re
+import shutil
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.support import edit
+
+ENGINES = [
+    "embedded",
+    pytest.param(
+        "quarto", marks=pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is absent")
+    ),
+]
+AWKWARD = "<b>a</b> *b* $c$ | @fig-x #let {{< env HOME >}} [d](e) 'f' -- \\g"
+
+
+def visible_text(page):
+    markup = re.sub(r"<(script|style).*?</\1>", "", page.read_text(encoding="utf-8"), flags=re.S)
+    return " ".join(
+        html.unescape(re.sub(r"<[^>]*>", "", markup)).replace("\N{WORD JOINER}", "").split()
+    )
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_report_from_end_to_end(run, analysis, engine):
+    data, out = analysis.parent / "survey-2003.csv", analysis.parent / "out"
+    edit(data, "north", AWKWARD)
+    edit(analysis, "Synthetic survey, {year}", json.dumps(AWKWARD))
+    edit(analysis, "outcomes:", "domains: [region]\ncovariates: [region]\noutcomes:")
+    assert (
+        run("report", analysis, "--out", out, "--engine", engine, "--to", "html,pdf,docx").exit_code
+        == 0
+    )
+
+    text = visible_text(out / "report.html")
+    assert re.search(
+        r"estimated mean of y is 5\.6 \(95% interval .*5\.7% above the unadjusted 5\.3, assuming",
+        text,
+    )
+    assert hashlib.sha256(data.read_bytes()).hexdigest() in text
+    assert text.count("expected count under 5") == 1
+    assert text.count(AWKWARD) >= 6
+    assert text.count("{{< env") == text.count(AWKWARD)
+    assert not re.search(
+        r'(src|href)="https?:',
+        re.sub(r"<script.*?</script>", "", (out / "report.html").read_text("utf-8"), flags=re.S),
+    )
+    assert (out / "report.pdf").read_bytes().startswith(b"%PDF")
+    assert (out / "report.docx").read_bytes().startswith(b"PK")
+    assert pd.read_csv(out / "estimates.csv").estimate[1] == approx(620)
+    assert list(pd.read_csv(out / "weights.csv").weight) == approx([15, 15, 0, 40, 40, 0, 0])
+    for name in ("report.html", "report.ipynb", "provenance.json"):
+        assert analysis.parent.parent.name not in (out / name).read_text(encoding="utf-8")
+
+
+def test_bad_input_leaves_earlier_output_untouched(run, analysis, tmp_path):
+    out = tmp_path / "out"
+    out.mkdir()
+    (out / "estimates.csv").write_text("last year")
+    edit(analysis.parent / "survey-2003.csv", "south,yes", "south,No")
+    result = run("report", analysis, "--out", out)
+    assert result.exit_code == 2
+    assert "'south' of 'region'" in result.stderr
+    assert [(file.name, file.read_text()) for file in out.iterdir()] == [
+        ("estimates.csv", "last year")
+    ]
+
+
+def test_a_report_never_replaces_its_own_data(run, analysis):
+    (analysis.parent / "survey-2003.csv").rename(analysis.parent / "weights.csv")
+    edit(analysis, "survey-{year}.csv", "weights.csv")
+    assert "its own input" in run("report", analysis, "--out", analysis.parent).stderr
+
+
+def test_asking_for_a_missing_quarto_stops(run, analysis, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert "not on PATH" in run("report", analysis, "--engine", "quarto").stderr

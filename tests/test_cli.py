@@ -1,0 +1,48 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from nonresp.project import ANALYSES
+from tests.support import edit
+
+
+def test_csv_and_json_keep_full_precision(run, analysis):
+    table = pd.read_csv(io.StringIO(run("estimate", analysis, "--format", "csv").stdout))
+    records = json.loads(run("estimate", analysis, "--format", "json").stdout)
+    expected = [110 * 320 / 60, 620, 320 / 60, 620 / 110]
+    assert list(table.estimate) == approx(expected, rel=1e-14)
+    assert [record["estimate"] for record in records] == approx(expected, rel=1e-14)
+
+
+def test_the_table_is_for_reading(run):
+    assert "14,334" in run("estimate", ANALYSES / "elk.yml").stdout
+
+
+def test_warnings_go_to_standard_error_once_and_empty_cells_are_null(run, analysis):
+    edit(analysis, "outcomes: [y]", "outcomes: [y]\ndomains: [status]")
+    result = run("estimate", analysis, "--format", "json")
+    assert result.stderr.count("no respondent in 'No'") == 1
+    assert {row["estimate"] for row in json.loads(result.stdout) if row["level"] == "No"} == {None}
+
+
+def test_a_parameter_chooses_the_file(run, analysis):
+    (analysis.parent / "survey-2003.csv").rename(analysis.parent / "survey-2023_24.csv")
+    assert run("estimate", analysis, "-p", "year=2023_24").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["estimate", "-p", "yaer=2001"], "no parameter 'yaer'. Did you mean 'year'?"),
+        (["estimate", "-p", "year"], "NAME=VALUE"),
+        (["estimate", "-p", "year=2004"], "Did you mean 'survey-2003.csv'?"),
+        (["report", "--to", "htm"], "Did you mean 'html'?"),
+    ],
+)
+def test_bad_arguments_exit_with_2(run, analysis, arguments, message):
+    result = run(*arguments, analysis)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr

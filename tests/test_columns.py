@@ -1,0 +1,53 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import nonresp as nr
+from nonresp.columns import Columns
+
+
+def groups(values):
+    return Columns(pd.DataFrame({"c": values})).groups(["c"])
+
+
+@pytest.mark.parametrize(
+    "ordered",
+    [
+        ["<18", "18-34", "35-49", ">=65"],
+        ["unit 2", "unit 10", "zone"],
+        ["-3", "0.5", "2", "10"],
+        ["007", "7", "NA", "None"],
+    ],
+)
+def test_labels_sort_as_a_reader_would(ordered):
+    assert groups(ordered[::-1]).names == ordered
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [5, -2, 5, 10**12],
+        [2, 0, 2, 3],
+        [2.5, 1.0, 2.5, np.nan],
+        pd.Categorical(["b", "z", "b", None], ["z", "unused", "b"]),
+    ],
+)
+def test_every_type_is_coded_in_order_with_blanks_last(values):
+    assert list(groups(values).codes) == [1, 0, 1, 2]
+
+
+def test_labels_that_differ_in_case_are_merged_aloud():
+    with pytest.warns(nr.SurveyWarning, match="'North' and 'north'"):
+        assert list(groups(["north", "North ", "South"]).codes) == [0, 0, 1]
+
+
+def test_text_is_read_as_numbers():
+    values = Columns(pd.DataFrame({"c": [" 1.5", "1e3", "Yes", "FALSE", ".", "NA", ""]})).numbers(
+        "C"
+    )
+    np.testing.assert_array_equal(values, [1.5, 1000, 1, 0, np.nan, np.nan, np.nan])
+
+
+def test_a_repeated_column_stops():
+    with pytest.raises(nr.InputError, match="2 columns named 'c'"):
+        Columns(pd.DataFrame([[1, 2]], columns=["c", "c"])).numbers("c")
