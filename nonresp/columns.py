@@ -1,6 +1,7 @@
 """A data frame's columns, read as labels or as numbers."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -22,12 +23,12 @@ def label_of(value: Any) -> str:
         return BLANK
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return " ".join(str(value).split()) or BLANK
+    return " ".join(unicodedata.normalize("NFC", str(value)).split()) or BLANK
 
 
 def match_key(value: Any) -> str:
     """What two spellings of one code share: 'RR' and 'rr', or 9, '9.0' and '09'."""
-    label = label_of(value)
+    label = unicodedata.normalize("NFKC", label_of(value))
     return str(Decimal(label).normalize() + 0) if NUMBER.fullmatch(label) else label.casefold()
 
 
@@ -95,11 +96,13 @@ class Columns:
         if rows is not None:
             bad &= rows
         if bad.any():
+            found = [str(value) for value in series[bad].unique()]
+            remedy = "Correct those cells, or leave them blank."
+            if all(re.fullmatch(r"[-+]?[\d.]*,[\d.,]*", value.strip()) for value in found):
+                remedy = "Say which mark is the decimal one, as in read: {decimal: '.'}."
             raise InputError(
-                f"Column '{name}' must hold finite numbers, but has {quoted(series[bad].unique())}"
-                f" in {plural(bad.sum(), 'row')}. Correct those cells. If their commas are"
-                " ambiguous, as in 1,234, say which mark is the decimal one in the analysis, as in"
-                " read: {decimal: '.'}."
+                f"Column '{name}' must hold finite numbers, but has {quoted(found)} in "
+                f"{plural(bad.sum(), 'row')}. {remedy}"
             )
         return values
 
@@ -117,7 +120,7 @@ class Columns:
 
 def _parse(value: Any) -> float:
     """A cell as a number: NaN for a blank, infinity for what is no number at all."""
-    word = str(value).strip().casefold().replace("−", "-")
+    word = unicodedata.normalize("NFKC", str(value)).strip().casefold().replace("−", "-")
     if NUMBER.fullmatch(word):
         return float(word)
     return np.nan if word in NO_NUMBER else TRUTH.get(word, np.inf)
@@ -140,9 +143,10 @@ def _code(name: str, series: "pd.Series[Any]", exact: bool) -> Groups:
     found = [label_of(value) for value in distinct]
     if codes.min() < 0:
         found.append(BLANK)  # in last place, where the code -1 finds it
+    fold = str if exact else _fold
     spellings: dict[str, set[str]] = {}
     for label in found:
-        spellings.setdefault(label if exact else label.casefold(), set()).add(label)
+        spellings.setdefault(fold(label), set()).add(label)
     merged = [label for same in spellings.values() if len(same) > 1 for label in sorted(same)]
     if merged:
         warn(f"In column '{name}', labels that differ only in case were merged: {quoted(merged)}.")
@@ -150,11 +154,15 @@ def _code(name: str, series: "pd.Series[Any]", exact: bool) -> Groups:
     if not isinstance(series.dtype, pd.CategoricalDtype):
         labels.sort(key=_natural_order)
     labels.sort(key=BLANK.__eq__)
-    place = {label if exact else label.casefold(): code for code, label in enumerate(labels)}
-    order = np.array([place[label if exact else label.casefold()] for label in found])
+    place = {fold(label): code for code, label in enumerate(labels)}
+    order = np.array([place[fold(label)] for label in found])
     if BLANK in labels or (order != np.arange(len(order))).any():
         codes = order[codes]
     return Groups.labelled(name, codes, labels)
+
+
+def _fold(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold()
 
 
 def _natural_order(label: str) -> tuple[float, bool, list[Any]]:

@@ -104,6 +104,7 @@ def lay_out(design: Design, columns: Columns) -> Layout:
     stages: list[Stage] = []
     parents = strata
     fraction: Floats = np.ones(rows)
+    taken: Floats
     for place in range(depth):
         units = None
         if place < len(design.cluster):

@@ -41,6 +41,10 @@ def test_labels_that_differ_in_case_are_merged_aloud():
         assert list(groups(["north", "North ", "South"]).codes) == [0, 0, 1]
 
 
+def test_composed_and_decomposed_accents_are_one_label():
+    assert groups(["caf\u00e9", "cafe\u0301"]).names == ["café"]
+
+
 def test_text_is_read_as_numbers():
     values = Columns(pd.DataFrame({"c": [" 1.5", "1e3", "Yes", "FALSE", ".", "NA", ""]})).numbers(
         "C"

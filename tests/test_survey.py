@@ -18,19 +18,9 @@ def estimates(frame):
 
 def test_the_table_has_both_weightings_even_without_steps():
     table = small("RRRN").estimates("y")
-    assert list(table) == [
-        "outcome",
-        "statistic",
-        "domain",
-        "level",
-        "weighting",
-        "estimate",
-        "se",
-        "lower",
-        "upper",
-        "df",
-        "n",
-    ]
+    assert (
+        ",".join(table) == "outcome,statistic,domain,level,weighting,estimate,se,lower,upper,df,n"
+    )
     assert list(table.statistic + " " + table.weighting) == [
         "total unadjusted",
         "total adjusted",

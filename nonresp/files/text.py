@@ -1,6 +1,7 @@
 """Decoding a text file, whichever way it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from nonresp.errors import InputError, suggestion, warn
@@ -38,12 +39,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             raise InputError(
                 f"'{path.name}' cannot be read as {marked}. Save it as UTF-8."
             ) from None
-        text = raw.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            warn(
-                f"'{path.name}' is not UTF-8, and was read as Windows-1252. If labels look wrong,"
-                " save it as UTF-8."
-            )
+        text = _as_legacy_text(raw, path.name)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(
@@ -51,3 +47,21 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             " analysis."
         )
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_legacy_text(raw: bytes, name: str) -> str:
+    if b"\0" in raw:
+        return raw.decode("latin-1")  # not text at all, as the caller will find
+    lenient = raw.decode("utf-8", errors="replace")
+    damaged = lenient.count("\N{REPLACEMENT CHARACTER}")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * damaged:
+        line = lenient.count("\n", 0, lenient.index("\N{REPLACEMENT CHARACTER}")) + 1
+        raise InputError(
+            f"'{name}' is UTF-8 with a damaged character at line {line}. Retype it, or name the"
+            " file's encoding under read."
+        )
+    warn(
+        f"'{name}' is not UTF-8, and was read as Windows-1252. If labels look wrong, name its "
+        "encoding, as in read: {encoding: cp1251}."
+    )
+    return raw.decode("cp1252", errors="replace")

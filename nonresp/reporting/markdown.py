@@ -36,8 +36,7 @@ def escape(value: object) -> str:
     """Text that shows as typed, whatever Markdown, HTML, Typst or Quarto would make of it."""
     if isinstance(value, Markdown):
         return value
-    # Quarto decodes titles and attributes before it looks for shortcodes: part their braces unseen.
-    text = " ".join(str(value).split()).replace("{{<", "{{\N{WORD JOINER}<")
+    text = " ".join(str(value).split())
     return _ACTIVE.sub(lambda found: f"&#{ord(found[0])};", text)
 
 
@@ -98,10 +97,12 @@ def figure(drawing: "Figure", label: str, caption: str, alt: str) -> Markdown:
     """A numbered figure, carried inside the Markdown so that its caption can be computed."""
     picture = io.BytesIO()
     drawing.savefig(picture, format="png", dpi=DPI, metadata={"Software": None})
+    # Quarto decodes an attribute before it looks for shortcodes.
+    described = escape(alt.replace("{{<", "{{ <"))
     source = base64.b64encode(picture.getvalue()).decode()
     return join(
         [
             f"![{escape(caption)}](data:image/png;base64,{source}){{#fig-{label}"
-            f' fig-alt="{escape(alt)}"}}'
+            f' fig-alt="{described}"}}'
         ]
     )

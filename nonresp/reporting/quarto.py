@@ -1,10 +1,11 @@
 """Rendering HTML with an installed Quarto."""
 
+import html
 import os
+import re
 import shutil
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 from nonresp.errors import InputError
@@ -38,7 +39,14 @@ def render(executable: str, folder: Path, *arguments: str) -> None:
 
 def write_page(executable: str, document: Document, target: Path) -> None:
     """One self-contained HTML file."""
-    document = replace(document, metadata={**document.metadata, "format": {"html": _PAGE}})
+    # Quarto decodes a metadata title and parses it again, shortcodes included. The body is safe.
+    metadata = dict(document.metadata)
+    title = str(metadata.pop("title"))
+    metadata |= {
+        "pagetitle": re.sub(r"[^\w ,.()-]", " ", html.unescape(title)),
+        "format": {"html": _PAGE},
+    }
+    document = Document(f'<h1 class="title">{title}</h1>\n\n{document.text}', metadata)
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "report.qmd").write_text(document.source, encoding="utf-8")
         shutil.copy(ASSETS / "shared.css", scratch)

@@ -51,6 +51,7 @@ def test_an_ambiguous_comma_is_settled_by_the_decimal_key(tmp_path):
     ("content", "message"),
     [
         ("", "empty"),
+        ("a,b\né,ñ\nü,".encode() + b"\xff\n", "damaged character at line 3"),
         ("a,b\n1,2\n3,4,5\n", "2 columns in its header"),
         ('a,b\n1,"2\n', "quotes"),
         (b"PK\x03\x04\0\0\0\xff", "not a text file"),

@@ -21,9 +21,7 @@ AWKWARD = "<b>a</b> *b* $c$ | @fig-x #let {{< env HOME >}} [d](e) 'f' -- \\g"
 
 def visible_text(page):
     markup = re.sub(r"<(script|style).*?</\1>", "", page.read_text(encoding="utf-8"), flags=re.S)
-    return " ".join(
-        html.unescape(re.sub(r"<[^>]*>", "", markup)).replace("\N{WORD JOINER}", "").split()
-    )
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", markup)).split())
 
 
 @pytest.mark.parametrize("engine", ENGINES)
