@@ -5,22 +5,33 @@ from nonresp.analysis import load_analysis
 from nonresp.design import Design
 from nonresp.errors import InputError, SurveyWarning
 from nonresp.status import Status
+from nonresp.steps.calibrate import Calibrate
 from nonresp.steps.classes import Classes
 from nonresp.steps.eligibility import Eligibility
 from nonresp.steps.poststratify import Poststratify
+from nonresp.steps.propensity import Propensity
+from nonresp.steps.rake import Rake
+from nonresp.steps.trim import Trim
 from nonresp.survey import Survey
+from nonresp.variance.replicates import Bootstrap, Jackknife
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bootstrap",
+    "Calibrate",
     "Classes",
     "Design",
     "Eligibility",
     "InputError",
+    "Jackknife",
     "Poststratify",
+    "Propensity",
+    "Rake",
     "Status",
     "Survey",
     "SurveyWarning",
+    "Trim",
     "formulas",
     "load_analysis",
 ]

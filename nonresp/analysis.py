@@ -18,15 +18,20 @@ from nonresp.files.tables import Reading, read_table
 from nonresp.options import Names, Options, as_tuple, choose
 from nonresp.status import Status
 from nonresp.steps.base import Step
+from nonresp.steps.calibrate import Calibrate
 from nonresp.steps.classes import Classes
 from nonresp.steps.eligibility import Eligibility
 from nonresp.steps.poststratify import Poststratify
+from nonresp.steps.propensity import Propensity
+from nonresp.steps.rake import Rake
+from nonresp.steps.trim import Trim
 from nonresp.survey import Survey
 from nonresp.variance.base import Variance
 from nonresp.variance.methods import as_variance
 
 STEPS: dict[str, type[Step]] = {
-    kind.__name__.lower(): kind for kind in (Eligibility, Classes, Poststratify)
+    kind.__name__.lower(): kind
+    for kind in (Eligibility, Classes, Propensity, Poststratify, Rake, Calibrate, Trim)
 }
 
 Steps = Annotated[

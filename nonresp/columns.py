@@ -97,7 +97,7 @@ class Columns:
             bad &= rows
         if bad.any():
             found = [str(value) for value in series[bad].unique()]
-            remedy = "Correct those cells, or leave them blank."
+            remedy = "Correct those cells, or, if the column holds codes, treat it as categorical."
             if all(re.fullmatch(r"[-+]?[\d.]*,[\d.,]*", value.strip()) for value in found):
                 remedy = "Say which mark is the decimal one, as in read: {decimal: '.'}."
             raise InputError(

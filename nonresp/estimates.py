@@ -45,7 +45,7 @@ def tabulate(
     for request in requests:
         quantity = request.quantity
         variance = variances[quantity]
-        se, df = np.sqrt(variance), Evidence.of(quantity).df(quantity, variance)
+        se, df = precision_of(quantity, variance, method)
         if not request.binary:
             limits = intervals.symmetric(quantity.estimate, se, df, confidence)
         elif request.statistic == "total":
@@ -57,6 +57,13 @@ def tabulate(
             limits = _share_limits(quantity, quantity.estimate, se, df, confidence)
         parts.append(rows_of(request, weighting, quantity.estimate, se, limits, df))
     return stack(parts)
+
+
+def precision_of(quantity: Quantity, variance: Floats, method: Variance) -> tuple[Floats, Floats]:
+    """The standard errors, and their degrees of freedom."""
+    return np.sqrt(variance), np.minimum(
+        Evidence.of(quantity).df(quantity, variance), method.most_df
+    )
 
 
 def _domain_key(quantity: Quantity) -> tuple[object, ...]:

@@ -125,6 +125,13 @@ class Estimator:
         )
         chain = self._chain_without(self._gaps(outcome, blank[levels.codes]), [outcome])
         given = np.flatnonzero(levels.sum(chain.sample.responded))
+        if unclear := [
+            levels.names[level] for level in given if levels.names[level] in ("NA", "NaN", "NULL")
+        ]:
+            warn(
+                f"{quoted(unclear)} in '{outcome}' was read as an answer. If it means none, leave"
+                " those cells blank."
+            )
         if len(given) > MOST_CATEGORIES:
             raise InputError(
                 f"'{outcome}' has {len(given):,} different values, such as"

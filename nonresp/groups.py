@@ -36,6 +36,11 @@ class Groups:
         return cls(np.arange(rows), rows)
 
     @classmethod
+    def distinct(cls, values: Floats) -> "Groups":
+        codes, found = pd.factorize(values)
+        return cls(codes, len(found))
+
+    @classmethod
     def labelled(cls, column: str, codes: Integers, labels: list[str]) -> "Groups":
         return cls(codes, len(labels), {column: labels}, {column: np.arange(len(labels))})
 

@@ -87,7 +87,7 @@ class Stage:
     def coefficient(self) -> Floats:
         """By unit, what multiplies the square of its distance from its centre."""
         correction = divide(self.drawn, self.drawn - 1, otherwise=1.0)
-        return self.share * correction[self.parents.codes] / self.count
+        return divide(self.share * correction[self.parents.codes], self.count)
 
     def centres(self, parent_sums: Floats) -> Floats:
         """By parent, the mean for one unit. A lone unit has the mean of all."""

@@ -27,5 +27,5 @@ def provenance(analysis: LoadedAnalysis) -> dict[str, Any]:
             "python": platform.python_version(),
             **{name: version(name) for name in LIBRARIES},
         },
-        "seed": getattr(analysis.options.variance, "seed", None),
+        "seed": analysis.options.variance.seed_used,
     }

@@ -86,7 +86,7 @@ class Adjustment(ABC):
 
     @abstractmethod
     def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
-        """The estimates' derivatives by each of the sums.
+        """The estimates' derivatives by each of the sums; those left off the end are 0.
 
         `pull`, cells by statistics, holds their derivatives by the log of each cell's factor.
         """
@@ -94,6 +94,18 @@ class Adjustment(ABC):
     def response_probability(self, sums: list[Floats], factor: Floats) -> Floats:
         """By cell, the chance of keeping one's weight, if this is the step that drops others."""
         return 1 / np.maximum(factor[:, 0], 1)
+
+    @property
+    def margins(self) -> list[Groups]:
+        """Every set of groups in which a lone respondent would be left without a residual."""
+        return [self.classes] if self.classes else []
+
+    def redone(self) -> "Adjustment":
+        """The adjustment with its discrete choices made afresh, as only a bootstrap can afford.
+
+        Those choices have no derivative, and make a jackknife erratic.
+        """
+        return self
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         """What a reader needs to check the step, given its sums and factors as vectors."""

@@ -10,7 +10,7 @@ from nonresp.groups import Floats, Groups
 from nonresp.influence import Influence, Term
 from nonresp.sample import Sample
 from nonresp.status import ELIGIBLE, KNOWN, RESPONDENTS, Disposition
-from nonresp.steps.base import Adjustment, Setting, Step, Summary
+from nonresp.steps.base import Adjustment, Setting, Source, Step, Summary
 from nonresp.steps.classes import ClassAdjustment, Classes
 from nonresp.steps.eligibility import Eligibility, EligibilityAdjustment
 
@@ -21,8 +21,6 @@ class Link(NamedTuple):
     adjustment: Adjustment
     values: list[Floats]
     """For each read, what each row adds to it."""
-    positions: list[int]
-    """For each read, how many links had acted on what it sums; -1 for counts."""
     sums: list[Floats]
     factor: Floats
     weights: Floats
@@ -97,20 +95,22 @@ class Chain:
         """The weights before nonrespondents lost theirs."""
         return self.weights_after(self.full_position)
 
+    def position(self, source: Source, index: int) -> int:
+        """How many links have acted on what the link at `index` reads from a source."""
+        return {"weights": index, "sample": min(self.full_position, index), "counts": 0}[source]
+
     def _setting(self, keeps: frozenset[Disposition]) -> Setting:
         return Setting(self.sample, self.weights, self.full_weights, keeps)
 
     def _add(self, adjustment: Adjustment) -> None:
         setting, cells = self._setting(adjustment.keeps), adjustment.cells
-        where = {"weights": len(self.links), "sample": self.full_position, "counts": -1}
         values = [setting.values(read) for read in adjustment.reads]
         sums = [cells.sum(value)[:, None] for value in values]
         factor = adjustment.forward(sums)
         weights = factor[:, 0].take(cells.codes)
         weights *= self.weights
         weights *= setting.rows
-        positions = [where[read.source] for read in adjustment.reads]
-        self.links.append(Link(adjustment, values, positions, sums, factor, weights))
+        self.links.append(Link(adjustment, values, sums, factor, weights))
 
     def influence(self, domains: Groups, values: Floats, combination: Floats) -> Influence:
         """Each row's derivative, by its multiplier, of weighted sums of `values` within domains.
@@ -120,14 +120,13 @@ class Chain:
         own = Term(domains, self.weights * values, combination, RESPONDENTS)
         placed = [(len(self.links), own)]
         for index in reversed(range(len(self.links))):
-            adjustment, inputs, positions, sums, factor, _ = self.links[index]
+            adjustment, inputs, sums, factor, _ = self.links[index]
             # A factor scales every weight that is read after it.
             later = Influence([term for position, term in placed if position > index])
             tables = adjustment.backward(sums, factor, later.sum_by(adjustment.cells))
-            for read, scale, position, table in zip(
-                adjustment.reads, inputs, positions, tables, strict=True
-            ):
-                placed.append((position, Term(adjustment.cells, scale, table, read.dispositions)))
+            for read, scale, table in zip(adjustment.reads, inputs, tables, strict=False):
+                term = Term(adjustment.cells, scale, table, read.dispositions)
+                placed.append((self.position(read.source, index), term))
         return Influence([term for _, term in placed])
 
 

@@ -33,7 +33,7 @@ def as_table(totals: Any) -> Any:
     return totals
 
 
-def counts_of(totals: Any, by: Sequence[str]) -> Counts:
+def counts_of(totals: Any, by: Sequence[str], signed: bool = False) -> Counts:
     """Counts from a table with a column for each of `by`, a Series, or mappings nested as `by`."""
     if isinstance(totals, pd.DataFrame):
         totals = _series_of(totals, by)
@@ -47,11 +47,11 @@ def counts_of(totals: Any, by: Sequence[str]) -> Counts:
         if level in counts:
             raise InputError(f"The totals for {quoted(by)} list '{' / '.join(level)}' twice.")
         counts[level] = number_of(total, " / ".join(level))
-        if counts[level] < 0:
+        if counts[level] < 0 and not signed:
             raise InputError(
                 f"The total for '{' / '.join(level)}' is {total}, but must not be negative."
             )
-    if not sum(counts.values()):
+    if not (signed or sum(counts.values())):
         raise InputError(f"The totals for {quoted(by)} have no positive count.")
     return counts
 
@@ -150,9 +150,7 @@ def reconcile(
     sample = setting.sample
     weighted = float(setting.full_weights @ sample.rows(ELIGIBLE))
     sums = [float(margin.targets.sum()) for margin in margins]
-    scale = (
-        max([*sums, 0.0]) if len({round(np.log10(total), 1) for total in sums}) > 1 else weighted
-    )
+    scale = max((total for total in sums if not _are_shares(total, np.inf)), default=weighted)
     relative = [_are_shares(total, scale) if shares is None else shares for total in sums]
     counted = {
         m.name: total for m, total, share in zip(margins, sums, relative, strict=True) if not share

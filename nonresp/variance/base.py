@@ -19,6 +19,15 @@ class Variance(Options):
     def describe(self) -> str:
         """The method, as a report names it."""
 
+    @property
+    def seed_used(self) -> int | None:
+        return None
+
+    @property
+    def most_df(self) -> float:
+        """The most degrees of freedom that the method's own noise allows."""
+        return float("inf")
+
     def for_unadjusted(self) -> "Variance":
         """The method for the one-class estimates shown beside the adjusted ones."""
         return self

@@ -5,9 +5,15 @@ from typing import Any
 from nonresp.options import choose
 from nonresp.variance.base import Variance
 from nonresp.variance.linearized import Linearized
+from nonresp.variance.replicates import Bootstrap, Jackknife
 from nonresp.variance.textbook import OhScheuren
 
-METHODS: dict[str, type[Variance]] = {"linearized": Linearized, "oh-scheuren": OhScheuren}
+METHODS: dict[str, type[Variance]] = {
+    "linearized": Linearized,
+    "jackknife": Jackknife,
+    "bootstrap": Bootstrap,
+    "oh-scheuren": OhScheuren,
+}
 
 
 def as_variance(choice: Any) -> Variance:

@@ -131,15 +131,13 @@ class Response:
     def lone(self) -> Integers:
         """The rows that alone speak for a class, and so have no residual to show their variance."""
         sample, lone = self.chain.sample, np.zeros(len(self.chain.sample), dtype=bool)
-        for link in self.chain.links[self.chain.full_position :]:
-            classes = link.adjustment.classes
-            if classes is None:
-                continue
+        later = [link.adjustment for link in self.chain.links[self.chain.full_position :]]
+        for adjustment, classes in ((step, groups) for step in later for groups in step.margins):
             single = classes.sum(sample.responding_count) == 1
             if not single.any():
                 continue
             rows = single[classes.codes] & sample.responded & (self.uncertainty > 0)
-            if not link.adjustment.fixes_totals:
+            if not adjustment.fixes_totals:
                 # A class of one sampled unit keeps its weight, and with it its sampling variance.
                 rows &= self.incomplete[self.classes.codes]
             if rows.any():

@@ -1,0 +1,30 @@
+"""Weighted least squares for many columns of weights at once."""
+
+import numpy as np
+from scipy import sparse
+
+from nonresp.groups import Floats, divide
+
+Matrix = Floats | sparse.csr_array
+RANK_TOLERANCE = 1e-12
+
+
+def gram(matrix: Matrix, weights: Floats) -> Floats:
+    """X' diag(w) X for each column w of the weights, stacked along the first axis."""
+    if isinstance(matrix, np.ndarray):
+        return np.array([(matrix.T * column) @ matrix for column in weights.T])
+    return np.array(
+        [(matrix.T @ (sparse.diags_array(column) @ matrix)).toarray() for column in weights.T]
+    )
+
+
+def generalized_inverse(grams: Floats) -> Floats:
+    """Inverses that pass over redundant columns, whatever the units of each."""
+    scale = divide(np.ones(1), np.sqrt(np.abs(np.diagonal(grams, axis1=1, axis2=2))))
+    both = scale[:, :, None] * scale[:, None, :]
+    return np.linalg.pinv(grams * both, rtol=RANK_TOLERANCE, hermitian=True) * both
+
+
+def solve_each(grams: Floats, sides: Floats) -> Floats:
+    """Solve each stacked system for its own column of `sides`."""
+    return np.einsum("bpq,qb->pb", generalized_inverse(grams), sides)

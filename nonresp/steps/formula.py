@@ -1,0 +1,223 @@
+"""A model formula as a matrix. A formula may name columns and transformations, and nothing else."""
+
+import ast
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nonresp.columns import require_labels
+from nonresp.errors import InputError, plural, suggestion
+from nonresp.groups import Floats, Groups, Mask
+from nonresp.sample import Sample
+
+ARITHMETIC = {
+    name: getattr(np, name)
+    for name in ("abs", "exp", "log", "log10", "log1p", "log2", "sqrt", "minimum", "maximum")
+}
+SPLINES = {"bs", "cr"}
+FUNCTIONS = {*ARITHMETIC, *SPLINES, "C", "I", "center", "scale", "poly"}
+OPERATORS = (
+    ast.BinOp,
+    ast.UnaryOp,
+    ast.Compare,
+    ast.Add,
+    ast.Sub,
+    ast.Mult,
+    ast.Div,
+    ast.Pow,
+    ast.USub,
+    ast.UAdd,
+    ast.cmpop,
+    ast.Load,
+)
+MOST_COEFFICIENTS = 500
+HIGHEST_DEGREE = 20
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula. Quoted column names stand in it under plain aliases."""
+
+    text: str
+    parsed: Any
+    aliases: dict[str, str]
+    variables: dict[str, bool]
+    """Each variable, and whether it only appears as `C(variable)`."""
+
+    @classmethod
+    def parse(cls, text: str) -> "Formula":
+        import formulaic  # loads slowly, and few analyses need it
+
+        aliases: dict[str, str] = {}
+
+        def alias(found: re.Match[str]) -> str:
+            return aliases.setdefault(found[1], f"quoted_{len(aliases)}_")
+
+        source = re.sub(r"`([^`]+)`", alias, text.strip().removeprefix("~"))
+        if re.search(r"[~|]", source):
+            raise InputError(
+                f"formula is the right-hand side alone, as in 'age + C(race)', but is '{text}'."
+            )
+        if sum(map(int, re.findall(r"\)\s*(?:\*\*|\^)\s*\(*\s*(\d+)", source))) > 8:
+            raise InputError(f"Formula '{text}' asks for interactions of too high an order.")
+        try:
+            parsed = formulaic.Formula(source)
+        except (formulaic.errors.FormulaicError, SyntaxError, ValueError, RecursionError) as error:
+            raise InputError(
+                f"Formula '{text}' cannot be read: {str(error).splitlines()[0]}"
+            ) from None
+        variables: dict[str, bool] = {}
+        for factor in (factor for term in parsed for factor in term.factors):
+            method = factor.eval_method.value
+            names = (
+                [factor.expr]
+                if method == "lookup"
+                else []
+                if method == "literal"
+                else _checked_names(factor.expr)
+            )
+            for name in names:
+                variables[name] = variables.get(name, True) and factor.expr == f"C({name})"
+        return cls(text, parsed, {short: name for name, short in aliases.items()}, variables)
+
+    def readable(self, name: str) -> str:
+        return re.sub(r"quoted_\d+_", lambda found: self.aliases.get(found[0], found[0]), name)
+
+
+def _checked_names(expression: str) -> list[str]:
+    """The variables of an expression, once it is known to be arithmetic on columns."""
+    names: list[str] = []
+
+    def refuse(node: ast.AST, hint: str = "") -> InputError:
+        return InputError(
+            "A formula may hold columns and ordinary transformations, but not"
+            f" '{ast.unparse(node) or expression}'. "
+            + (hint or "Put backticks around a column name that has spaces or stops.")
+        )
+
+    def visit(node: ast.AST) -> None:
+        if isinstance(node, ast.Call):
+            name = re.sub(r"^np\.", "", ast.unparse(node.func))
+            if name not in (FUNCTIONS if isinstance(node.func, ast.Name) else ARITHMETIC):
+                raise refuse(node.func, suggestion(name, sorted(FUNCTIONS)))
+            options = [*node.args[1:], *(keyword.value for keyword in node.keywords)]
+            if name in ("minimum", "maximum") and not node.keywords and len(node.args) == 2:
+                visit(options.pop())
+            small = all(
+                isinstance(option, ast.Constant) and option.value in range(HIGHEST_DEGREE + 1)
+                for option in options
+            )
+            if not node.args or not small or (options and name not in {*SPLINES, "poly"}):
+                raise refuse(
+                    node,
+                    f"Only poly, bs and cr take options: whole numbers up to {HIGHEST_DEGREE}.",
+                )
+            visit(node.args[0])
+        elif isinstance(node, ast.Name):
+            names.append(node.id)
+        elif isinstance(node, ast.Compare):
+            for side in (node.left, *node.comparators):
+                if not isinstance(side, ast.Constant):
+                    visit(side)
+        elif isinstance(node, OPERATORS):
+            before = len(names)
+            for child in ast.iter_child_nodes(node):
+                visit(child)
+            # Python would work out 9**9**9 to the last digit.
+            if isinstance(getattr(node, "op", None), ast.Pow) and len(names) == before:
+                raise refuse(node, "Write the number out.")
+        elif not (isinstance(node, ast.Constant) and isinstance(node.value, int | float)):
+            raise refuse(node)
+
+    try:
+        visit(ast.parse(expression.strip(), mode="eval").body)
+    except (SyntaxError, RecursionError):
+        raise InputError(f"'{expression}' in the formula cannot be read.") from None
+    return names
+
+
+@dataclass(frozen=True)
+class ModelMatrix:
+    """A row for each cell of units with the same covariates; zeros for those that need none."""
+
+    cells: Groups
+    values: Floats
+    names: list[str]
+    terms: dict[frozenset[str], tuple[str, list[int]]]
+    """By its factors, each term's name and columns."""
+    categories: list[Groups]
+    """The levels of each categorical variable."""
+
+    @classmethod
+    def of(cls, formula: Formula, sample: Sample, rows: Mask) -> "ModelMatrix":
+        columns, data, categories = sample.columns, {}, []
+        parts = [Groups(rows.astype(np.intp), 2)]
+        for variable, coded in formula.variables.items():
+            name = formula.readable(variable)
+            if coded or columns.is_categorical(name, rows):
+                levels = columns.groups([name])
+                require_labels(levels, rows, "The response model needs it for every eligible unit.")
+                categories.append(levels)
+                parts.append(Groups(levels.codes * rows, levels.size))
+                data[variable] = pd.Categorical.from_codes(levels.codes, pd.Index(levels.names))
+            else:
+                data[variable] = columns.complete_numbers(name, rows, "the response model")  # type: ignore[assignment]
+                parts.append(Groups.distinct(np.asarray(data[variable])))
+        if (levels_in_all := sum(levels.size for levels in categories)) > MOST_COEFFICIENTS:
+            raise _too_large(formula, levels_in_all)
+        cells = parts[0].cross(*parts[1:], parts[0])
+        # A spline's knots come from every unit; all else is the same on one unit of each cell.
+        splines = re.search(rf"\b({'|'.join(SPLINES)})\(", formula.text)
+        used = np.flatnonzero(rows) if splines else cells.example[rows[cells.example]]
+        frame = pd.DataFrame(
+            {name: values[used] for name, values in data.items()}, index=range(len(used))
+        )
+        built = _evaluate(formula, frame)
+        values = np.zeros((cells.size, built.shape[1]))
+        values[cells.codes[used]] = built
+        spec = built.model_spec
+        names = [formula.readable(name) for name in spec.column_names]
+        broken = ~np.isfinite(values)
+        if broken.any():
+            raise InputError(
+                f"'{names[broken.any(axis=0).argmax()]}' is not a finite number in"
+                f" {plural(cells.sum(rows) @ broken.any(axis=1), 'row')}. Change the formula, as"
+                " log1p for log."
+            )
+        terms = {
+            frozenset(factor.expr for factor in term.factors): (
+                formula.readable(str(term)),
+                list(places),
+            )
+            for term, places in spec.term_indices.items()
+        }
+        return cls(cells, values, names, terms, categories)
+
+
+def _evaluate(formula: Formula, frame: pd.DataFrame) -> Any:
+    for name in frame.select_dtypes("category").columns:
+        frame[name] = frame[name].cat.remove_unused_categories()
+    context = {"np": np} | {
+        name: function for name, function in ARITHMETIC.items() if name not in frame
+    }
+    try:
+        with np.errstate(all="ignore"):
+            built = formula.parsed.get_model_matrix(
+                frame, context=context, output="numpy", na_action="ignore"
+            )
+    except Exception as error:  # formulaic passes on whatever a transformation raises
+        reason = formula.readable(str(error).splitlines()[0])
+        raise InputError(f"Formula '{formula.text}' does not fit the data: {reason}") from None
+    if not 0 < built.shape[1] <= MOST_COEFFICIENTS:
+        raise _too_large(formula, built.shape[1])
+    return built
+
+
+def _too_large(formula: Formula, size: int) -> InputError:
+    return InputError(
+        f"Formula '{formula.text}' needs {size:,} coefficients, but a response model takes 1 to"
+        f" {MOST_COEFFICIENTS}."
+    )

@@ -1,0 +1,206 @@
+"""Jackknife and bootstrap variances, which redo every step in every replicate."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from nonresp.errors import InputError, plural, warn
+from nonresp.groups import Floats, divide
+from nonresp.progress import announce
+from nonresp.quantity import Quantity
+from nonresp.steps.chain import Chain
+from nonresp.variance.base import Variance
+from nonresp.variance.perturbations import (
+    Block,
+    Level,
+    delete_group,
+    delete_one,
+    levels_of,
+    resample,
+)
+from nonresp.variance.precision import Evidence
+from nonresp.variance.replay import Replay
+from nonresp.variance.response import Response
+
+BLOCK_ENTRIES = 1 << 22
+WIDEST_BLOCK = 32
+MOST_WORK = 2e10
+"""Rows times replicates: about ten minutes' work."""
+
+Seed = Annotated[int, Field(ge=0)]
+
+
+class Replicates(Variance):
+    redoes_choices: ClassVar[bool]
+
+    @abstractmethod
+    def _count(self, levels: list[Level]) -> int:
+        """The number of replicates."""
+
+    @abstractmethod
+    def _blocks(self, levels: list[Level], width: int) -> Iterator[Block]: ...
+
+    def replay(self, chain: Chain) -> Iterator[tuple[Replay, Block]]:
+        """Each block of replicates, with the layers of all its steps. Warns of their mishaps."""
+        levels, rows = levels_of(chain), len(chain.sample)
+        total = self._count(levels)
+        if total * rows > MOST_WORK:
+            raise InputError(
+                f"{total:,} replicates of {rows:,} rows would take too long. Use fewer, as with "
+                "jackknife: {groups: 100}, or the default variance."
+            )
+        replay = Replay(
+            chain,
+            [
+                link.adjustment.redone() if self.redoes_choices else link.adjustment
+                for link in chain.links
+            ],
+        )
+        done = 0
+        for layers, scales in self._blocks(
+            levels, min(max(BLOCK_ENTRIES // rows, 1), WIDEST_BLOCK)
+        ):
+            if total * rows > 1e7:
+                announce("Redoing the steps in each replicate", done / total)
+            yield replay, Block(replay.factors(layers, len(scales)), scales)
+            done += len(scales)
+        for mishap, times in replay.mishaps.items():
+            warn(f"In {times:,} of {plural(total, 'replicate')}, {mishap}.")
+
+    def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        chain = quantities[0].chain
+        columns = {
+            (id(values), quantity.domains): (values, quantity.domains)
+            for quantity in quantities
+            for values in (quantity.values, quantity.base)
+            if values is not None
+        }
+        squares, counted = (
+            [np.zeros(len(quantity.estimate)) for quantity in quantities] for _ in range(2)
+        )
+        whole = 0.0
+        for replay, (layers, scales) in self.replay(chain):
+            sums = dict(
+                zip(
+                    columns, replay.totals(list(columns.values()), layers, len(scales)), strict=True
+                )
+            )
+            whole += scales.sum()
+            for quantity, square, count in zip(quantities, squares, counted, strict=True):
+                parts = (
+                    sums.get((id(values), quantity.domains))
+                    for values in (quantity.values, quantity.base)
+                )
+                errors = quantity.combine(*parts) - quantity.estimate[:, None]  # type: ignore[arg-type]
+                square += np.nan_to_num(errors) ** 2 @ scales
+                count += np.isfinite(errors) @ scales
+        # Replicates vary a lone respondent's sampling, but not its response.
+        unvaried = Response.of(chain).uncertainty - (1 - chain.sample.layout.fraction)
+        variances = []
+        for quantity, square, count in zip(quantities, squares, counted, strict=True):
+            evidence = Evidence.of(quantity)
+            partial = (count < whole * (1 - 1e-9)) & (count > 0)
+            if (
+                quantity.contrast is None
+                and (partial := partial & (evidence.respondents > 1)).any()
+            ):
+                warn(
+                    f"Some replicates had no respondent in {quantity.domains.where(partial)}. The"
+                    " standard errors there come from the others, and may be too small."
+                )
+            variances.append(divide(square * whole, count) + evidence.borrowed(quantity, unvaried))
+        return variances
+
+
+class Jackknife(Replicates):
+    """Delete one unit at a time, at each stage that adds variance.
+
+    Parameters
+    ----------
+    groups : int, optional
+        Deal the units at random into this many groups, and delete one group at a time.
+    seed : int, optional
+        For dealing the groups; 0 by default.
+    """
+
+    redoes_choices: ClassVar[bool] = False
+
+    groups: Annotated[int, Field(ge=2, le=100_000)] | None = None
+    seed: Seed | None = None
+
+    @model_validator(mode="after")
+    def _refuse_idle_seed(self) -> "Jackknife":
+        if self.seed is not None and not self.groups:
+            raise InputError(
+                "seed applies only with groups: deleting one unit at a time is not random."
+            )
+        return self
+
+    @property
+    def seed_used(self) -> int | None:
+        return (self.seed or 0) if self.groups else None
+
+    @property
+    def most_df(self) -> float:
+        return self.groups - 1 if self.groups else np.inf
+
+    def describe(self) -> str:
+        kind = f"a jackknife of {self.groups} groups" if self.groups else "the delete-one jackknife"
+        return f"{kind}, with every step redone in each replicate"
+
+    def _count(self, levels: list[Level]) -> int:
+        return sum(
+            min(int(np.count_nonzero(level.stage.share)), self.groups or 1 << 62)
+            for level in levels
+        )
+
+    def _blocks(self, levels: list[Level], width: int) -> Iterator[Block]:
+        random = np.random.default_rng(self.seed_used)
+        for level in levels:
+            if not self.groups:
+                yield from delete_one(level, width)
+            elif (level.stage.count > 1).any():
+                raise InputError(
+                    "Rows with a count cannot be dealt into groups. Leave groups out: the jackknife"
+                    " then needs only a replicate for each row."
+                )
+            else:
+                yield from delete_group(level, self.groups, random, width)
+
+
+class Bootstrap(Replicates):
+    """Rao and Wu's rescaled bootstrap.
+
+    Parameters
+    ----------
+    replicates : int
+    seed : int
+    """
+
+    redoes_choices: ClassVar[bool] = True
+
+    replicates: Annotated[int, Field(ge=2, le=100_000)] = 500
+    seed: Seed = 0
+
+    @property
+    def seed_used(self) -> int:
+        return self.seed
+
+    @property
+    def most_df(self) -> float:
+        return self.replicates - 1
+
+    def describe(self) -> str:
+        return (
+            f"the Rao-Wu bootstrap, with every step redone in each of {self.replicates:,}"
+            " replicates"
+        )
+
+    def _count(self, levels: list[Level]) -> int:
+        return self.replicates
+
+    def _blocks(self, levels: list[Level], width: int) -> Iterator[Block]:
+        return resample(levels, self.replicates, np.random.default_rng(self.seed), width)
