@@ -13,9 +13,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from nonresp.design import Design
 from nonresp.errors import InputError, warn
+from nonresp.estimands import Estimands
 from nonresp.files.settings import protected, read_settings, with_parameters
 from nonresp.files.tables import Reading, read_table
-from nonresp.options import Names, Options, as_tuple, choose
+from nonresp.options import Names, as_tuple, choose
 from nonresp.status import Status
 from nonresp.steps.base import Step
 from nonresp.steps.calibrate import Calibrate
@@ -40,12 +41,7 @@ Steps = Annotated[
 ]
 
 
-class Ratio(Options):
-    numerator: str
-    denominator: str
-
-
-class Analysis(Options):
+class Analysis(Estimands):
     """The keys of an analysis file, which docs/analysis-file.md describes."""
 
     title: str = "Survey estimates"
@@ -55,12 +51,9 @@ class Analysis(Options):
     read: Reading = Field(default_factory=Reading)
     design: Design = Field(default_factory=Design)
     status: Status | None = None
-    outcomes: Names
-    categorical: Names = ()
-    ratios: Annotated[tuple[Ratio, ...], BeforeValidator(as_tuple)] = ()
-    domains: Annotated[tuple[Names, ...], BeforeValidator(as_tuple)] = ()
     covariates: Names = ()
     adjust: Steps = ()
+    recipes: dict[str, Steps] = Field(default_factory=dict)
     variance: Annotated[Variance, BeforeValidator(as_variance)] = Field(
         default_factory=lambda: as_variance(None)
     )
@@ -135,11 +128,18 @@ class LoadedAnalysis:
     def estimates(self) -> pd.DataFrame:
         """The table that `nonresp estimate` prints."""
         options = self.options
+        wanted = {name: getattr(options, name) for name in Estimands.model_fields}
         return self.adjusted.estimates(
+            **wanted, variance=options.variance, confidence=options.confidence
+        )
+
+    def comparison(self) -> pd.DataFrame:
+        """Overall totals and means under each of the file's recipes."""
+        options = self.options
+        return self.survey.compare(
             options.outcomes,
-            options.domains,
+            options.recipes,
             categorical=options.categorical,
-            ratios=[(ratio.numerator, ratio.denominator) for ratio in options.ratios],
             variance=options.variance,
             confidence=options.confidence,
         )

@@ -43,6 +43,9 @@ Parameters = Annotated[
         "--parameter", "-p", metavar="NAME=VALUE", help="Set a parameter of the analysis."
     ),
 ]
+OutputFolder = Annotated[
+    Path | None, typer.Option(help="By default named after the analysis and its parameters.")
+]
 EngineChoice = Annotated[
     Engine | None, typer.Option(help="What renders the HTML. By default Quarto, if it is on PATH.")
 ]
@@ -87,14 +90,13 @@ def estimate(
 def report(
     analysis: AnalysisFile,
     parameter: Parameters = None,
-    out: Annotated[
-        Path | None, typer.Option(help="By default named after the analysis and its parameters.")
-    ] = None,
+    out: OutputFolder = None,
     to: Annotated[str, typer.Option(help="Any of html, pdf and docx, with commas.")] = "html,pdf",
     engine: EngineChoice = None,
 ) -> None:
     """Write a report, with its notebook, estimates and weights."""
-    from nonresp.reporting.build import build_report, default_folder
+    from nonresp.reporting.build import build_report
+    from nonresp.reporting.exports import default_folder
 
     with _session():
         documents = [name.strip().lower() for name in to.split(",")]
@@ -103,6 +105,21 @@ def report(
                 raise InputError(f"--to cannot write '{name}'. {suggestion(name, DOCUMENTS)}")
         loaded = _load(analysis, parameter)
         written = build_report(loaded, out or default_folder(loaded), documents, engine)
+    print(*written, sep="\n")
+
+
+@app.command()
+def replicates(
+    analysis: AnalysisFile,
+    parameter: Parameters = None,
+    out: OutputFolder = None,
+) -> None:
+    """Write the jackknife or bootstrap weights, with the scales that other software needs."""
+    from nonresp.reporting.exports import default_folder, write_replicates
+
+    with _session():
+        loaded = _load(analysis, parameter)
+        written = write_replicates(loaded, out or default_folder(loaded))
     print(*written, sep="\n")
 
 

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nonresp.errors import InputError, warn
-from nonresp.groups import Floats, divide
+from nonresp.diagnostics.weights import check_domains
+from nonresp.errors import warn
+from nonresp.groups import Floats, Mask, divide
+from nonresp.quantiles import Quantile
 from nonresp.quantity import Quantity
 from nonresp.variance import intervals
 from nonresp.variance.base import Variance
@@ -27,26 +29,33 @@ class Request(NamedTuple):
     statistic: str
     quantity: Quantity
     binary: bool = False
+    quantile: Quantile | None = None
+    """If given, the quantity is the share at or below it, from which its interval follows."""
 
 
 def tabulate(
     requests: Sequence[Request], weighting: str, method: Variance, confidence: float
 ) -> pd.DataFrame:
-    if not 0 < confidence < 1:
-        raise InputError(f"confidence must lie between 0 and 1, such as 0.95, but is {confidence}.")
     # The total of a 0/1 outcome has a ceiling, its domain's size, if that is known without error.
     sizes = {
         _domain_key(quantity): Quantity(quantity.chain, quantity.domains, quantity.chain.answered)
-        for _, statistic, quantity, binary in requests
+        for _, statistic, quantity, binary, _ in requests
         if binary and statistic == "total"
     }
+    for quantity in {
+        _domain_key(request.quantity): request.quantity for request in requests
+    }.values():
+        check_domains(quantity.chain, quantity.domains)
     variances = variances_of([*(request.quantity for request in requests), *sizes.values()], method)
     parts = []
     for request in requests:
         quantity = request.quantity
         variance = variances[quantity]
         se, df = precision_of(quantity, variance, method)
-        if not request.binary:
+        estimate = quantity.estimate
+        if request.quantile is not None:
+            estimate, se, limits = request.quantile.woodruff(se, df, confidence)
+        elif not request.binary:
             limits = intervals.symmetric(quantity.estimate, se, df, confidence)
         elif request.statistic == "total":
             size = sizes[_domain_key(quantity)]
@@ -55,7 +64,7 @@ def tabulate(
             )
         else:
             limits = _share_limits(quantity, quantity.estimate, se, df, confidence)
-        parts.append(rows_of(request, weighting, quantity.estimate, se, limits, df))
+        parts.append(rows_of(request, weighting, estimate, se, limits, df))
     return stack(parts)
 
 
@@ -109,33 +118,50 @@ def _count_limits(
 def rows_of(
     request: Request, weighting: str, estimate: Floats, se: Floats, limits: Floats, df: Floats
 ) -> dict[str, Any]:
-    """A request's part of the table. Too few respondents leave cells empty."""
+    """A request's part of the table. Too little evidence leaves cells empty."""
     quantity = request.quantity
     domains, respondents = quantity.domains, Evidence.of(quantity).respondents
     shown = ~domains.blank() | (respondents > 0)
-    for chosen, problem in (
-        ((respondents == 0) & shown, "no respondent in {}, so the estimates there are empty"),
-        (respondents == 1, "only one respondent in {}, so the standard errors there are empty"),
-    ):
-        if chosen.any():
-            warn(f"There is {problem.format(domains.where(chosen))}.")
-    undefined = np.isnan(estimate) & (respondents > 0)
-    if undefined.any():
-        warn(
-            f"The denominator of '{request.outcome}' is 0 in {domains.where(undefined)}, so it is"
-            " empty there."
+    estimated, measured = _supported(request, shown)
+    names = np.array(domains.names, dtype=object)
+    if (contrast := quantity.contrast) is not None:
+        names = names[contrast.argmax(axis=0)] + " - " + names[contrast.argmin(axis=0)]
+        estimated, measured, shown = (
+            ~((contrast != 0).T @ ~mask) for mask in (estimated, measured, shown)
         )
-    measured = (respondents > 1) & ~undefined
+        respondents = np.abs(contrast).T @ respondents
     precision = np.where(measured, [se, *limits, df], np.nan)[:, shown]
     labels = request.outcome, request.statistic, domains.title
     return {
         **{name: [label] * shown.sum() for name, label in zip(LABELS, labels, strict=False)},
-        "level": np.array(domains.names, dtype=object)[shown],
+        "level": names[shown],
         "weighting": [weighting] * shown.sum(),
-        "estimate": np.where(respondents > 0, estimate, np.nan)[shown],
+        "estimate": np.where(estimated, estimate, np.nan)[shown],
         **dict(zip(["se", "lower", "upper", "df"], precision, strict=True)),
         "n": respondents[shown].astype(np.int64),
     }
+
+
+def _supported(request: Request, shown: Mask) -> tuple[Mask, Mask]:
+    """By domain, whether it has an estimate, and whether a standard error. Say why not."""
+    quantity = request.quantity
+    evidence = Evidence.of(quantity)
+    none, one = evidence.respondents == 0, evidence.respondents == 1
+    undefined = quantity.undefined & ~none
+    # A ratio's residuals sum to 0 within its only cluster, which would pass for perfect precision.
+    huddled = evidence.in_one_cluster & ~one & (quantity.base is not None)
+    for chosen, problem in (
+        (none & shown, "There is no respondent in {}, so the estimates there are empty."),
+        (one, "There is only one respondent in {}, so the standard errors there are empty."),
+        (
+            huddled,
+            "All respondents in {} are in one cluster, so only totals there have standard errors.",
+        ),
+        (undefined, "A ratio's denominator is 0 in {}, so it is empty there."),
+    ):
+        if chosen.any():
+            warn(problem.format(quantity.domains.where(chosen)))
+    return ~(none | undefined), ~(none | undefined | one | huddled)
 
 
 def stack(parts: Sequence[dict[str, Any]]) -> pd.DataFrame:

@@ -1,22 +1,26 @@
 """From outcome columns to the quantities to estimate, with the weights that each one needs."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
-from nonresp.columns import NO_NUMBER
-from nonresp.errors import InputError, plural, quoted, warn
+from nonresp.columns import NO_NUMBER, match_key
+from nonresp.errors import InputError, plural, quoted, suggestion, warn
 from nonresp.estimates import Request
 from nonresp.groups import BLANK, Floats, Groups, Mask
+from nonresp.quantiles import Distributions, Quantile
 from nonresp.quantity import Quantity
 from nonresp.sample import Sample
 from nonresp.steps.base import Step
 from nonresp.steps.chain import Chain
 
 MOST_CATEGORIES = 200
+MOST_COMPARED = 100
 
 
 class Answers(NamedTuple):
@@ -144,6 +148,32 @@ class Estimator:
                 f"{outcome}={levels.names[level]}", statistics, domains, chain, values
             )
 
+    def quantiles(
+        self, outcome: str, shares: Sequence[float], domains: Sequence[Groups]
+    ) -> Iterator[Request]:
+        chain, (values,) = self.answers(outcome)
+        for groups in domains:
+            distributions = Distributions(chain, groups, values)
+            for share in shares:
+                quantile = Quantile(distributions, share)
+                yield Request(
+                    outcome, f"quantile {share:g}", quantile.share_below(), quantile=quantile
+                )
+
+    def distribution(
+        self, outcome: str, points: Sequence[float], domains: Sequence[Groups]
+    ) -> Iterator[Request]:
+        chain, (values,) = self.answers(outcome)
+        for point in points:
+            if not isinstance(point, Real) or not np.isfinite(point):
+                raise InputError(
+                    f"The distribution function needs finite numbers, but got {point!r}."
+                )
+            below = (values <= point) * chain.answered
+            yield from self._requests(
+                f"{outcome}<={point:.12g}", ["proportion"], domains, chain, below
+            )
+
     def ratio(
         self, numerator: str, denominator: str, domains: Sequence[Groups]
     ) -> Iterator[Request]:
@@ -169,3 +199,31 @@ class Estimator:
             base = None if statistic == "total" else chain.answered
             for groups in domains:
                 yield Request(outcome, statistic, Quantity(chain, groups, values, base), binary)
+
+
+def differences(requests: Iterable[Request], reference: object = None) -> Iterator[Request]:
+    """Each later domain less each earlier one, or each other domain less the reference."""
+    for request in requests:
+        domains = request.quantity.domains
+        if not 2 <= domains.size <= (np.inf if reference is not None else MOST_COMPARED):
+            raise InputError(
+                f"Differences need 2 to {MOST_COMPARED} domains, or more with a reference level, "
+                f"but '{domains.title}' has {domains.size:,}."
+            )
+        pairs = list(combinations(range(domains.size), 2)) if reference is None else []
+        if reference is not None:
+            keys = [match_key(name) for name in domains.names]
+            if match_key(reference) not in keys:
+                raise InputError(
+                    f"'{domains.title}' has no level '{reference}'."
+                    f" {suggestion(str(reference), domains.names)}"
+                )
+            first = keys.index(match_key(reference))
+            pairs = [(first, other) for other in range(domains.size) if other != first]
+        contrast = np.zeros((domains.size, len(pairs)))
+        contrast[np.transpose(pairs), np.arange(len(pairs))] = [[-1], [1]]
+        yield Request(
+            request.outcome,
+            f"{request.statistic} difference",
+            replace(request.quantity, contrast=contrast),
+        )

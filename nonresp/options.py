@@ -1,7 +1,7 @@
 """Validated options. Python calls and analysis files share these models, and so their messages."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
@@ -31,6 +31,11 @@ class Options(BaseModel):
         coerce_numbers_to_str=True,
         defer_build=True,
     )
+
+    @classmethod
+    def of(cls, *values: Any, **named: Any) -> Self:
+        """The constructor, typed for what it accepts rather than for what it stores."""
+        return cls(*values, **named)
 
     def __init__(self, /, *values: Any, **named: Any) -> None:
         positional = dict(zip(type(self).model_fields, values, strict=False))

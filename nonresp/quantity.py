@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nonresp.groups import Floats, Groups, divide
+from nonresp.groups import Floats, Groups, Mask, divide
 from nonresp.steps.chain import Chain
 
 
@@ -38,7 +38,13 @@ class Quantity:
     def estimate(self) -> Floats:
         return self.combine(*self._sums)
 
-    @cached_property
+    @property
+    def undefined(self) -> Mask:
+        """By domain, whether the denominator is 0."""
+        bases = self._sums[1]
+        return np.zeros(self.domains.size, dtype=bool) if bases is None else bases == 0
+
+    @property
     def linearized(self) -> Floats:
         """By row, the derivative of its domain's statistic by its final weight."""
         totals, bases = self._sums

@@ -1,26 +1,33 @@
 """The survey: rows, design and status, with any steps, and the estimates that follow."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from nonresp.design import Design
+from nonresp.diagnostics.balance import balance
 from nonresp.diagnostics.rates import response_rates
+from nonresp.diagnostics.representativeness import Representativeness, representativeness
 from nonresp.diagnostics.screening import Screening, screen
+from nonresp.diagnostics.weights import weight_summary
 from nonresp.errors import InputError
-from nonresp.estimates import Request, tabulate
-from nonresp.estimator import Estimator
+from nonresp.estimands import Estimands
+from nonresp.estimates import Request, stack, tabulate
+from nonresp.estimator import Estimator, differences
 from nonresp.groups import Floats, Groups
 from nonresp.options import as_tuple
 from nonresp.sample import Sample
 from nonresp.status import Status
 from nonresp.steps.base import Step, Summary
 from nonresp.variance.base import Variance
+from nonresp.variance.export import ReplicateWeights, replicate_weights
 from nonresp.variance.methods import as_variance
 
 Columns = str | Sequence[str]
+Numbers = float | Sequence[float]
 Method = Variance | str | None
 
 
@@ -141,35 +148,124 @@ class Survey:
             self._estimator.ratio(numerator, denominator, [self._domains(by)]), variance, confidence
         )
 
+    def quantile(
+        self,
+        outcome: str,
+        q: Numbers = 0.5,
+        by: Columns | None = None,
+        *,
+        variance: Method = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The least value with a weighted share `q` at or below it, with Woodruff's interval."""
+        return self._table(
+            self._estimator.quantiles(outcome, as_tuple(q), [self._domains(by)]),
+            variance,
+            confidence,
+        )
+
+    def distribution(
+        self,
+        outcome: str,
+        at: Numbers,
+        by: Columns | None = None,
+        *,
+        variance: Method = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The proportion at or below each value, in rows named `outcome<=value`."""
+        return self._table(
+            self._estimator.distribution(outcome, as_tuple(at), [self._domains(by)]),
+            variance,
+            confidence,
+        )
+
+    def difference(
+        self,
+        outcome: Columns,
+        by: Columns,
+        *,
+        statistic: Literal["mean", "total"] = "mean",
+        reference: object = None,
+        variance: Method = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """Differences between all pairs of domains, or from the level `reference`, as `b - a`."""
+        if statistic not in ("mean", "total"):
+            raise InputError(f"statistic must be 'mean' or 'total', but is {statistic!r}.")
+        requests = self._estimator.requests(as_tuple(outcome), [statistic], [self._domains(by)])
+        return self._table(differences(requests, reference), variance, confidence)
+
     def estimates(
         self,
         outcomes: Columns,
         domains: Sequence[Columns] | str = (),
         *,
-        categorical: Columns = (),
-        ratios: Sequence[tuple[str, str]] = (),
         variance: Method = None,
         confidence: float = 0.95,
+        **more: Any,
     ) -> pd.DataFrame:
         """Totals and means, overall and by each of `domains`, unadjusted beside adjusted.
 
-        `categorical` names further outcomes whose numbers are codes, and `ratios` holds pairs of
-        numerator and denominator.
+        `categorical`, `ratios`, `quantiles`, `distribution` and `differences` ask for more, as
+        they do in an analysis file.
         """
-        groups = [self._domains(None), *map(self._domains, as_tuple(domains))]
-        names = list(dict.fromkeys(as_tuple(outcomes) + as_tuple(categorical)))
-        method = as_variance(variance)
-        tables = []
-        for weighting, estimator in (
-            ("unadjusted", self._unadjusted),
-            ("adjusted", self._estimator),
-        ):
-            requests = estimator.requests(names, ["total", "mean"], groups, as_tuple(categorical))
-            for numerator, denominator in ratios:
-                requests += estimator.ratio(numerator, denominator, groups)
-            chosen = method.for_unadjusted() if weighting == "unadjusted" else method
-            tables.append(tabulate(requests, weighting, chosen, confidence))
+        wanted, method = (
+            Estimands.of(outcomes=outcomes, domains=domains, **more),
+            as_variance(variance),
+        )
+        tables = [
+            tabulate(
+                wanted.requests(self._unadjusted), "unadjusted", method.for_unadjusted(), confidence
+            ),
+            tabulate(wanted.requests(self._estimator), "adjusted", method, confidence),
+        ]
         return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+    def compare(
+        self,
+        outcomes: Columns,
+        recipes: Mapping[str, Sequence[Step]],
+        *,
+        categorical: Columns = (),
+        variance: Method = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """Totals and means under several lists of steps, each named in the `weighting` column.
+
+        Each recipe starts from the base weights.
+        """
+        wanted, tables = Estimands.of(outcomes=outcomes, categorical=categorical), [stack([])]
+        for name, steps in recipes.items():
+            try:
+                requests = wanted.requests(Estimator(self._sample, as_tuple(steps)))
+                tables.append(tabulate(requests, str(name), as_variance(variance), confidence))
+            except InputError as error:
+                raise InputError(f"In recipe '{name}': {error}") from None
+        return pd.concat(tables[1:] or tables).sort_index(kind="stable").reset_index(drop=True)
+
+    def replicate_weights(self, variance: Variance | str) -> ReplicateWeights:
+        """The final `weights` of each jackknife or bootstrap replicate, and their `scales`."""
+        weights, scales = replicate_weights(self._estimator.chain, as_variance(variance))
+        names = pd.Index(
+            [f"replicate_{number}" for number in range(1, len(scales) + 1)], name="replicate"
+        )
+        return ReplicateWeights(
+            pd.DataFrame(self._on_frame(weights), self._index, names.rename(None)),
+            pd.Series(scales, names, name="scale"),
+        )
+
+    def weight_summary(self) -> pd.DataFrame:
+        """The spread of weights and factors, and Kish's measures, after each step."""
+        return weight_summary(self._estimator.chain)
+
+    def balance(self, covariates: Columns) -> pd.DataFrame:
+        """Each covariate in the eligible sample, and in respondents before and after weighting."""
+        return balance(self._estimator.chain, as_tuple(covariates))
+
+    def r_indicator(self, covariates: Columns) -> Representativeness:
+        """The R-indicator of the response to these covariates, with its partial indicators."""
+        return representativeness(self._unadjusted.chain, as_tuple(covariates))
 
     def response_rates(self, by: Columns | None = None, *, e: float | None = None) -> pd.DataFrame:
         """AAPOR's response rates, unweighted and weighted, overall or by group.

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from nonresp.errors import InputError
 
 
 @contextmanager
-def staged_output(out: Path) -> Iterator[Path]:
+def staged_output(out: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
     """Yield an empty folder, whose files move to `out` if the block succeeds. Delete nothing."""
     out = out.absolute()
     nearest = next(folder for folder in (out, *out.parents) if folder.exists())
@@ -25,6 +25,11 @@ def staged_output(out: Path) -> Iterator[Path]:
         yield stage
         moves = {file: out / file.relative_to(stage) for file in stage.rglob("*") if file.is_file()}
         for target in moves.values():
+            if target.resolve() in {file.resolve() for file in inputs}:
+                raise InputError(
+                    f"The output would replace its own input, '{target.name}'. Choose another"
+                    " folder with --out."
+                )
             _check_writable(target)
         for file, target in moves.items():
             target.parent.mkdir(parents=True, exist_ok=True)

@@ -54,10 +54,10 @@ def assumption(adjusted: Survey) -> str:
             "and needs no assumption about nonresponse, since every eligible unit in the data"
             " responded"
         )
-    conditions = [link.adjustment.assumption for link in chain.links if link.adjustment.assumption]
-    if not conditions:
+    covariates = dict.fromkeys(name for link in chain.links for name in link.adjustment.covariates)
+    if not covariates:
         return "assuming that nonrespondents are like respondents (missing completely at random)"
     return (
-        f"assuming that nonrespondents are like respondents {listing(dict.fromkeys(conditions))}"
+        f"assuming that nonrespondents are like respondents with the same {listing(covariates)}"
         " (missing at random)"
     )

@@ -12,10 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
+from nonresp.groups import Floats
+
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#6E6E6E"
 BEFORE: dict[str, Any] = {"color": GREY, "marker": "o", "markerfacecolor": "white"}
 AFTER: dict[str, Any] = {"color": BLUE, "marker": "s"}
 WIDTH, TALLEST = 6.5, 7.5
+MOST_ROWS = 30
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -96,4 +99,25 @@ def rates(
         axes.set_xlim(0, 1.06)
         axes.set_xticks(np.linspace(0, 1, 6))
         axes.xaxis.set_major_formatter(PercentFormatter(1))
+    return drawing
+
+
+def gaps(labels: Sequence[str], before: "pd.Series[float]", after: "pd.Series[float]") -> Figure:
+    with labelled_rows(labels, "Gap from the eligible sample, in standard deviations", 0.22) as (
+        drawing,
+        axes,
+    ):
+        heights = np.arange(len(labels))
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.hlines(heights, before, after, color="#BBBBBB", linewidth=1)
+        axes.plot(before, heights, linestyle="", label="Unadjusted", **BEFORE)
+        axes.plot(after, heights, linestyle="", label="Adjusted", **AFTER)
+    return drawing
+
+
+def histogram(values: Floats, counts: Floats, axis_label: str, count_label: str) -> Figure:
+    with canvas(2.2) as (drawing, axes):
+        axes.hist(values, bins=40, weights=counts, color=BLUE)
+        axes.set(xlabel=axis_label, ylabel=count_label)
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     return drawing

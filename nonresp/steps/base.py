@@ -7,6 +7,7 @@ real sample (one column) and a block of replicates (many columns) alike.
 
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
@@ -67,8 +68,8 @@ class Adjustment(ABC):
     title: str
     description: str
     """What it did, in plain sentences."""
-    assumption = ""
-    """Where nonrespondents must be like respondents, if it is to remove their bias."""
+    covariates: Sequence[str] = ()
+    """The columns whose part in nonresponse bias it removes."""
     cells: Groups
     reads: tuple[Read, ...]
     keeps: Dispositions = RESPONDENTS

@@ -114,7 +114,7 @@ class Binomial:
         return float(-2 * (hits * np.log(curve.p) + (trials - hits) * np.log(curve.q)).sum())
 
     def sensitivity(self, hits: Floats, trials: Floats, beta: Floats) -> tuple[Floats, Floats]:
-        """The coefficients' derivatives by each cell's hits and trials, as cells by coefficients."""
+        """The coefficients' derivatives by each cell's hits, and by its trials."""
         matrix, eta = self.matrix, self.matrix @ beta
         curve = self.link(eta)
         spread = divide(curve.slope * (curve.q - curve.p), curve.p * curve.q)
@@ -127,7 +127,7 @@ class Binomial:
                 generalized_inverse(gram(matrix, weights))[0],
                 self._leverage(weights),
             )
-            # The correction's derivative by each cell's working weight: its own, less all leverages'.
+            # The correction's derivative by each cell's working weight: direct, less via leverages.
             turned = matrix @ inverse
             crossed = [
                 ((turned @ part) * turned).sum(axis=1)

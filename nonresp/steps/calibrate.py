@@ -78,7 +78,7 @@ class Calibrate(Step):
 
 
 class Fit(Adjustment):
-    """What raking and calibration share: targets, the regression that is their derivative, checks."""
+    """What raking and calibration share: targets, checks, and a regression as derivative."""
 
     fixes_totals = True
     remedy: str
@@ -90,7 +90,12 @@ class Fit(Adjustment):
             self.reads += (Read("sample", ELIGIBLE),)
         self.classes = max(self.margins, key=lambda levels: levels.size, default=None)
         self.names = listing(block.name for block in targets.blocks)
-        self.assumption = f"given {self.names}"
+        self.covariates = [
+            name
+            for block in targets.blocks
+            for name in (block.variable, *block.levels.labels)
+            if name
+        ]
         self.slope: Floats = np.ones((1, 1))
         """By cell, the factor's derivative by x'λ at the real sample's solution."""
         self._inverse: Floats | None = None
@@ -169,7 +174,7 @@ class Calibration(Fit):
     def _solve(self, weights: Floats, totals: Floats) -> tuple[Floats, Floats]:
         """Newton's method, halving any step that does not bring the totals closer."""
         matrix = self.targets.matrix
-        size = np.maximum(np.abs(totals), abs(matrix).T @ np.abs(weights))
+        size = np.maximum(np.abs(totals), self.targets.magnitudes(weights))
 
         def miss(predictor: Floats) -> Floats:
             reached = matrix.T @ (weights * self.distance(predictor)[0])

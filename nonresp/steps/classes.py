@@ -90,7 +90,7 @@ class ClassAdjustment(Adjustment):
         self.description = (
             f"Each respondent's weight was divided by the {rate} response rate of {scope}."
         )
-        self.assumption = f"within each class of {classes.title}" if classes.labels else ""
+        self.covariates = classes.title.split(" / ") if classes.labels else []
         sources: tuple[Source, Source] = ("sample", "weights") if weighted else ("counts", "counts")
         self.reads = Read(sources[0], ELIGIBLE), Read(sources[1], RESPONDENTS)
 

@@ -148,6 +148,7 @@ class ModelMatrix:
     names: list[str]
     terms: dict[frozenset[str], tuple[str, list[int]]]
     """By its factors, each term's name and columns."""
+    variables: list[str]
     categories: list[Groups]
     """The levels of each categorical variable."""
 
@@ -194,7 +195,9 @@ class ModelMatrix:
             )
             for term, places in spec.term_indices.items()
         }
-        return cls(cells, values, names, terms, categories)
+        return cls(
+            cells, values, names, terms, list(map(formula.readable, formula.variables)), categories
+        )
 
 
 def _evaluate(formula: Formula, frame: pd.DataFrame) -> Any:

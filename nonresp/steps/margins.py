@@ -51,7 +51,7 @@ def counts_of(totals: Any, by: Sequence[str], signed: bool = False) -> Counts:
             raise InputError(
                 f"The total for '{' / '.join(level)}' is {total}, but must not be negative."
             )
-    if not (signed or sum(counts.values())):
+    if not (signed or any(counts.values())):
         raise InputError(f"The totals for {quoted(by)} have no positive count.")
     return counts
 

@@ -62,7 +62,7 @@ class PoststratumAdjustment(Adjustment):
         self.description = (
             f"The weights in each poststratum of {margin.name} were scaled to its target."
         )
-        self.assumption = f"within each poststratum of {margin.name}"
+        self.covariates = list(margin.levels.labels)
         self.margin, self.sample, self.keeps = margin, setting.sample, setting.keeps
         self.reads = (Read("weights", self.keeps),)
         self.cells, self.within = margin.levels, None

@@ -1,5 +1,6 @@
 """Response propensities: weighting by a model's chance of responding, or by classes of it."""
 
+import re
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal
 
@@ -107,7 +108,11 @@ class InversePropensity(Adjustment):
             for name, columns in matrix.terms.values()
             if name != "1" and set(columns) & set(self.model.columns)
         ]
-        self.assumption = f"given {listing(used)}" if used else ""
+        self.covariates = [
+            name
+            for name in matrix.variables
+            if any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) for term in used)
+        ]
         self.summary = (
             f"{'A weighted' if options.weighted else 'An unweighted'} {options.link} model of"
             f" response on {listing(used, 30) or 'a constant'} was fitted"
@@ -213,7 +218,7 @@ class PropensityClasses(ClassAdjustment):
                 f"There is no respondent in class {classes.where(empty)}. Ask for fewer classes."
             )
         super().__init__(classes, sample, weighted=True)
-        self.inverse, self.wanted, self.assumption = inverse, wanted, inverse.assumption
+        self.inverse, self.wanted, self.covariates = inverse, wanted, inverse.covariates
         self.description = (
             f"{inverse.summary}. Classes were cut at quantiles of the fitted chance, with ties kept"
             " together in the lower class, and each respondent's weight was divided by its class's"
@@ -228,7 +233,7 @@ class PropensityClasses(ClassAdjustment):
 
 
 class RecutClasses(Adjustment):
-    """Propensity classes for bootstrap replicates, with the model refitted and the classes recut."""
+    """Propensity classes for bootstrap replicates, refitted and recut in each."""
 
     def __init__(self, inverse: InversePropensity, wanted: int) -> None:
         self.inverse, self.wanted, self.cells = inverse, wanted, inverse.cells

@@ -99,7 +99,7 @@ def select(
 def check_separation(
     model: ResponseModel, matrix: ModelMatrix, hits: Floats, trials: Floats, units: Floats
 ) -> None:
-    """Stop where some units' chance of responding has no estimate above 0; warn where none below 1."""
+    """Stop where the fit drives some units' chance of responding to 0; warn where to 1."""
     chance, live = model.probabilities, trials[:, 0] > 0
     none, all_ = (
         live & (hits[:, 0] == 0),
@@ -139,7 +139,7 @@ def check_separation(
 
 
 def _separating(basis: Floats, none: Mask, all_: Mask, live: Mask, wanted: Mask) -> Floats:
-    """A direction that worsens the fit of no cell, and improves that of `wanted` cells if any can."""
+    """A direction that worsens no cell's fit, and improves the `wanted` cells' if any can."""
     from scipy.optimize import linprog  # loads slowly, and is seldom needed
 
     signed = basis * np.where(none, -1.0, 1.0)[:, None] * np.sqrt(len(basis))

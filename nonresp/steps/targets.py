@@ -214,7 +214,7 @@ class Targets:
 
     @cached_property
     def _kinds(self) -> tuple[Floats, Floats, Floats]:
-        """By column: the fixed total, the share of the full sample, and whether it is the sample's."""
+        """By column: a fixed total, a share of the full sample, or 1 for the sample's own total."""
         fixed, share, sampled = np.zeros((3, self.spans[-1].stop, 1))
         for block, span in zip(self.blocks, self.spans, strict=True):
             if block.targets is None:
@@ -262,9 +262,13 @@ class Targets:
             direct = (direct - full.T @ direct / full.sum()) * self._known_size / full.sum()
         return direct + share.T @ by_total
 
+    def magnitudes(self, weights: Floats) -> Floats:
+        """What each total would be if nothing in it cancelled."""
+        return np.abs(self.matrix).T @ np.abs(weights)
+
     def gaps(self, weights: Floats, totals: Floats) -> Floats:
         """How far each total is from its target, relative to the size of either."""
-        scale = np.maximum(np.abs(totals), abs(self.matrix).T @ np.abs(weights))
+        scale = np.maximum(np.abs(totals), self.magnitudes(weights))
         return np.abs(divide(self.matrix.T @ weights - totals, scale))
 
     def table(self, before: Floats, after: Floats, totals: Floats) -> pd.DataFrame:

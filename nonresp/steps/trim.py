@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from nonresp.errors import InputError, listing
-from nonresp.groups import Floats, Groups, divide
+from nonresp.groups import Floats, Groups, Mask, divide
 from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Step
 
 
@@ -46,7 +46,7 @@ class Trimming(Adjustment):
         self.reads = Read("weights", self.keeps), Read("counts", self.keeps)
         self.lower, self.upper = options.lower or -np.inf, options.upper or np.inf
         self.limits = listing(
-            f"{words} {limit:g}"
+            f"{words} {limit:,.10g}"
             for words, limit in (("at least", options.lower), ("at most", options.upper))
             if limit
         )
@@ -97,7 +97,7 @@ class Trimming(Adjustment):
             )
         return scale
 
-    def _held(self, sums: list[Floats], factor: Floats) -> tuple[Floats, Floats]:
+    def _held(self, sums: list[Floats], factor: Floats) -> tuple[Mask, Mask]:
         """Which cells sit at the lower limit, and which at the upper."""
         trimmed, live = factor * divide(sums[0], sums[1]), sums[1] > 0
         return live & (trimmed <= self.lower * (1 + 1e-13)), live & (

@@ -3,12 +3,15 @@
 import numpy as np
 from scipy.special import expit, logit, stdtrit
 
+from nonresp.errors import InputError
 from nonresp.groups import Floats, divide
 
 EDGE = 1e-12
 
 
 def critical_value(df: Floats, confidence: float) -> Floats:
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence must lie between 0 and 1, such as 0.95, but is {confidence}.")
     return np.asarray(stdtrit(df, (1 + confidence) / 2))
 
 

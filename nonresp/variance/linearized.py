@@ -35,12 +35,10 @@ def _variance(quantity: Quantity) -> Floats:
     sample, response = chain.sample, Response.of(chain)
     cells = max(quantity.domains.size, *(link.adjustment.cells.size for link in chain.links))
     width = max(TABLE_ENTRIES // cells, 1)
-    variance = np.zeros(len(quantity.estimate))
+    values, variance = quantity.linearized, np.zeros(len(quantity.estimate))
     for start in range(0, len(variance), width):
         block = slice(start, start + width)
-        influence = chain.influence(
-            quantity.domains, quantity.linearized, quantity.combination(block)
-        )
+        influence = chain.influence(quantity.domains, values, quantity.combination(block))
         residual = influence.lost_if(Disposition.NONRESPONDENT)
         rest = influence.kept_if(Disposition.NONRESPONDENT)
         for stage in sample.layout.stages:

@@ -115,7 +115,7 @@ class Resampler:
     """Rao and Wu's rescaled draws of n - 1 units from each parent's n."""
 
     def __init__(self, level: Level, damping: Floats, random: np.random.Generator) -> None:
-        """`damping`, by row, is the mean square of the multipliers that this level's will multiply."""
+        """`damping`, by row, is the mean square of the earlier levels' multipliers."""
         self.level, stage = level, level.stage
         self.strength = np.sqrt(stage.share / damping[level.rows.example])
         self.order = np.flatnonzero(stage.count)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nonresp.groups import Floats, Groups, Integers, divide
+from nonresp.groups import Floats, Groups, Integers, Mask, divide
 from nonresp.quantity import Quantity
 from nonresp.steps.chain import Chain
 from nonresp.variance.response import Response
@@ -57,34 +57,40 @@ class Evidence:
         return divide(size**2, self.domains.sum(self._squared_weight))
 
     @cached_property
-    def design_df(self) -> Floats:
-        """By domain: units less strata where it has respondents, but below its responding units.
+    def _reach(self) -> tuple[Floats, Floats, Floats]:
+        """By domain: its strata's free units, its responding units, and those that are clusters.
 
         The units are the primary ones, or the next stage's where those were taken with certainty.
         """
-        sample = self.chain.sample
-        free, spoken = np.zeros(self.domains.size), np.zeros(self.domains.size)
+        free, units_seen, clusters_seen = np.zeros((3, self.domains.size))
         pending = np.ones(len(self.rows), dtype=bool)
-        for stage in sample.layout.stages:
+        for stage in self.chain.sample.layout.stages:
             units = stage.clusters.codes.take(self.rows) if stage.clusters else self.rows
             here = pending & (stage.share > 0).take(units)
             pending &= ~here
             if stage.clusters:
                 seen = self.domains.table(Groups(units, stage.clusters.size), here * 1.0) > 0
-                spoken += seen.sum(axis=1)
+                clusters_seen += seen.sum(axis=1)
                 by_parent = seen @ stage.parents.indicator.T
             else:
-                spoken += self.domains.sum(self.count * here)
+                units_seen += self.domains.sum(self.count * here)
                 by_parent = self.domains.table(stage.parents.take(units), here * 1.0)
             free += (by_parent > 0) @ np.maximum(stage.drawn - 1, 0)
-        if not pending.any():
-            return np.maximum(np.minimum(free, spoken - 1), 1)
+            if not pending.any():
+                break
+        return free, units_seen + clusters_seen, clusters_seen
+
+    @property
+    def in_one_cluster(self) -> Mask:
+        _, units, clusters = self._reach
+        return (units == 1) & (clusters == 1)
+
+    @cached_property
+    def design_df(self) -> Floats:
+        """By domain: units less strata where it has respondents, but below its responding units."""
+        free, units, _ = self._reach
         # Where nothing was left to sampling, only response varies, and each unit responds alone.
-        return np.where(
-            spoken > 1,
-            np.maximum(np.minimum(free, spoken - 1), 1),
-            np.maximum(self.respondents - 1, 1),
-        )
+        return np.maximum(np.where(units > 0, np.minimum(free, units - 1), self.respondents - 1), 1)
 
     @cached_property
     def _classes(self) -> Groups:

@@ -7,6 +7,7 @@ once, beforehand, and each block costs one sparse product.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -35,14 +36,22 @@ class Product:
         return product
 
 
+class Plan(NamedTuple):
+    """How to sum a column under some layers."""
+
+    product: Product
+    matrix: sparse.csr_array
+    """The column's sums, by target group and by combination of the product."""
+    last: tuple[Groups, Integers] | None
+    """If the last layer is applied afterwards: each target's final group, and its cell there."""
+
+
 @dataclass(eq=False)
 class Replay:
     chain: Chain
     adjustments: list[Adjustment]
     mishaps: Mishaps = field(default_factory=Mishaps)
-    _plans: dict[Hashable, tuple[Product, sparse.csr_array, Groups | None, Integers | None]] = (
-        field(default_factory=dict)
-    )
+    _plans: dict[Hashable, Plan] = field(default_factory=dict)
     _products: dict[Hashable, Product] = field(default_factory=dict)
 
     def factors(self, multipliers: list[Layer], width: int) -> list[Layer]:
@@ -88,40 +97,33 @@ class Replay:
                 self._plans[key] = self._plan(
                     values if scale is None else values * scale, groups, dispositions, layers
                 )
-            product, matrix, pairs, places = self._plans[key]
+            product, matrix, last = self._plans[key]
             if product not in products:
                 products[product] = product.of(layers[: len(product.places)], width)
             summed = matrix @ products[product]
             sums.append(
-                summed
-                if pairs is None
-                else pairs.sum(summed * layers[-1].table.take(places, axis=0))
+                last[0].sum(summed * layers[-1].table.take(last[1], axis=0)) if last else summed
             )
         return sums
 
     def _plan(
         self, values: Floats, groups: Groups, dispositions: Dispositions, layers: list[Layer]
-    ) -> tuple[Product, sparse.csr_array, Groups | None, Integers | None]:
-        """Where the last layer has few groups, it is cheaper to apply it after summing."""
+    ) -> Plan:
         rows = np.flatnonzero(self.chain.sample.rows(dispositions))
         partitions = [layer.groups for layer in layers]
-        target, pairs, places = Groups(groups.codes.take(rows), groups.size), None, None
+        target, last = Groups(groups.codes.take(rows), groups.size), None
+        # Where the last layer has few cells, it is cheaper to apply it after summing.
         if len(layers) > 1 and 4 * groups.size * partitions[-1].size <= len(rows):
-            last = Groups(partitions[-1].codes.take(rows), partitions.pop().size)
-            crossed = target.cross(last)
-            pairs, places, target = (
-                target.take(crossed.example),
-                last.codes[crossed.example],
-                crossed,
-            )
+            cells = partitions.pop().take(rows)
+            crossed = target.cross(cells)
+            target, last = crossed, (target.take(crossed.example), cells.codes[crossed.example])
         key = dispositions, *partitions
         if key not in self._products:
             self._products[key] = Product(rows, partitions)
         joint = self._products[key].joint
-        matrix = sparse.csr_array(
-            (values.take(rows), (target.codes, joint.codes)), (target.size, joint.size)
-        )
-        return self._products[key], matrix, pairs, places
+        places = target.codes, joint.codes
+        matrix = sparse.csr_array((values.take(rows), places), (target.size, joint.size))
+        return Plan(self._products[key], matrix, last)
 
     def weights(self, layers: list[Layer]) -> Floats:
         """Rows by replicates, for writing out."""

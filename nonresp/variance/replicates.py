@@ -43,13 +43,13 @@ class Replicates(Variance):
     @abstractmethod
     def _blocks(self, levels: list[Level], width: int) -> Iterator[Block]: ...
 
-    def replay(self, chain: Chain) -> Iterator[tuple[Replay, Block]]:
+    def replay(self, chain: Chain, limit: float = MOST_WORK) -> Iterator[tuple[Replay, Block]]:
         """Each block of replicates, with the layers of all its steps. Warns of their mishaps."""
         levels, rows = levels_of(chain), len(chain.sample)
         total = self._count(levels)
-        if total * rows > MOST_WORK:
+        if total * rows > limit:
             raise InputError(
-                f"{total:,} replicates of {rows:,} rows would take too long. Use fewer, as with "
+                f"{total:,} replicates of {rows:,} rows are too many. Use fewer, as with "
                 "jackknife: {groups: 100}, or the default variance."
             )
         replay = Replay(
@@ -99,7 +99,7 @@ class Replicates(Variance):
                 count += np.isfinite(errors) @ scales
         # Replicates vary a lone respondent's sampling, but not its response.
         unvaried = Response.of(chain).uncertainty - (1 - chain.sample.layout.fraction)
-        variances = []
+        variances: list[Floats] = []
         for quantity, square, count in zip(quantities, squares, counted, strict=True):
             evidence = Evidence.of(quantity)
             partial = (count < whole * (1 - 1e-9)) & (count > 0)

@@ -1,0 +1,70 @@
+"""The R-indicator of Schouten, Cobben and Bethlehem: how evenly the sample responded."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nonresp.diagnostics.covariates import covariate_groups
+from nonresp.errors import InputError, quoted
+from nonresp.groups import Floats, Groups, divide
+from nonresp.status import ELIGIBLE
+from nonresp.steps.chain import Chain
+from nonresp.steps.formula import MOST_COEFFICIENTS
+from nonresp.steps.response_model import ResponseModel
+
+
+class Representativeness(NamedTuple):
+    r: float
+    """One less twice the standard deviation of the fitted chances of responding."""
+    partial: pd.DataFrame
+    """For each covariate, that deviation between its levels, and within the others' levels."""
+
+
+def representativeness(chain: Chain, covariates: Sequence[str]) -> Representativeness:
+    """The chances come from a weighted logit model on the covariates' main effects."""
+    sample = chain.sample
+    rows = np.flatnonzero(sample.rows(ELIGIBLE))
+    factors = [covariate_groups(sample, name).take(rows) for name in covariates]
+    if sum(factor.size for factor in factors) > MOST_COEFFICIENTS:
+        raise InputError(
+            f"The covariates have over {MOST_COEFFICIENTS} levels in all. List fewer, or group"
+            " them."
+        )
+    cells = Groups.whole(len(rows)).cross(*factors)
+    factors = [factor.take(cells.example) for factor in factors]
+    design = np.hstack(
+        [np.ones((cells.size, 1)), *(np.eye(factor.size)[factor.codes] for factor in factors)]
+    )
+    weights = chain.full_weights[rows] / chain.full_weights[rows].sum()
+    size, hits = cells.sum(weights), cells.sum(weights * sample.responded[rows])
+    model = ResponseModel.fit(
+        design, list(range(design.shape[1])), hits[:, None], size[:, None], 1.0, "logit", False
+    )
+    if not model.settled:
+        raise InputError(
+            f"The R-indicator's model of response on {quoted(covariates)} did not converge."
+        )
+    chance, whole = model.probabilities, Groups.whole(cells.size)
+
+    def averaged(groups: Groups) -> Floats:
+        return divide(groups.sum(size * chance), groups.sum(size))[groups.codes]
+
+    def deviation(first: Floats, second: Floats) -> float:
+        return float(np.sqrt(size @ (first - second) ** 2))
+
+    partial = [
+        (
+            name,
+            deviation(averaged(factor), averaged(whole)),
+            deviation(
+                chance, averaged(whole.cross(*(other for other in factors if other is not factor)))
+            ),
+        )
+        for name, factor in zip(covariates, factors, strict=True)
+    ]
+    return Representativeness(
+        1 - 2 * deviation(chance, averaged(whole)),
+        pd.DataFrame(partial, columns=["covariate", "unconditional", "conditional"]),
+    )

@@ -1,0 +1,86 @@
+"""Weighted quantiles, with Woodruff's intervals from the variance of the distribution function."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from nonresp.errors import InputError, warn
+from nonresp.groups import Floats, Groups
+from nonresp.quantity import Quantity
+from nonresp.steps.chain import Chain
+from nonresp.variance.intervals import critical_value, symmetric
+
+
+class Distributions:
+    """An outcome's weighted distribution function in each domain."""
+
+    def __init__(self, chain: Chain, domains: Groups, values: Floats) -> None:
+        self.chain, self.domains, self.values = chain, domains, values
+        rows = np.flatnonzero(chain.sample.responded)
+        rows = rows[np.lexsort((values[rows], domains.codes[rows]))]
+        self.steps = []
+        for part in np.split(rows, np.cumsum(domains.take(rows).sum()).astype(np.intp)[:-1]):
+            last_of_tie = np.diff(values[part], append=np.inf) != 0
+            below = np.cumsum(chain.weights[part])[last_of_tie]
+            # Negative weights can make it dip; a quantile is where it first gets that high.
+            shares = np.maximum.accumulate(below / below[-1]) if len(part) else below
+            self.steps.append((values[part][last_of_tie], shares))
+
+    def inverse(self, shares: Floats) -> Floats:
+        """By domain, the least value that reaches its share; NaN for a share outside 0 to 1."""
+        return np.array(
+            [
+                (
+                    values[np.searchsorted(reached, share - 1e-12)]
+                    if len(values) and 0 <= share <= 1
+                    else np.nan
+                )
+                for (values, reached), share in zip(self.steps, shares, strict=True)
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Quantile:
+    distributions: Distributions
+    share: float
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.share, Real) and 0 < self.share < 1):
+            raise InputError(
+                f"A quantile must lie between 0 and 1, such as 0.5, but is {self.share!r}."
+            )
+
+    @cached_property
+    def estimate(self) -> Floats:
+        return self.distributions.inverse(np.full(self.distributions.domains.size, self.share))
+
+    def share_below(self) -> Quantity:
+        chain, domains, values = (
+            self.distributions.chain,
+            self.distributions.domains,
+            self.distributions.values,
+        )
+        below = (values <= self.estimate[domains.codes]) * chain.answered
+        return Quantity(chain, domains, below, chain.answered)
+
+    def woodruff(self, se: Floats, df: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
+        """The estimate, standard error and limits, given the precision of `share_below`."""
+        distributions = self.distributions
+        shares = symmetric(np.full(len(se), self.share), se, df, confidence)
+        limits = np.array([distributions.inverse(side) for side in shares])
+        # At the largest value the share below is always 1, which says nothing of the error.
+        largest = distributions.inverse(np.ones(len(se))) == self.estimate
+        if not (
+            distributions.chain.sample.layout.is_census and distributions.chain.sample.is_complete
+        ):
+            limits[:, largest] = np.nan
+        open_ended = np.isnan(limits).any(axis=0) & np.isfinite(self.estimate)
+        if open_ended.any():
+            warn(
+                f"The interval for quantile {self.share:g} runs past the observed values in"
+                f" {distributions.domains.where(open_ended)}, so cells there are empty."
+            )
+        return self.estimate, (limits[1] - limits[0]) / (2 * critical_value(df, confidence)), limits

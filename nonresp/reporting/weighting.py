@@ -1,0 +1,126 @@
+"""The report's account of the weighting: each step, the weights' spread, and balance."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from nonresp.digits import number, percent, places
+from nonresp.reporting import figures, tables
+from nonresp.reporting.markdown import escape, figure, plain, table
+from nonresp.survey import Survey
+
+FOR_PYTHON_ONLY = {"cells"}
+"""Tables too long for a page."""
+
+
+def steps(adjusted: Survey) -> Iterator[str]:
+    for place, (title, description, details) in enumerate(adjusted.adjustments, 1):
+        yield f"### Step {place}: {escape(title.lower())}"
+        yield plain(description)
+        for name, frame in details.items():
+            caption = f"The {name} of step {place}."
+            if name == "iterations":
+                frame = frame.groupby("iteration", as_index=False)[["gap"]].max()
+                caption = f"Step {place}: the largest relative gap that each iteration closed."
+                frame = (
+                    frame.iloc[np.unique(np.geomspace(1, len(frame), 12).round().astype(int)) - 1]
+                    if len(frame) > 12
+                    else frame
+                )
+            if name not in FOR_PYTHON_ONLY:
+                yield tables.step_table(frame, f"step-{place}-{name}", caption)
+
+
+def spread(adjusted: Survey) -> Iterator[str]:
+    summary = adjusted.weight_summary()
+    final, respondents = summary.iloc[-1], adjusted._sample.responding_count.sum()
+    yield "### The weights"
+    yield plain(
+        f"Unequal weights give the {respondents:,.0f} respondents the precision of about"
+        f" {final.effective_size:,.0f} with equal weights: Kish's design effect is"
+        f" {final.design_effect:.2f}. That measure ignores strata, clusters and what the covariates"
+        " explain."
+    )
+    decimals = places(np.nan, summary["median"].max() * 10)
+    factors = [
+        "" if np.isnan(low) else f"{number(low, 2)} to {number(high, 2)}"
+        for low, high in zip(summary.min_factor, summary.max_factor, strict=True)
+    ]
+    shown = pd.DataFrame(
+        {
+            "After": summary.step,
+            "Least": summary["min"],
+            "Median": summary["median"],
+            "Greatest": summary["max"],
+            "Factors": factors,
+            "Design effect": summary.design_effect,
+            "Effective size": summary.effective_size,
+        }
+    )
+    yield table(
+        shown,
+        "weights",
+        "The respondents' weights after each step.",
+        {
+            "Least": decimals,
+            "Median": decimals,
+            "Greatest": decimals,
+            "Factors": str,
+            "Design effect": 2,
+        },
+    )
+    sample = adjusted._sample
+    factor = (adjusted._estimator.chain.weights / sample.base)[sample.responded]
+    if np.ptp(factor) > 1e-9:
+        finding = (
+            f"All steps together multiplied the base weights by {factor.min():.2f} to"
+            f" {factor.max():.2f}."
+        )
+        yield figure(
+            figures.histogram(
+                factor,
+                sample.count[sample.responded],
+                "Final weight over base weight",
+                "Respondents",
+            ),
+            "factors",
+            finding,
+            f"Histogram. {finding}",
+        )
+
+
+def balance(adjusted: Survey, covariates: Sequence[str]) -> Iterator[str]:
+    if not covariates:
+        return
+    gaps = adjusted.balance(covariates)
+    before, after = gaps.unadjusted_gap.abs().max(), gaps.adjusted_gap.abs().max()
+    yield "### Balance"
+    yield plain(
+        "The covariates are known for nonrespondents too, so they show what the weighting achieves."
+        " A gap is the respondents' mean or share less the eligible sample's, in the sample's"
+        " standard deviations."
+    )
+    finding = f"The largest gap is {before:.3f} before adjustment and {after:.3f} after."
+    widest = gaps[["unadjusted_gap", "adjusted_gap"]].abs().max(axis=1).nlargest(figures.MOST_ROWS)
+    drawn = gaps.loc[widest.index.sort_values()]
+    if len(drawn) < len(gaps):
+        finding += f" The {len(drawn)} widest of {len(gaps)} are drawn."
+    drawing = figures.gaps(
+        list(drawn.covariate + ": " + drawn.level), drawn.unadjusted_gap, drawn.adjusted_gap
+    )
+    yield figure(drawing, "balance", finding, f"Dot plot of each covariate's gap. {finding}")
+    shown = pd.DataFrame({"Covariate": gaps.covariate, "Level": gaps.level})
+    for heading, column in (
+        ("Eligible sample", "sample"),
+        ("Unadjusted", "unadjusted"),
+        ("Adjusted", "adjusted"),
+    ):
+        shown[heading] = [
+            number(value, places(np.nan, value)) if level == "mean" else percent(value)
+            for level, value in zip(gaps.level, gaps[column], strict=True)
+        ]
+    shown, caption = tables.shortened(
+        shown, "Each covariate in the eligible sample and among respondents."
+    )
+    yield table(shown, "balance", caption, dict.fromkeys(shown.columns[2:], str))

@@ -1,0 +1,8 @@
+data: ../sample.csv
+design: {strata: stratum, cluster: psu, weight: w}
+status: {column: answered, respondent: 1, nonrespondent: 0}
+outcomes: [y]
+adjust:
+  - propensity: {formula: x + size}
+  - rake: {totals: {colour: sample, size: sample}}
+variance: {bootstrap: {replicates: 50, seed: 1}}
