@@ -18,6 +18,7 @@ import nonresp as nr
 STATUS = nr.Status("status", respondent=0, nonrespondent=1, ineligible=2, unknown=3)
 SE_RATIO, COVERAGE = (0.95, 1.05), (0.935, 0.965)
 CLUSTERS, CLUSTER_SIZE = 150, 40
+ELIGIBLE_ABOVE = 0.8
 
 
 @cache
@@ -86,15 +87,39 @@ class Case(NamedTuple):
         return f"{self.draw.__name__.replace('_', '-')}, {self.recipe}{method}"
 
 
-@cache
-def recipes() -> dict[str, list]:
-    return {
-        "weighted classes": [nr.Classes("c")],
-        "unweighted classes": [nr.Classes("c", rate="unweighted")],
-        "poststrata": [nr.Poststratify("c", population().c.value_counts())],
-        "classes with unknown eligibility": [nr.Classes("c")],
-    }
+def _margins() -> dict:
+    return {name: population()[name].value_counts() for name in ("c", "sex")}
 
+
+def _trim(frame: pd.DataFrame, design: nr.Design) -> nr.Trim:
+    """A limit that catches the largest weights of the class that responds least."""
+    return nr.Trim(upper=2.5 * nr.Survey(frame, design).weights.max())
+
+
+CHAINS = {
+    "classes, raking, trimming": lambda *sample: [
+        nr.Classes("c"),
+        nr.Rake(_margins()),
+        _trim(*sample),
+    ],
+    "propensity, calibration, trimming": lambda *sample: [
+        nr.Propensity("C(c) + x"),
+        nr.Calibrate({"sex": _margins()["sex"], "x": population().x.sum()}, "logit", [0.3, 3]),
+        _trim(*sample),
+    ],
+    "Firth probit, calibration to the sample, poststrata": lambda *_: [
+        nr.Propensity("c + x", "probit", firth=True, weighted=False),
+        nr.Calibrate({"C(c)": "sample", "x": "sample"}),
+        nr.Poststratify("sex", _margins()["sex"]),
+    ],
+}
+RECIPES = CHAINS | {
+    "weighted classes": lambda *_: [nr.Classes("c")],
+    "unweighted classes": lambda *_: [nr.Classes("c", rate="unweighted")],
+    "poststrata": lambda *_: [nr.Poststratify("c", _margins()["c"])],
+    "classes with unknown eligibility": lambda *_: [nr.Classes("c")],
+    "raking alone": lambda *_: [nr.Rake(_margins())],
+}
 
 DESIGNS = (census, half, stratified, two_stage)
 CASES = [
@@ -105,33 +130,44 @@ CASES = [
     ),
     *(
         Case(draw, recipe)
+        for recipe in ("poststrata", "classes with unknown eligibility", "raking alone")
         for draw in (census, two_stage)
-        for recipe in ("poststrata", "classes with unknown eligibility")
+    ),
+    *(Case(draw, recipe) for recipe in CHAINS for draw in (census, stratified, two_stage)),
+    *(
+        Case(draw, "classes, raking, trimming", method)
+        for method in (nr.Jackknife(groups=30), nr.Bootstrap(60))
+        for draw in (census, two_stage)
     ),
 ]
+
+
+def adjusted_sample(case: Case, random: np.random.Generator) -> nr.Survey:
+    frame, design = case.draw(random)
+    status = (random.random(len(frame)) > frame.chance.to_numpy()) * 1
+    if "unknown" in case.recipe:
+        known = np.where(frame.x > ELIGIBLE_ABOVE, status, 2)
+        status = np.where(random.random(len(frame)) < 0.2, 3, known)
+    return nr.Survey(frame.assign(status=status), design, STATUS).adjust(
+        *RECIPES[case.recipe](frame, design)
+    )
 
 
 def simulate(case: Case, draws: int, seed: int = 1) -> dict[str, tuple[float, float]]:
     """For each statistic: the root mean square SE over the true SD, and the intervals' coverage."""
     random = np.random.default_rng(seed)
-    screened = "unknown" in case.recipe
-    eligible = population()[population().x > 0.8] if screened else population()
+    eligible = (
+        population()[population().x > ELIGIBLE_ABOVE] if "unknown" in case.recipe else population()
+    )
     truth = {"total": eligible.y.sum(), "mean": eligible.y.mean(), "share": eligible.success.mean()}
     rows = []
     with warnings.catch_warnings(action="ignore", category=nr.SurveyWarning):
-        for _ in range(draws):
-            frame, design = case.draw(random)
-            status = (random.random(len(frame)) > frame.chance.to_numpy()) * 1
-            if screened:
-                status = np.where(
-                    random.random(len(frame)) < 0.2, 3, np.where(frame.x > 0.8, status, 2)
-                )
-            adjusted = nr.Survey(frame.assign(status=status), design, STATUS).adjust(
-                *recipes()[case.recipe]
-            )
+        for draw in range(draws):
+            adjusted = adjusted_sample(case, random)
+            variance = case.variance and case.variance.model_copy(update={"seed": draw})
             tables = (
-                adjusted.total("y", variance=case.variance),
-                adjusted.mean(["y", "success"], variance=case.variance),
+                adjusted.total("y", variance=variance),
+                adjusted.mean(["y", "success"], variance=variance),
             )
             rows.append(
                 np.vstack([table[["estimate", "se", "lower", "upper"]] for table in tables])

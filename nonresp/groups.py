@@ -85,6 +85,8 @@ class Groups:
         """Sum a vector, or the rows of a matrix, within groups. Without values, count rows."""
         if values is not None and values.ndim == 2:
             return np.asarray(self.indicator @ values)
+        if values is not None and self.size == 1:
+            return np.array([values.sum()], dtype=np.float64)
         return np.bincount(self.codes, values, self.size).astype(np.float64, copy=False)
 
     @cached_property
@@ -96,7 +98,8 @@ class Groups:
         """Sum values by this partition (down) and another (across)."""
         shape = self.size, other.size
         if self.size * other.size <= 4 * len(values):
-            pairs = self.codes * other.size + other.codes
+            pairs = self.codes * other.size
+            pairs += other.codes
             summed = np.bincount(pairs, values, self.size * other.size)
             return summed.astype(np.float64, copy=False).reshape(shape)
         return sparse.csr_array((values, (self.codes, other.codes)), shape)

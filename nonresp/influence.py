@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -71,16 +72,14 @@ class Influence:
 
     @cached_property
     def _vector(self) -> Floats:
-        total = np.zeros(len(self.terms[0].scale))
-        for cells, scale, table, _ in self.terms:
-            part = (
-                table[:, 0].take(cells.codes)
-                if cells.size > 1
-                else np.full(len(scale), table[0, 0])
-            )
-            part *= scale
-            total += part
-        return total
+        def part(term: Term) -> Floats:
+            if term.cells.size == 1:
+                return term.scale * term.table[0, 0]
+            values = term.table[:, 0].take(term.cells.codes)
+            values *= term.scale
+            return values
+
+        return reduce(iadd, map(part, self.terms))
 
     def _blocks(self) -> Iterator[tuple[slice, Floats]]:
         tables = np.vstack([term.table for term in self.terms])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from nonresp.columns import Columns
 from nonresp.design import Design, Layout, lay_out, read_counts
 from nonresp.errors import InputError
-from nonresp.groups import Floats, Integers, Mask
+from nonresp.groups import Floats, Groups, Integers, Mask
 from nonresp.status import RESPONDENTS, Disposition, Dispositions, Status, classify
 
 
@@ -24,6 +25,9 @@ class Sample:
     partial: Mask
     present: Mask
     _masks: dict[Dispositions, Mask] = field(default_factory=dict, init=False)
+    _tallies: WeakKeyDictionary[Groups, Floats] = field(
+        default_factory=WeakKeyDictionary, init=False
+    )
 
     @classmethod
     def of(cls, frame: pd.DataFrame, design: Design, status: Status | None) -> "Sample":
@@ -47,6 +51,13 @@ class Sample:
             matches = [self.disposition == int(kind) for kind in dispositions]
             self._masks[dispositions] = np.logical_or.reduce(matches)
         return self._masks[dispositions]
+
+    def units(self, groups: Groups, dispositions: Dispositions) -> Floats:
+        """By group, the number of units with these dispositions."""
+        if groups not in self._tallies:
+            kinds = Groups(self.disposition, len(Disposition))
+            self._tallies[groups] = groups.table(kinds, self.count) @ np.eye(kinds.size)
+        return self._tallies[groups][:, sorted(dispositions)].sum(axis=1)
 
     def has(self, disposition: Disposition) -> bool:
         return bool(self.rows(frozenset({disposition})).any())

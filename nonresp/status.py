@@ -23,6 +23,8 @@ Dispositions = frozenset[Disposition]
 RESPONDENTS = frozenset({Disposition.RESPONDENT})
 ELIGIBLE = RESPONDENTS | {Disposition.NONRESPONDENT}
 KNOWN = ELIGIBLE | {Disposition.INELIGIBLE}
+ASKED = ELIGIBLE | {Disposition.UNKNOWN}
+"""The units from which an answer was sought, as far as is known."""
 EVERYONE = frozenset(Disposition)
 
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from tests.support import STATUS, mixed_frame, one, small
+from tests.support import STATUS, mixed_frame, one, quiet, reference, small
 
 DESIGN = nr.Design(weight="w", strata="stratum")
 
@@ -129,3 +129,44 @@ def test_import_loads_nothing_for_rendering():
     heavy = "{'matplotlib', 'papermill', 'nbformat', 'pypandoc', 'typst', 'statsmodels', 'IPython'}"
     code = f"import sys, nonresp; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_differences_agree_with_r_survey():
+    survey = nr.Survey(reference("sample"), nr.Design(weight="w", strata="stratum", cluster="psu"))
+    table = survey.difference("y", "size")
+    assert list(table.level) == ["medium - large", "small - large", "small - medium"]
+    assert table[["estimate", "se"]].to_numpy() == approx(
+        reference("differences").to_numpy(), rel=1e-8
+    )
+    assert list(survey.difference("y", "size", reference="small").estimate) == approx(
+        list(-table.estimate[1:])
+    )
+    assert list(survey.difference("y", "size", variance="jackknife").se) == approx(
+        list(table.se), rel=0.1
+    )
+
+
+@quiet
+def test_a_difference_from_an_empty_domain_is_empty():
+    table = small("RR RR NN", d="aabbcc").difference("y", "d", statistic="total")
+    assert list(table.estimate) == approx([60, np.nan, np.nan], nan_ok=True)
+
+
+def test_a_mean_within_one_cluster_has_no_standard_error():
+    survey = small("RRRRRR", nr.Design(weight="w", cluster="c"), c="112233", d="aabbbb")
+    with pytest.warns(nr.SurveyWarning, match="'a' of 'd' are in one cluster"):
+        assert list(survey.mean("y", by="d").se) == approx(
+            [np.nan, np.sqrt(3 / 2 * 2 * 0.5**2)], nan_ok=True
+        )
+
+
+def test_recipes_side_by_side():
+    survey = small("RRN RRNN", c="aaabbbb")
+    table = survey.compare("y", {"one class": [], "by c": [nr.Classes("c")]}).query(
+        "statistic == 'total'"
+    )
+    assert dict(zip(table.weighting, table.estimate, strict=True)) == approx(
+        {"one class": 210, "by c": 225}
+    )
+    with pytest.raises(nr.InputError, match="In recipe 'typo'"):
+        survey.compare("y", {"typo": [nr.Classes("d")]})

@@ -8,11 +8,11 @@ from scipy import linalg, stats
 from statsmodels.regression.linear_model import WLS
 from statsmodels.stats.contingency_tables import Table
 
-from nonresp.diagnostics.covariates import ASKED
 from nonresp.errors import warn
 from nonresp.groups import Floats, Groups, Mask
 from nonresp.sample import Sample
 from nonresp.stages import Stage
+from nonresp.status import ASKED
 
 SMALL_EXPECTED_COUNT = 5
 

@@ -7,13 +7,10 @@ import numpy as np
 from nonresp.digits import number, places
 from nonresp.groups import BLANK, Groups
 from nonresp.sample import Sample
-from nonresp.status import ELIGIBLE, Disposition
+from nonresp.status import ASKED
 
 MOST_LEVELS = 20
 BANDS = 5
-
-ASKED = ELIGIBLE | {Disposition.UNKNOWN}
-"""The units from which an answer was sought, as far as is known."""
 
 
 def is_measurement(sample: Sample, name: str) -> bool:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nonresp.diagnostics.covariates import ASKED, covariate_groups
+from nonresp.diagnostics.covariates import covariate_groups
 from nonresp.errors import InputError, listing, plural, warn
 from nonresp.estimator import Estimator
 from nonresp.groups import Groups
+from nonresp.status import ASKED
 
 LEVEL = 0.05
 MOST_TESTED_LEVELS = 500
@@ -108,7 +109,7 @@ def _checked(estimator: Estimator, name: str) -> Groups:
             f"Covariate '{name}' has {groups.size:,} levels, too many to test or to form classes. "
             f"Group them into at most {MOST_TESTED_LEVELS}."
         )
-    if blanks := groups.sum(sample.count * sample.rows(ASKED))[groups.blank()].sum():
+    if blanks := sample.units(groups, ASKED)[groups.blank()].sum():
         warn(
             f"Covariate '{name}' is blank for {plural(blanks, 'unit')}, which the diagnostics treat"
             " as a level. If it is blank because they did not respond, it cannot form classes."

@@ -11,7 +11,7 @@ from nonresp.errors import InputError, plural, quoted, warn
 from nonresp.groups import Floats, Groups, divide
 from nonresp.options import Names
 from nonresp.sample import Sample
-from nonresp.status import ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
+from nonresp.status import ASKED, ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
 from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Source, Step, reachable
 from nonresp.steps.collapse import collapse
 from nonresp.steps.eligibility import MISSING_REMEDY
@@ -48,8 +48,8 @@ class Classes(Step):
             # Ineligible units matter only when they take a share of the unknown units' weight.
             matter = EVERYONE if sample.has(Disposition.UNKNOWN) else ELIGIBLE
             require_labels(classes, sample.rows(matter), MISSING_REMEDY)
-        respondents = classes.sum(sample.responding_count)
-        needy = classes.sum(sample.count * sample.rows(ELIGIBLE | {Disposition.UNKNOWN}))
+        respondents = sample.units(classes, RESPONDENTS)
+        needy = sample.units(classes, ASKED)
         if self.collapse:
             return self._collapsed(classes, sample, respondents, needy, self.collapse)
         empty = (respondents == 0) & (needy > 0)
@@ -104,11 +104,11 @@ class ClassAdjustment(Adjustment):
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         sample = self.sample
-        eligible = self.cells.sum(sample.count * sample.rows(ELIGIBLE))
+        eligible = sample.units(self.cells, ELIGIBLE)
         table = {
             "class": [name or "All" for name in self.cells.names],
             "eligible": eligible,
-            "respondents": self.cells.sum(sample.responding_count),
+            "respondents": sample.units(self.cells, RESPONDENTS),
             "rate": divide(np.ones(1), factor, np.nan),
             "factor": factor,
         }

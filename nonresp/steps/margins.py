@@ -105,14 +105,14 @@ class Margin:
         if len(levels.labels) < len(by):
             raise InputError(f"{quoted(by)} name one column twice.")
         require_labels(levels, setting.rows, "Totals need a label there: fill those cells.")
-        units = levels.sum(setting.rows)
+        units = setting.sample.units(levels, setting.keeps)
         found = match_levels(levels, counts)
         targets = np.array([counts[key] if key else 0.0 for key in found])
         untargeted = (units > 0) & (targets == 0)
         if untargeted.any():
             raise InputError(
                 f"There is no positive total for {levels.where(untargeted)}, which "
-                f"{plural(units[untargeted].sum(), 'row')} of the data have. The totals are for "
+                f"{plural(units[untargeted].sum(), 'unit')} in the data have. The totals are for "
                 f"{quoted(' / '.join(key) for key in counts)}: add the level, or correct its label."
             )
         matched = {key for key, size in zip(found, units, strict=True) if size}

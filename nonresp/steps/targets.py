@@ -262,9 +262,13 @@ class Targets:
             direct = (direct - full.T @ direct / full.sum()) * self._known_size / full.sum()
         return direct + share.T @ by_total
 
+    @cached_property
+    def _magnitudes(self) -> Matrix:
+        return self.matrix.__abs__()
+
     def magnitudes(self, weights: Floats) -> Floats:
         """What each total would be if nothing in it cancelled."""
-        return np.abs(self.matrix).T @ np.abs(weights)
+        return self._magnitudes.T @ np.abs(weights)
 
     def gaps(self, weights: Floats, totals: Floats) -> Floats:
         """How far each total is from its target, relative to the size of either."""

@@ -9,7 +9,7 @@ import numpy as np
 from nonresp.errors import warn
 from nonresp.groups import Floats, Groups, Integers, Mask, divide
 from nonresp.stages import Stage
-from nonresp.status import KNOWN, Disposition
+from nonresp.status import ASKED, KNOWN, RESPONDENTS, Disposition
 from nonresp.steps.chain import Chain
 
 
@@ -44,15 +44,13 @@ class Response:
 
     @cached_property
     def respondents(self) -> Floats:
-        return self.classes.sum(self.chain.sample.responding_count)
+        return self.chain.sample.units(self.classes, RESPONDENTS)
 
     @cached_property
     def incomplete(self) -> Mask:
         """By class, whether it has some nonresponse."""
         sample, classes = self.chain.sample, self.classes
-        missed = classes.sum(
-            sample.rows(frozenset({Disposition.NONRESPONDENT, Disposition.UNKNOWN}))
-        )
+        missed = sample.units(classes, ASKED - RESPONDENTS)
         # Nonrespondents may have no poststratum label, and a census may list respondents alone.
         unplaced = missed[self.respondents == 0].any() or (
             sample.is_complete and sample.layout.is_census
@@ -133,7 +131,7 @@ class Response:
         sample, lone = self.chain.sample, np.zeros(len(self.chain.sample), dtype=bool)
         later = [link.adjustment for link in self.chain.links[self.chain.full_position :]]
         for adjustment, classes in ((step, groups) for step in later for groups in step.margins):
-            single = classes.sum(sample.responding_count) == 1
+            single = sample.units(classes, RESPONDENTS) == 1
             if not single.any():
                 continue
             rows = single[classes.codes] & sample.responded & (self.uncertainty > 0)

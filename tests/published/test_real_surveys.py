@@ -43,3 +43,56 @@ def test_nhis(nhis):
     check(nr.Survey(pd.read_csv(SURVEYS / "nhis.csv"), nhis.design).mean("age"), 45.580738, 0.36186)
     check(nhis.mean("age"), 44.806313, 0.41285)
     check(nhis.adjust(nr.Classes("age_r")).mean("age"), 45.541928, 0.35749)
+
+
+@pytest.mark.parametrize(
+    ("weighted", "coefficients"),
+    [
+        (
+            False,
+            [
+                0.582741,
+                -0.012667,
+                0.306054,
+                -0.159552,
+                -0.373946,
+                0.522474,
+                0.248940,
+                0.346231,
+                0.275616,
+            ],
+        ),
+        (
+            True,
+            [
+                0.666748,
+                -0.012807,
+                0.219660,
+                -0.214038,
+                -0.448533,
+                0.547079,
+                0.340685,
+                0.383197,
+                0.310259,
+            ],
+        ),
+    ],
+)
+def test_nhis_propensities(nhis, weighted, coefficients):
+    formula = "age + C(hisp) + C(race) + C(parents_r) + C(educ_r)"
+    adjusted = nhis.adjust(nr.Propensity(formula, weighted=weighted))
+    assert list(adjusted.adjustments[0].tables["coefficients"].coefficient) == approx(
+        coefficients, abs=1e-6
+    )
+    if weighted:
+        check(adjusted.mean("age"), 45.568613, 0.35713)
+        assert one(adjusted.mean("age", variance="jackknife")).se == approx(0.35713, abs=5e-6)
+
+
+def test_the_jackknife_is_that_of_r(lakes, nhis):
+    assert one(lakes.adjust(nr.Classes("Basin")).mean("Oxygen", variance="jackknife")).se == approx(
+        0.19879, abs=5e-6
+    )
+    assert one(nhis.adjust(nr.Classes("age_r")).mean("age", variance="jackknife")).se == approx(
+        0.35749, abs=5e-6
+    )

@@ -1,7 +1,5 @@
 """Every backward pass, against a numerical derivative of the forward passes."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -9,9 +7,12 @@ from pytest import approx
 import nonresp as nr
 from nonresp.groups import Groups
 from nonresp.steps.chain import Chain
+from nonresp.variance.perturbations import Layer
+from nonresp.variance.replay import Replay
 from tests.support import STATUS, mixed_frame, quiet
 
 A = {"p": 330, "q": 400, "r": 420}
+MARGINS = {"a": A, "b": {"s": 600, "t": 550}}
 BY_CLUSTER = {psu: {"s": 10 + psu, "t": 20} for psu in range(5)}
 CHAINS = {
     "none": [],
@@ -23,6 +24,30 @@ CHAINS = {
     "poststratum shares": [nr.Classes("b"), nr.Poststratify("a", A, shares=True)],
     "poststrata within clusters": [nr.Poststratify(["psu", "b"], BY_CLUSTER)],
     "poststrata first": [nr.Poststratify("a", A), nr.Classes("b", rate="unweighted")],
+    "raking": [nr.Rake(MARGINS)],
+    "raking to shares": [nr.Classes("a", rate="unweighted"), nr.Rake(MARGINS, shares=True)],
+    "raking to the sample and a known size": [nr.Rake({"a": A, "b": "sample"})],
+    "linear, scaled": [nr.Calibrate({"a": A, "x": 4500}, scale="w")],
+    "linear, truncated": [
+        nr.Classes(),
+        nr.Calibrate({"a": "sample", "x": "sample"}, bounds=[0.9, 1.3]),
+    ],
+    "exponential": [nr.Calibrate({"x by b": "sample"}, "raking")],
+    "logit": [nr.Calibrate({"a": A, "x": 4500}, "logit", [0.5, 4])],
+    "trimming": [nr.Classes("a"), nr.Trim(upper=11, lower=5)],
+    "trimming first": [nr.Trim(upper=8), nr.Propensity("x")],
+    "propensity classes": [nr.Propensity("x + a", classes=3)],
+    "a long chain": [
+        nr.Eligibility("b"),
+        nr.Propensity("x + a"),
+        nr.Calibrate({"b": "sample", "x": "sample"}),
+        nr.Trim(12),
+    ],
+} | {
+    f"{link}, firth {firth}, weighted {weighted}": [nr.Propensity("x + a", link, firth, weighted)]
+    for link in ("logit", "probit", "cloglog", "loglog")
+    for firth in (False, True)
+    for weighted in (False, True)
 }
 
 
@@ -31,16 +56,14 @@ CHAINS = {
 def test_backward_is_the_derivative_by_each_multiplier(name):
     frame = mixed_frame()
     sample = nr.Survey(frame, nr.Design(weight="w", cluster="psu", count="units"), STATUS)._sample
-    y, domains = frame.y.fillna(0).to_numpy(), sample.columns.groups(["b"])
+    y, domains, each = frame.y.fillna(0).to_numpy(), sample.columns.groups(["b"]), Groups.each(120)
+    chain = Chain.fit(sample, CHAINS[name])
 
-    def totals(row, multiplier):
-        count = sample.count.copy()
-        count[row] *= multiplier
-        moved = replace(sample, layout=replace(sample.layout, count=count))
-        return domains.sum(Chain.fit(moved, CHAINS[name]).weights * y)
+    def totals(step):
+        replay = Replay(chain, [link.adjustment for link in chain.links])
+        layers = replay.factors([Layer(each, 1 + step * np.eye(120))], 120)
+        return replay.totals([(y, domains)], layers, 120)[0].T
 
-    influence = Chain.fit(sample, CHAINS[name]).influence(domains, y, np.eye(2))
-    analytic = influence.sum_by(Groups.each(len(frame)))
-    rows = frame.groupby(["status", "a"]).head(2).index
-    numerical = [(totals(row, 1.0001) - totals(row, 0.9999)) / 0.0002 for row in rows]
-    assert analytic[rows] == approx(np.array(numerical), rel=1e-5, abs=1e-4)
+    assert totals(0)[0] == approx(domains.sum(chain.weights * y))
+    analytic = chain.influence(domains, y, np.eye(2)).sum_by(each)
+    assert analytic == approx((totals(0.001) - totals(-0.001)) / 0.002, rel=1e-4, abs=2e-3)

@@ -34,7 +34,7 @@ def test_crossed_poststrata(totals):
 @pytest.mark.parametrize(
     ("totals", "message"),
     [
-        ({1: 10, 2: 30}, "no positive total for '9' of 'c'.*2 rows"),
+        ({1: 10, 2: 30}, "no positive total for '9' of 'c'.*2 units"),
         ({1: 10, 2: 30, 9: 0}, "no positive total for '9'"),
         ({1: 10, 2: 30, 9: 30, 7: 10}, "No respondent has the level '7'"),
         ({1: 10, 2: -30, 9: 30}, "negative"),
