@@ -110,9 +110,7 @@ def report(
 
 @app.command()
 def replicates(
-    analysis: AnalysisFile,
-    parameter: Parameters = None,
-    out: OutputFolder = None,
+    analysis: AnalysisFile, parameter: Parameters = None, out: OutputFolder = None
 ) -> None:
     """Write the jackknife or bootstrap weights, with the scales that other software needs."""
     from nonresp.reporting.exports import default_folder, write_replicates
