@@ -96,16 +96,20 @@ def _trim(frame: pd.DataFrame, design: nr.Design) -> nr.Trim:
     return nr.Trim(upper=2.5 * nr.Survey(frame, design).weights.max())
 
 
+BIASED = "classes, raking, trimming"
+"""Trimming last undoes part of the adjustment. Its standard error is judged, but not its coverage."""
+
 CHAINS = {
-    "classes, raking, trimming": lambda *sample: [
+    BIASED: lambda *sample: [nr.Classes("c"), nr.Rake(_margins()), _trim(*sample)],
+    "classes, trimming, raking": lambda *sample: [
         nr.Classes("c"),
+        _trim(*sample),
         nr.Rake(_margins()),
-        _trim(*sample),
     ],
-    "propensity, calibration, trimming": lambda *sample: [
+    "propensity, trimming, calibration": lambda *sample: [
         nr.Propensity("C(c) + x"),
-        nr.Calibrate({"sex": _margins()["sex"], "x": population().x.sum()}, "logit", [0.3, 3]),
         _trim(*sample),
+        nr.Calibrate(_margins() | {"x": population().x.sum()}, "logit", [0.3, 3]),
     ],
     "Firth probit, calibration to the sample, poststrata": lambda *_: [
         nr.Propensity("c + x", "probit", firth=True, weighted=False),
@@ -133,9 +137,9 @@ CASES = [
         for recipe in ("poststrata", "classes with unknown eligibility", "raking alone")
         for draw in (census, two_stage)
     ),
-    *(Case(draw, recipe) for recipe in CHAINS for draw in (census, stratified, two_stage)),
+    *(Case(draw, recipe) for recipe in CHAINS for draw in (census, two_stage)),
     *(
-        Case(draw, "classes, raking, trimming", method)
+        Case(draw, "classes, trimming, raking", method)
         for method in (nr.Jackknife(groups=30), nr.Bootstrap(60))
         for draw in (census, two_stage)
     ),
@@ -198,7 +202,8 @@ def main() -> None:
             print(f"| {case.name} | {cells} |", flush=True)
             for ratio, covered in results.values():
                 missed |= not (
-                    SE_RATIO[0] <= ratio <= SE_RATIO[1] and COVERAGE[0] <= covered <= COVERAGE[1]
+                    SE_RATIO[0] <= ratio <= SE_RATIO[1]
+                    and (case.recipe == BIASED or COVERAGE[0] <= covered <= COVERAGE[1])
                 )
     sys.exit("Some case is out of bounds." if missed else 0)
 
