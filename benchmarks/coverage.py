@@ -97,7 +97,7 @@ def _trim(frame: pd.DataFrame, design: nr.Design) -> nr.Trim:
 
 
 BIASED = "classes, raking, trimming"
-"""Trimming last undoes part of the adjustment. Its standard error is judged, but not its coverage."""
+"""Trimming last undoes part of the adjustment, so only its standard error is judged."""
 
 CHAINS = {
     BIASED: lambda *sample: [nr.Classes("c"), nr.Rake(_margins()), _trim(*sample)],

@@ -3,14 +3,17 @@
 from nonresp import formulas
 from nonresp.analysis import load_analysis
 from nonresp.design import Design
+from nonresp.diagnostics.followup import compare_followups
 from nonresp.errors import InputError, SurveyWarning
 from nonresp.status import Status
 from nonresp.steps.calibrate import Calibrate
 from nonresp.steps.classes import Classes
 from nonresp.steps.eligibility import Eligibility
+from nonresp.steps.followup import Followup
 from nonresp.steps.poststratify import Poststratify
 from nonresp.steps.propensity import Propensity
 from nonresp.steps.rake import Rake
+from nonresp.steps.tilt import Tilt
 from nonresp.steps.trim import Trim
 from nonresp.survey import Survey
 from nonresp.variance.replicates import Bootstrap, Jackknife
@@ -23,6 +26,7 @@ __all__ = [
     "Classes",
     "Design",
     "Eligibility",
+    "Followup",
     "InputError",
     "Jackknife",
     "Poststratify",
@@ -31,7 +35,9 @@ __all__ = [
     "Status",
     "Survey",
     "SurveyWarning",
+    "Tilt",
     "Trim",
+    "compare_followups",
     "formulas",
     "load_analysis",
 ]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -151,6 +152,8 @@ def _code(name: str, series: "pd.Series[Any]", exact: bool) -> Groups:
     if merged:
         warn(f"In column '{name}', labels that differ only in case were merged: {quoted(merged)}.")
     labels = [min(same) for same in spellings.values()]
+    if not exact and not pd.api.types.is_numeric_dtype(series):
+        _check_codes(name, labels)
     if not isinstance(series.dtype, pd.CategoricalDtype):
         labels.sort(key=_natural_order)
     labels.sort(key=BLANK.__eq__)
@@ -159,6 +162,25 @@ def _code(name: str, series: "pd.Series[Any]", exact: bool) -> Groups:
     if BLANK in labels or (order != np.arange(len(order))).any():
         codes = order[codes]
     return Groups.labelled(name, codes, labels)
+
+
+def _check_codes(name: str, labels: list[str]) -> None:
+    """Labels stay as typed. Among numbers, though, some are probably not meant as labels."""
+    markers = [label for label in labels if label.casefold() in NO_NUMBER]
+    numbers = [label for label in labels if NUMBER.fullmatch(label)]
+    if not numbers or len(numbers) + len(markers) + (BLANK in labels) < len(labels):
+        return
+    if markers:
+        warn(
+            f"In column '{name}', {quoted(markers)} was read as a label among numbers. If it means"
+            " missing, leave those cells blank."
+        )
+    keys = Counter(map(match_key, numbers))
+    if twins := [label for label in numbers if keys[match_key(label)] > 1]:
+        warn(
+            f"In column '{name}', {quoted(twins)} are different labels. If they mean the same,"
+            " spell them alike."
+        )
 
 
 def _fold(label: str) -> str:

@@ -1,6 +1,7 @@
 """The tidy table of estimates, with their standard errors and intervals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from nonresp.errors import warn
 from nonresp.groups import Floats, Mask, divide
 from nonresp.quantiles import Quantile
 from nonresp.quantity import Quantity
+from nonresp.steps.base import NUDGE
 from nonresp.variance import intervals
 from nonresp.variance.base import Variance
 from nonresp.variance.precision import Evidence
@@ -85,6 +87,10 @@ def variances_of(quantities: Sequence[Quantity], method: Variance) -> dict[Quant
     for chain in dict.fromkeys(quantity.chain for quantity in quantities):
         batch = [quantity for quantity in quantities if quantity.chain is chain]
         for quantity, variance in zip(batch, method.estimate(batch), strict=True):
+            for other in chain.nudged:
+                variance += (
+                    (replace(quantity, chain=other).estimate - quantity.estimate) / NUDGE
+                ) ** 2
             variances[quantity] = np.where(
                 variance <= (ROUNDING * quantity.estimate) ** 2, 0, variance
             )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nonresp.columns import NO_NUMBER, match_key
+from nonresp.columns import match_key
 from nonresp.errors import InputError, plural, quoted, suggestion, warn
 from nonresp.estimates import Request
 from nonresp.groups import BLANK, Floats, Groups, Mask
@@ -17,7 +17,7 @@ from nonresp.quantiles import Distributions, Quantile
 from nonresp.quantity import Quantity
 from nonresp.sample import Sample
 from nonresp.steps.base import Step
-from nonresp.steps.chain import Chain
+from nonresp.steps.chain import Chain, prepared
 
 MOST_CATEGORIES = 200
 MOST_COMPARED = 100
@@ -34,7 +34,13 @@ class Answers(NamedTuple):
 class Estimator:
     sample: Sample
     steps: tuple[Step, ...]
+    expected: Mask | None = None
+    """Nonrespondents whose outcomes are no surprise, since a follow-up obtained them."""
     _reweighted: dict[bytes, Chain] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, sample: Sample, steps: Sequence[Step]) -> "Estimator":
+        return cls(prepared(sample, steps), tuple(steps))
 
     @cached_property
     def chain(self) -> Chain:
@@ -58,7 +64,8 @@ class Estimator:
     def _gaps(self, outcome: str, blank: Mask) -> Mask:
         """The respondents who left the outcome blank. Say how gaps and strays are handled."""
         sample = self.sample
-        if strays := np.count_nonzero(~(blank | sample.responded)):
+        explained = [mask for mask in (self.expected, sample.withheld) if mask is not None]
+        if strays := np.count_nonzero(~np.logical_or.reduce([blank, sample.responded, *explained])):
             warn(
                 f"'{outcome}' is filled in for {plural(strays, 'row')} not marked as respondents."
                 " Those values were ignored."
@@ -89,6 +96,8 @@ class Estimator:
         return self._reweighted[key]
 
     def domains(self, by: Sequence[str]) -> Groups:
+        if len(by) > len(self.sample.columns.frame.columns) or len(set(map(str, by))) < len(by):
+            raise InputError("by takes the names of columns, each once, and not their values.")
         domains = self.sample.columns.groups(by)
         if domains.blank().any() and (
             rows := domains.sum(self.sample.responding_count)[domains.blank()].sum()
@@ -123,10 +132,8 @@ class Estimator:
         self, outcome: str, statistics: Sequence[str], domains: Sequence[Groups]
     ) -> Iterator[Request]:
         levels = self.sample.columns.groups([outcome])
-        # 'None' and 'NA' can be real answers, so only empty cells and dots are gaps.
-        blank = levels.blank() | np.isin(
-            levels.names, [name for name in NO_NUMBER if not name.isalpha()]
-        )
+        # 'None' and 'NA' can be real answers, so they are not gaps.
+        blank = levels.blank() | np.isin(levels.names, [".", "N/A", "n/a", "#N/A"])
         chain = self._chain_without(self._gaps(outcome, blank[levels.codes]), [outcome])
         given = np.flatnonzero(levels.sum(chain.sample.responded))
         if unclear := [

@@ -104,7 +104,7 @@ class Groups:
             return summed.astype(np.float64, copy=False).reshape(shape)
         return sparse.csr_array((values, (self.codes, other.codes)), shape)
 
-    def take(self, rows: Integers | Mask) -> "Groups":
+    def take(self, rows: Integers | Mask | slice) -> "Groups":
         """The same groups over some of the rows."""
         return Groups(self.codes[rows], self.size, self.labels, self.keys)
 

@@ -12,7 +12,7 @@ def as_tuple(value: Any) -> tuple[Any, ...]:
     """Let one item stand for a list of one, and None for an empty list."""
     if value is None:
         return ()
-    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+    if isinstance(value, str | Mapping | BaseModel) or not isinstance(value, Iterable):
         return (value,)
     return tuple(value)
 

@@ -15,6 +15,18 @@ from nonresp.status import RESPONDENTS, Disposition, Dispositions, Status, class
 
 
 @dataclass(frozen=True, eq=False)
+class Subsample:
+    """The design of a follow-up, over all the rows of the first phase."""
+
+    pool: Mask
+    """The first phase's nonrespondents, from which it was drawn."""
+    layout: Layout
+    """Rows outside the subsample have weight and fraction 1, and add no variance."""
+    cuts_across: bool
+    """Whether its clusters group units that the first phase drew one by one."""
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
     """The rows that stand for at least one unit; `present` marks them in the user's frame."""
 
@@ -24,6 +36,9 @@ class Sample:
     disposition: Integers
     partial: Mask
     present: Mask
+    withheld: Mask | None = None
+    """The nonrespondents who answered the survey, but not the item at hand."""
+    subsample: Subsample | None = None
     _masks: dict[Dispositions, Mask] = field(default_factory=dict, init=False)
     _tallies: WeakKeyDictionary[Groups, Floats] = field(
         default_factory=WeakKeyDictionary, init=False
@@ -48,8 +63,10 @@ class Sample:
 
     def rows(self, dispositions: Dispositions) -> Mask:
         if dispositions not in self._masks:
-            matches = [self.disposition == int(kind) for kind in dispositions]
-            self._masks[dispositions] = np.logical_or.reduce(matches)
+            bits = np.int8(sum(1 << kind for kind in dispositions))
+            self._masks[dispositions] = (
+                bits >> self.disposition.astype(np.int8, copy=False) & 1
+            ).view(bool)
         return self._masks[dispositions]
 
     def units(self, groups: Groups, dispositions: Dispositions) -> Floats:
@@ -68,7 +85,9 @@ class Sample:
 
     @property
     def is_complete(self) -> bool:
-        return not (self.has(Disposition.NONRESPONDENT) or self.has(Disposition.UNKNOWN))
+        return not any(
+            map(self.has, (Disposition.NONRESPONDENT, Disposition.UNKNOWN, Disposition.SKIPPED))
+        )
 
     @property
     def count(self) -> Floats:
@@ -87,4 +106,5 @@ class Sample:
         """The same sample, had these respondents not answered."""
         disposition = self.disposition.copy()
         disposition[answers] = Disposition.NONRESPONDENT
-        return replace(self, disposition=disposition)
+        withheld = answers if self.withheld is None else answers | self.withheld
+        return replace(self, disposition=disposition, withheld=withheld)

@@ -1,12 +1,13 @@
 """One stage of sampling, and its share of the design's variance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from nonresp.errors import InputError, warn
-from nonresp.groups import Floats, Groups, Mask, divide, renumber
+from nonresp.groups import Floats, Groups, Integers, Mask, divide, renumber
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,29 @@ class Stage:
         codes, present = renumber(target[self.parents.codes], self.parents.size)
         return Stage(self.clusters, Groups(codes, len(present)), self.count, self.share)
 
+    def among(self, rows: Integers, size: int) -> "Stage":
+        """This stage of some rows, as one of `size` rows, of which the others add no variance."""
+
+        def placed(values: Any, other: float) -> Any:
+            whole = np.full(size, other, dtype=values.dtype)
+            whole[rows] = values
+            return whole
+
+        widen = placed if self.clusters is None else np.append
+        parents = Groups(widen(self.parents.codes, self.parents.size), self.parents.size + 1)
+        clusters = self.clusters and Groups(
+            placed(self.clusters.codes, self.clusters.size), self.clusters.size + 1
+        )
+        return Stage(clusters, parents, widen(self.count, 0), widen(self.share, 0))
+
+    def scaled(self, by_row: Floats) -> "Stage":
+        factor = (
+            by_row
+            if self.clusters is None
+            else divide(self.clusters.sum(by_row), self.clusters.sum())
+        )
+        return replace(self, share=self.share * factor)
+
     @cached_property
     def drawn(self) -> Floats:
         """By parent, the number of units."""
@@ -92,7 +116,7 @@ class Stage:
     def centres(self, parent_sums: Floats) -> Floats:
         """By parent, the mean for one unit. A lone unit has the mean of all."""
         overall = parent_sums.sum(axis=0) / self.drawn.sum()
-        return np.where(self.drawn[:, None] > 1, parent_sums / self.drawn[:, None], overall)
+        return np.where(self.drawn[:, None] > 1, divide(parent_sums, self.drawn[:, None]), overall)
 
     def deviations(self, unit_sums: Floats) -> Floats:
         """Units by statistics, scaled so that the columns' cross products are covariances."""

@@ -17,11 +17,16 @@ class Disposition(IntEnum):
     NONRESPONDENT = 1
     INELIGIBLE = 2
     UNKNOWN = 3
+    # Under a follow-up, its answers are respondents and its failures nonrespondents. The rest are:
+    SKIPPED = 4
+    SCREENED_OUT = 5
 
 
 Dispositions = frozenset[Disposition]
 RESPONDENTS = frozenset({Disposition.RESPONDENT})
-ELIGIBLE = RESPONDENTS | {Disposition.NONRESPONDENT}
+CONTACTED = RESPONDENTS | {Disposition.NONRESPONDENT}
+ELIGIBLE = CONTACTED | {Disposition.SKIPPED, Disposition.SCREENED_OUT}
+"""As far as the first phase knew."""
 KNOWN = ELIGIBLE | {Disposition.INELIGIBLE}
 ASKED = ELIGIBLE | {Disposition.UNKNOWN}
 """The units from which an answer was sought, as far as is known."""

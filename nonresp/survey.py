@@ -19,7 +19,9 @@ from nonresp.estimates import Request, stack, tabulate
 from nonresp.estimator import Estimator, differences
 from nonresp.groups import Floats, Groups
 from nonresp.options import as_tuple
+from nonresp.planning import Plan, plan_followup
 from nonresp.sample import Sample
+from nonresp.sensitivity import Sensitivity
 from nonresp.status import Status
 from nonresp.steps.base import Step, Summary
 from nonresp.variance.base import Variance
@@ -76,7 +78,9 @@ class Survey:
     def adjust(self, *steps: Step) -> "Survey":
         """A new survey, weighted by this one's steps and then these, in order."""
         adjusted = copy.copy(self)
-        adjusted._estimator = Estimator(self._sample, (*self.steps, *steps))
+        adjusted._estimator = Estimator.of(self._sample, (*self.steps, *steps))
+        if adjusted._estimator.sample.subsample:
+            adjusted._unadjusted = Estimator(self._sample, (), adjusted._estimator.sample.responded)
         adjusted._estimator.chain  # noqa: B018  Fit now, so that errors point at this call.
         return adjusted
 
@@ -236,13 +240,44 @@ class Survey:
         Each recipe starts from the base weights.
         """
         wanted, tables = Estimands.of(outcomes=outcomes, categorical=categorical), [stack([])]
+        if not isinstance(recipes, Mapping):
+            raise InputError("recipes must map a name to each list of steps.")
         for name, steps in recipes.items():
             try:
-                requests = wanted.requests(Estimator(self._sample, as_tuple(steps)))
+                requests = wanted.requests(Estimator.of(self._sample, as_tuple(steps)))
                 tables.append(tabulate(requests, str(name), as_variance(variance), confidence))
             except InputError as error:
                 raise InputError(f"In recipe '{name}': {error}") from None
         return pd.concat(tables[1:] or tables).sort_index(kind="stable").reset_index(drop=True)
+
+    def sensitivity(
+        self,
+        outcome: str,
+        statistic: Literal["mean", "total"] = "mean",
+        *,
+        confidence: float = 0.95,
+    ) -> Sensitivity:
+        """How the estimate moves if responding depends on the outcome.
+
+        The result has `curve(gammas)`, `tipping_point(threshold)` and `bounds(least, most)`.
+        """
+        return Sensitivity(self._estimator, outcome, statistic, confidence)
+
+    def plan_followup(
+        self,
+        outcome: str,
+        statistic: Literal["mean", "total"] = "mean",
+        *,
+        confidence: float = 0.95,
+        **plan: float | None,
+    ) -> pd.DataFrame:
+        """How many nonrespondents to follow up, and the margin of error that would give.
+
+        Give a target `margin`, or a `budget` with the `cost` of one follow-up; with neither, a
+        range of sizes is shown. `response` is the share expected to answer. With `first_cost`, that
+        of one first contact, it adds Hansen and Hurwitz's best subsample for a new survey.
+        """
+        return plan_followup(self._unadjusted, outcome, statistic, Plan.of(**plan), confidence)
 
     def replicate_weights(self, variance: Variance | str) -> ReplicateWeights:
         """The final `weights` of each jackknife or bootstrap replicate, and their `scales`."""

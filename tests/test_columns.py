@@ -16,7 +16,7 @@ def groups(values):
         ["<18", "18-34", "35-49", ">=65"],
         ["unit 2", "unit 10", "zone"],
         ["-3", "0.5", "2", "10"],
-        ["007", "7", "NA", "None"],
+        ["007", "7", "NA", "None", "other"],
     ],
 )
 def test_labels_sort_as_a_reader_would(ordered):
@@ -55,3 +55,12 @@ def test_text_is_read_as_numbers():
 def test_a_repeated_column_stops():
     with pytest.raises(nr.InputError, match="2 columns named 'c'"):
         Columns(pd.DataFrame([[1, 2]], columns=["c", "c"])).numbers("c")
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [(["1", "2", "NA"], "'NA' was read as a label"), (["1", "01", "2"], "different labels")],
+)
+def test_odd_labels_among_numbers_are_kept_aloud(labels, message):
+    with pytest.warns(nr.SurveyWarning, match=message):
+        assert groups(labels).size == 3

@@ -170,3 +170,19 @@ def test_recipes_side_by_side():
     )
     with pytest.raises(nr.InputError, match="In recipe 'typo'"):
         survey.compare("y", {"typo": [nr.Classes("d")]})
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda s: s.screen([]),
+        lambda s: s.mean("y", confidence="95%"),
+        lambda s: s.compare("y", [nr.Classes()]),
+        lambda s: s.response_rates(e="a"),
+        lambda s: s.mean("y", by=pd.Series(["y", "y", "w"])),
+        lambda s: s.adjust("classes"),
+    ],
+)
+def test_arguments_of_the_wrong_kind_are_input_errors(call):
+    with pytest.raises(nr.InputError):
+        call(small("RRN"))

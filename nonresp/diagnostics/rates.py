@@ -12,12 +12,12 @@ from nonresp.status import Disposition
 def response_rates(
     sample: Sample, groups: Groups, e: float | None, with_partial: bool
 ) -> pd.DataFrame:
-    if e is not None and not 0 <= e <= 1:
+    if e is not None and not (isinstance(e, int | float) and 0 <= e <= 1):
         raise InputError(f"e is a share, and must lie between 0 and 1, but is {e}.")
     tables = []
     for basis, size in (("unweighted", sample.count), ("weighted", sample.base)):
         answered, refused, ineligible, unknown = (
-            groups.sum(size * (sample.disposition == kind)) for kind in Disposition
+            groups.sum(size * (sample.disposition == kind)) for kind in list(Disposition)[:4]
         )
         partial = groups.sum(size * sample.partial)
         eligible = answered + refused

@@ -60,6 +60,8 @@ def screen(
         response_test,
     )
 
+    if not covariates:
+        raise InputError("Name at least one covariate to screen.")
     sample = estimator.sample
     groups = {name: _checked(estimator, name) for name in covariates}
     response = pd.DataFrame(

@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import Field
 
 from nonresp.columns import NO_NUMBER
-from nonresp.errors import InputError, plural, quoted, warn
+from nonresp.errors import InputError, listing, plural, quoted, warn
 from nonresp.files.text import read_text
 from nonresp.options import Options
 
@@ -96,6 +96,8 @@ def _cells(text: str, delimiter: str, name: str) -> pd.DataFrame:
             skipinitialspace=True,
             index_col=False,
         )
+    if body.count(delimiter) != len(frame) * (len(header) - 1) or '"' in body:
+        _check_rows(body, delimiter, len(header), name)
     blank = frame == ""
     for place in range(len(header), width):
         if not blank[place].all():
@@ -107,6 +109,30 @@ def _cells(text: str, delimiter: str, name: str) -> pd.DataFrame:
     kept = [place for place, title in enumerate(header) if title or not blank[place].all()]
     frame = frame.loc[~blank.all(axis=1), kept].reset_index(drop=True)
     return frame.set_axis([header[place] or f"column {place + 1}" for place in kept], axis=1)
+
+
+def _check_rows(body: str, delimiter: str, width: int, name: str) -> None:
+    """Point out legal rows that are probably mistakes: too short, or swallowed by a stray quote."""
+    reader, short, swallowing = _rows(body, delimiter), [], []
+    line = 0
+    for row in reader:
+        if len(row) < width and any(map(str.strip, row)):
+            short.append(line + 1)
+        if reader.line_num > line + 1 and any(
+            "\n" in cell and cell.count(delimiter) >= width - 1 for cell in row
+        ):
+            swallowing.append(line + 1)
+        line = reader.line_num
+    if short:
+        warn(
+            f"In '{name}', line {listing(map(str, short))} has fewer cells than the header. The"
+            " last columns were left blank there: check that none was skipped instead."
+        )
+    if swallowing:
+        warn(
+            f"In '{name}', a quoted cell at line {listing(map(str, swallowing))} holds what look"
+            " like further rows, which were not read. Check for a stray quote."
+        )
 
 
 def _with_plain_numbers(
@@ -134,6 +160,19 @@ def _with_plain_numbers(
         chosen = marks & {decimal} if decimal else marks & evidence if len(marks) == 2 else marks
         if len(chosen) == 1:
             mark = chosen.pop()
+            if (
+                len(marks) == 2
+                and not decimal
+                and column.str.contains("," if mark == "." else ".", regex=False).any()
+            ):
+                witness = next(
+                    frame.columns[other] for other, only in fits.items() if only == {mark}
+                )
+                warn(
+                    f"In '{name}', column '{frame.columns[place]}' was read with thousands"
+                    f" separators, because column '{witness}' has {mark!r} as its decimal mark."
+                    f" Confirm it with read: {{decimal: {mark!r}}}."
+                )
             separators = f"[{',' if mark == '.' else '.'}{_SPACED}]"
             frame.isetitem(
                 place, column.str.replace(separators, "", regex=True).str.replace(",", ".").array

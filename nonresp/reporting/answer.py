@@ -7,7 +7,9 @@ from nonresp.digits import level, number, places
 from nonresp.errors import listing
 from nonresp.reporting.markdown import Markdown, escape, prose
 from nonresp.reporting.tables import interval
+from nonresp.steps.tilt import Tilting
 from nonresp.survey import Survey
+from nonresp.variance.response import Response
 
 MOST_OUTCOMES = 4
 
@@ -49,15 +51,26 @@ def _sentence(before: "pd.Series[float]", after: "pd.Series[float]", confidence:
 
 def assumption(adjusted: Survey) -> str:
     chain = adjusted._estimator.chain
-    if chain.sample.is_complete and not adjusted._estimator.has_gaps:
+    if not (Response.of(chain).incomplete.any() or adjusted._estimator.has_gaps):
         return (
             "and needs no assumption about nonresponse, since every eligible unit in the data"
             " responded"
         )
     covariates = dict.fromkeys(name for link in chain.links for name in link.adjustment.covariates)
+    same = f" with the same {listing(covariates)}" if covariates else ""
+    for link in chain.links:
+        if isinstance(link.adjustment, Tilting):
+            step = link.adjustment.step
+            steady = ", as they did in the earlier survey" if step.odds.se else ""
+            return (
+                f"assuming that among units{same} the odds of responding multiply by"
+                f" {np.exp(step.odds.gamma):.3g} for each unit of {step.outcome}{steady}"
+            )
+    if chain.sample.subsample:
+        return (
+            "assuming that those who answered the follow-up are like the other"
+            f" nonrespondents{same}"
+        )
     if not covariates:
         return "assuming that nonrespondents are like respondents (missing completely at random)"
-    return (
-        f"assuming that nonrespondents are like respondents with the same {listing(covariates)}"
-        " (missing at random)"
-    )
+    return f"assuming that nonrespondents are like respondents{same} (missing at random)"

@@ -19,8 +19,10 @@ from nonresp.options import Options
 from nonresp.sample import Sample
 from nonresp.status import RESPONDENTS, Dispositions
 
-Source = Literal["weights", "sample", "counts"]
-"""The weights entering the step; the weights before nonrespondents lost theirs; or unit counts."""
+Source = Literal["weights", "sample", "base", "counts"]
+"""The weights entering the step; those before nonrespondents lost theirs; base weights; counts."""
+
+NUDGE = 1e-4
 
 Mishaps = Counter[str]
 """What went wrong in replicates, and in how many."""
@@ -39,6 +41,8 @@ class Setting:
     weights: Floats
     full_weights: Floats
     keeps: Dispositions
+    classes: Groups | None = None
+    """Those of the step that dropped the nonrespondents, once there has been one."""
 
     @property
     def rows(self) -> Mask:
@@ -49,6 +53,7 @@ class Setting:
         sources = {
             "weights": self.weights,
             "sample": self.full_weights,
+            "base": self.sample.base,
             "counts": self.sample.count,
         }
         return sources[read.source] * self.sample.rows(read.dispositions)
@@ -75,6 +80,14 @@ class Adjustment(ABC):
     keeps: Dispositions = RESPONDENTS
     classes: Groups | None = None
     """Groups whose mean the step fits exactly, each at the cost of a degree of freedom."""
+    fitted = True
+    """Whether the factors were estimated from these respondents, rather than taken as given."""
+    drift_remedy = ""
+    """If it need not keep the total weight, what to do when it is far off."""
+    scale_free = False
+    """Whether its result is the same if all the respondents of a class count a little more."""
+    refines_response = False
+    """Whether its factor corrects the chances of responding that an earlier step gave."""
     fixes_totals = False
     """Whether the classes' sizes come from outside the sample."""
 
@@ -119,9 +132,21 @@ class Step(Options):
     models_response: ClassVar[bool] = False
     calibrates: ClassVar[bool] = False
 
-    @abstractmethod
+    def prepare(self, sample: Sample) -> Sample:
+        """The sample for the whole chain, if this step changes who counts as answering."""
+        return sample
+
+    def parts(self, after_response: bool) -> Sequence["Step"]:
+        """The simple steps that this one is made of."""
+        return [self]
+
+    def nudged(self, sample: Sample) -> "Step | None":
+        """The step with any parameter estimated elsewhere moved by NUDGE standard errors."""
+        return None
+
     def bind(self, setting: Setting) -> Adjustment:
         """Check the options against the sample, and prepare both passes."""
+        raise TypeError(f"{type(self).__name__} is made of other steps, which are bound instead.")
 
 
 def reachable(targets: Floats, sums: Floats, mishaps: Mishaps | None, what: str) -> Floats:

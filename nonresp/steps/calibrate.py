@@ -89,6 +89,11 @@ class Fit(Adjustment):
         if targets.use_sample:
             self.reads += (Read("sample", ELIGIBLE),)
         self.classes = max(self.margins, key=lambda levels: levels.size, default=None)
+        if not self.margins and not any(
+            block.values is not None and np.ptp(block.values[setting.rows]) == 0
+            for block in targets.blocks
+        ):
+            self.drift_remedy = "Add counts for some column, or the total of a column of ones."
         self.names = listing(block.name for block in targets.blocks)
         self.covariates = [
             name

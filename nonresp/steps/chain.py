@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 from nonresp.errors import InputError, warn
@@ -10,9 +10,11 @@ from nonresp.groups import Floats, Groups
 from nonresp.influence import Influence, Term
 from nonresp.sample import Sample
 from nonresp.status import ELIGIBLE, KNOWN, RESPONDENTS, Disposition
-from nonresp.steps.base import Adjustment, Setting, Source, Step, Summary
+from nonresp.steps.base import Adjustment, Read, Setting, Source, Step, Summary
 from nonresp.steps.classes import ClassAdjustment, Classes
 from nonresp.steps.eligibility import Eligibility, EligibilityAdjustment
+
+DRIFT_TOLERANCE = 0.05
 
 
 class Link(NamedTuple):
@@ -40,6 +42,7 @@ class Chain:
     """Weights from steps. A row's weight here is that of all the units it stands for."""
 
     sample: Sample
+    steps: tuple[Step, ...]
     links: list[Link] = field(default_factory=list)
     response: int | None = None
     """Which link took the nonrespondents' weight away."""
@@ -48,8 +51,8 @@ class Chain:
 
     @classmethod
     def fit(cls, sample: Sample, steps: Sequence[Step]) -> "Chain":
-        chain, steps = cls(sample), list(steps)
-        _check_order(steps)
+        chain = cls(sample, tuple(steps))
+        steps = _simple_steps(steps)
         explicit = steps.pop(0) if steps and isinstance(steps[0], Eligibility) else None
         if not any(step.models_response or step.calibrates for step in steps):
             steps.insert(0, Classes())
@@ -72,7 +75,31 @@ class Chain:
                 chain._add(ClassAdjustment(classes, sample, step.rate == "weighted"))
             else:
                 chain._add(step.bind(chain._setting(ELIGIBLE if place < response else RESPONDENTS)))
+        chain._check_totals()
         return chain
+
+    def _check_totals(self) -> None:
+        """Point out weight that the response step lost, and known totals that classes undid."""
+        adjustments = [link.adjustment for link in self.links]
+        answering = self.answering.adjustment
+        later = adjustments[adjustments.index(answering) + 1 :]
+        if (
+            answering.drift_remedy
+            and not any(step.fixes_totals and not step.drift_remedy for step in later)
+            and not self.sample.is_complete
+        ):
+            ratio = self.weights.sum() / (self.full_weights @ self.sample.rows(ELIGIBLE))
+            if abs(ratio - 1) > DRIFT_TOLERANCE:
+                warn(
+                    f"The adjusted weights sum to {ratio:.0%} of the eligible sample's weight, so "
+                    f"totals may be off by as much. {answering.drift_remedy}"
+                )
+        fixed = [place for place, step in enumerate([answering, *later]) if step.fixes_totals]
+        if fixed and any(isinstance(step, ClassAdjustment) for step in later[fixed[-1] :]):
+            warn(
+                "A classes step comes after the known totals were met, and undoes them. Put it"
+                " before."
+            )
 
     @property
     def weights(self) -> Floats:
@@ -82,6 +109,21 @@ class Chain:
     def answered(self) -> Floats:
         """1 for respondents and 0 for others: the denominator of a mean."""
         return self.sample.responded * 1.0
+
+    @property
+    def answering(self) -> Link:
+        """The link after which only respondents have weight."""
+        return next(link for link in self.links if link.adjustment.keeps == RESPONDENTS)
+
+    @cached_property
+    def nudged(self) -> list["Chain"]:
+        """The chain again, for each step with a parameter that another survey estimated."""
+        moved = [(place, step.nudged(self.sample)) for place, step in enumerate(self.steps)]
+        return [
+            Chain.fit(self.sample, [*self.steps[:place], step, *self.steps[place + 1 :]])
+            for place, step in moved
+            if step
+        ]
 
     def weights_after(self, links: int) -> Floats:
         return self.links[links - 1].weights if links else self.sample.base
@@ -97,13 +139,28 @@ class Chain:
 
     def position(self, source: Source, index: int) -> int:
         """How many links have acted on what the link at `index` reads from a source."""
-        return {"weights": index, "sample": min(self.full_position, index), "counts": 0}[source]
+        return {"weights": index, "sample": min(self.full_position, index), "base": 0, "counts": 0}[
+            source
+        ]
 
     def _setting(self, keeps: frozenset[Disposition]) -> Setting:
-        return Setting(self.sample, self.weights, self.full_weights, keeps)
+        dropped = any(link.adjustment.keeps == RESPONDENTS for link in self.links)
+        classes = self.answering.adjustment.classes if dropped else None
+        return Setting(self.sample, self.weights, self.full_weights, keeps, classes)
 
     def _add(self, adjustment: Adjustment) -> None:
         setting, cells = self._setting(adjustment.keeps), adjustment.cells
+        wider = (
+            self.links
+            and self.links[-1].adjustment.keeps == RESPONDENTS
+            and Read("sample", ELIGIBLE) in adjustment.reads
+        )
+        if wider and self.sample.has(Disposition.SCREENED_OUT):
+            raise InputError(
+                f"{adjustment.title} aims at the full sample's weight, which includes the"
+                " ineligible units that the follow-up found. Give it known counts, or leave it"
+                " out."
+            )
         values = [setting.values(read) for read in adjustment.reads]
         sums = [cells.sum(value)[:, None] for value in values]
         factor = adjustment.forward(sums)
@@ -130,19 +187,29 @@ class Chain:
         return Influence([term for _, term in placed])
 
 
-def _check_order(steps: Sequence[Step]) -> None:
-    modelled = False
-    for place, step in enumerate(steps):
+def prepared(sample: Sample, steps: Sequence[Step]) -> Sample:
+    """The sample as the steps need it."""
+    for step in steps:
         if not isinstance(step, Step):
             raise InputError(f"{step!r} is not a step. Pass steps such as nr.Classes(by='region').")
+    _simple_steps(steps)
+    return reduce(lambda so_far, step: step.prepare(so_far), steps, sample)
+
+
+def _simple_steps(steps: Sequence[Step]) -> list[Step]:
+    """The steps' parts, once their order is known to make sense."""
+    modelled, parts = False, list[Step]()
+    for place, step in enumerate(steps):
+        parts += (own := step.parts(modelled))
         name = type(step).__name__.lower()
         if isinstance(step, Eligibility) and place:
             raise InputError(f"eligibility is step {place + 1}, but must come first.")
         # Weighted classes aim at the full sample's weight, so they can follow any other step.
         restores = isinstance(step, Classes) and step.rate == "weighted"
-        if step.models_response and modelled and not restores:
+        if own[0].models_response and modelled and not restores:
             raise InputError(
                 f"Step {place + 1} ({name}) would adjust for nonresponse a second time. Put all "
                 "the variables in one step, or follow the first with weighted classes."
             )
-        modelled |= step.models_response
+        modelled |= own[0].models_response
+    return parts

@@ -81,6 +81,7 @@ class Classes(Step):
 
 class ClassAdjustment(Adjustment):
     title = "Weighting classes"
+    scale_free = True
 
     def __init__(self, classes: Groups, sample: Sample, weighted: bool) -> None:
         self.cells = self.classes = classes

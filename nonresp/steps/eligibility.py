@@ -39,6 +39,7 @@ class Eligibility(Step):
 
 class EligibilityAdjustment(Adjustment):
     title = "Unknown eligibility"
+    scale_free = True
     reads = (Read("weights", EVERYONE), Read("weights", KNOWN))
     keeps = KNOWN
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from nonresp.columns import Columns, label_of, match_key, require_labels
 from nonresp.errors import InputError, listing, plural, quoted, warn
-from nonresp.groups import Floats, Groups
+from nonresp.groups import Floats, Groups, Mask
 from nonresp.status import ELIGIBLE
 from nonresp.steps.base import Setting
 
@@ -196,3 +196,37 @@ def _are_shares(total: float, scale: float) -> bool:
     return any(
         abs(total / whole - 1) <= 2 * SUM_TOLERANCE and scale > 2 * whole for whole in (1, 100)
     )
+
+
+def check_nesting(levels: Groups, setting: Setting) -> None:
+    """A known total for a level within one sampled cluster hides the variance between clusters."""
+    first = setting.sample.layout.stages[0]
+    if first.clusters is None or not first.share.any():
+        return
+    clusters, units = first.clusters, setting.sample.units(levels, setting.keeps)
+
+    def nested(rows: slice) -> Mask:
+        kept = np.flatnonzero(setting.rows[rows])
+        seen = (
+            levels.take(rows).take(kept).table(clusters.take(rows).take(kept), np.ones(len(kept)))
+            > 0
+        )
+        return (
+            (seen.sum(axis=1) <= 1) & (seen @ (first.share == 0).astype(float) == 0) & (units > 1)
+        )
+
+    # A few rows are nearly always enough to show that every level spans clusters.
+    if not nested(slice(None, None, max(len(levels.codes) // 5000, 1))).any():
+        return
+    inside = nested(slice(None))
+    if inside.sum() == np.count_nonzero(units) > 1:
+        raise InputError(
+            f"Each level of '{levels.title}' lies within one sampled cluster, so known totals for"
+            " them would hide the variance between clusters. Use poststratify, with the cluster"
+            " column in by."
+        )
+    if inside.any():
+        warn(
+            f"All respondents in {levels.where(inside)} are in one cluster, so the standard errors "
+            "miss the variance between clusters there. Merge it with a similar level."
+        )

@@ -11,7 +11,7 @@ from nonresp.groups import Floats, Groups, divide
 from nonresp.options import Names
 from nonresp.status import ELIGIBLE
 from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Step, reachable
-from nonresp.steps.margins import Margin, as_table, counts_of, reconcile
+from nonresp.steps.margins import Margin, as_table, check_nesting, counts_of, reconcile
 
 
 class Poststratify(Step):
@@ -45,6 +45,7 @@ class Poststratify(Step):
                 "were read as shares of each cluster's weight."
             )
             return PoststratumAdjustment(margin, setting, clusters)
+        check_nesting(levels, setting)
         (margin,), relative = reconcile([margin], self.shares, setting)
         return PoststratumAdjustment(
             margin, setting, Groups.whole(len(sample)) if relative else None
@@ -55,6 +56,7 @@ class PoststratumAdjustment(Adjustment):
     """Targets are fixed, or, given `within`, shares of the full sample's weight in those groups."""
 
     title = "Poststratification"
+    scale_free = True
     fixes_totals = True
 
     def __init__(self, margin: Margin, setting: Setting, within: Groups | None) -> None:

@@ -17,7 +17,6 @@ from nonresp.steps.formula import Formula, ModelMatrix
 from nonresp.steps.response_model import ResponseModel, check_separation, select
 
 NO_CHANCE = 1e-7
-TOTAL_TOLERANCE = 0.05
 
 
 class Propensity(Step):
@@ -62,12 +61,12 @@ class Propensity(Step):
         inverse = InversePropensity(self, matrix, setting)
         if self.classes:
             return PropensityClasses(inverse, self.classes, setting)
-        inverse.check_total(setting)
         return inverse
 
 
 class InversePropensity(Adjustment):
     title = "Response propensity"
+    drift_remedy = "Use propensity classes, or calibrate afterwards."
 
     def __init__(self, options: Propensity, matrix: ModelMatrix, setting: Setting) -> None:
         self.matrix, self.cells = matrix, matrix.cells
@@ -122,20 +121,6 @@ class InversePropensity(Adjustment):
         self.description = (
             f"{self.summary}. Each respondent's weight was divided by its fitted chance."
         )
-
-    def check_total(self, setting: Setting) -> None:
-        """Unlike classes, a model need not keep the total; a large change is a sign of misfit."""
-        responding, eligible = (
-            self.cells.sum(setting.values(Read("weights", kind)))
-            for kind in (RESPONDENTS, ELIGIBLE)
-        )
-        ratio = (responding / self.model.probabilities).sum() / eligible.sum()
-        if abs(ratio - 1) > TOTAL_TOLERANCE:
-            warn(
-                f"The inverse propensity weights sum to {ratio:.0%} of the eligible sample's"
-                " weight, so totals are off by about as much. Use propensity classes, or calibrate"
-                " afterwards."
-            )
 
     @property
     def margins(self) -> list[Groups]:

@@ -44,6 +44,7 @@ class Rake(Step):
 
 class Raking(Fit):
     title = "Raking"
+    scale_free = True
     remedy = "Check that overlapping margins agree, or merge levels that few respondents have."
 
     def __init__(self, targets: Targets, setting: Setting) -> None:

@@ -16,7 +16,15 @@ from nonresp.groups import Floats, Groups, divide
 from nonresp.status import ELIGIBLE
 from nonresp.steps.algebra import Matrix
 from nonresp.steps.base import Mishaps, Setting, reachable
-from nonresp.steps.margins import Margin, as_table, counts_of, match_levels, number_of, reconcile
+from nonresp.steps.margins import (
+    Margin,
+    as_table,
+    check_nesting,
+    counts_of,
+    match_levels,
+    number_of,
+    reconcile,
+)
 
 SAMPLE = "sample"
 """In place of totals: those that the full sample, nonrespondents included, estimates."""
@@ -165,6 +173,7 @@ class Targets:
         if counted:
             margins, relative = reconcile(list(counted.values()), shares, setting)
             for place, margin in zip(counted, margins, strict=True):
+                check_nesting(margin.levels, setting)
                 blocks[place] = Block(margin.levels, margin.targets)
         elif shares is not None:
             raise InputError("shares applies to counts by level, and the totals have none.")

@@ -71,6 +71,17 @@ class Trimming(Adjustment):
             ] += int(impossible.sum())
         each = divide(weights, counts)
         trimmed = np.clip(each * self._scale(each, counts), self.lower, self.upper)
+        failed = ~impossible & ~np.isclose(
+            (trimmed * counts).sum(axis=0), weights.sum(axis=0), rtol=1e-9
+        )
+        if mishaps is None and (failed.any() or (self.lower < 0 and (weights < 0).any())):
+            raise InputError(
+                "Trimming cannot keep the total while some weights are negative. Give trim a lower"
+                " limit, or give the calibration bounds."
+            )
+        if mishaps is not None and failed.any():
+            mishaps["trimming could not keep the total, and was skipped"] += int(failed.sum())
+            trimmed[:, failed] = each[:, failed]
         # A hair inside the limit, so that rounding cannot carry a weight over it.
         trimmed[trimmed == self.upper] *= 1 - 1e-15
         trimmed[trimmed == self.lower] *= 1 + 1e-15

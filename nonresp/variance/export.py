@@ -7,6 +7,7 @@ import pandas as pd
 
 from nonresp.errors import InputError, warn
 from nonresp.groups import Floats
+from nonresp.steps.base import NUDGE
 from nonresp.steps.chain import Chain
 from nonresp.variance.base import Variance
 from nonresp.variance.replicates import Replicates
@@ -30,6 +31,9 @@ def replicate_weights(chain: Chain, method: Variance) -> tuple[Floats, Floats]:
     for replay, block in method.replay(chain, MOST_ENTRIES):
         weights.append(replay.weights(block.layers))
         scales.append(block.scales)
+    for other in chain.nudged:
+        weights.append(other.weights[:, None])
+        scales.append(np.array([NUDGE**-2]))
     if chain.sample.layout.fraction[Response.of(chain).lone].any():
         warn(
             "The replicate weights cannot carry the variance that lone respondents borrow, so they"

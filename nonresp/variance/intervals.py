@@ -10,8 +10,10 @@ EDGE = 1e-12
 
 
 def critical_value(df: Floats, confidence: float) -> Floats:
-    if not 0 < confidence < 1:
-        raise InputError(f"confidence must lie between 0 and 1, such as 0.95, but is {confidence}.")
+    if not (isinstance(confidence, float) and 0 < confidence < 1):
+        raise InputError(
+            f"confidence must lie between 0 and 1, such as 0.95, but is {confidence!r}."
+        )
     return np.asarray(stdtrit(df, (1 + confidence) / 2))
 
 

@@ -41,11 +41,15 @@ def _variance(quantity: Quantity) -> Floats:
         influence = chain.influence(quantity.domains, values, quantity.combination(block))
         residual = influence.lost_if(Disposition.NONRESPONDENT)
         rest = influence.kept_if(Disposition.NONRESPONDENT)
+        thinned = residual if response.thinning is None else residual.times(response.thinning)
         for stage in sample.layout.stages:
             if stage.share.any():
                 variance[block] += stage_variance(
-                    stage, residual.times(response.inflation_at(stage)) + rest
+                    stage, thinned.times(response.inflation_at(stage)) + rest
                 )
+        for stage in response.followup_stages:
+            lost = residual.times(response.inflation_at(stage)) + rest.lost_if(Disposition.SKIPPED)
+            variance[block] += stage_variance(stage, lost)
         for phase in response.phases:
             lost = residual.times(response.inflation) + rest.lost_if(phase.disposition)
             variance[block] += lost.sum_of_squares(phase.share / sample.count)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nonresp.errors import InputError
 from nonresp.groups import Floats, Groups, divide
 from nonresp.stages import Stage
 from nonresp.status import Disposition
@@ -39,7 +40,17 @@ class Block(NamedTuple):
 def levels_of(chain: Chain) -> list[Level]:
     sample, each = chain.sample, Groups.each(len(chain.sample))
     levels = [Level(stage, stage.clusters or each) for stage in sample.layout.stages]
-    for phase in Response.of(chain).phases:
+    response = Response.of(chain)
+    if response.thinning is not None:
+        raise InputError(
+            "Replicates cannot cover a follow-up of clusters after a sample of single units. Use"
+            " the default variance."
+        )
+    levels += [
+        Level(stage, stage.clusters or each, Disposition.SKIPPED)
+        for stage in response.followup_stages
+    ]
+    for phase in response.phases:
         count = sample.count * (phase.share > 0)
         # A lone respondent has nothing to be compared with, and borrows its variance instead.
         several = (phase.classes.sum(count) > 1)[phase.classes.codes]
@@ -51,6 +62,52 @@ def levels_of(chain: Chain) -> list[Level]:
             )
         )
     return [level for level in levels if level.stage.share.any()]
+
+
+class Tally(NamedTuple):
+    """The chance number of respondents in each class, which resampling within classes holds fixed.
+
+    Most steps do not depend on it. Trimming does, since its limits are for one unit.
+    """
+
+    rows: Groups
+    strength: Floats
+    disposition: Disposition
+
+    def layer(self, signs: Floats) -> Layer:
+        return Layer(self.rows, 1 + self.strength[:, None] * signs, self.disposition)
+
+    def one_by_one(
+        self, most: int | None, random: np.random.Generator, width: int
+    ) -> Iterator[Block]:
+        """A replicate for each class, or for each of `most` groups of them with random signs."""
+        classes = np.flatnonzero(self.strength)
+        replicates = min(len(classes), most or len(classes))
+        signs = (
+            random.choice([-1.0, 1.0], len(classes))
+            if replicates < len(classes)
+            else -np.ones(len(classes))
+        )
+        for start in range(0, replicates, width):
+            chosen = np.arange(start, min(start + width, replicates))
+            table = np.zeros((len(self.strength), len(chosen)))
+            table[classes] = signs[:, None] * np.equal.outer(
+                np.arange(len(classes)) % replicates, chosen
+            )
+            yield Block([self.layer(table)], np.ones(len(chosen)))
+
+
+def tallies_of(chain: Chain) -> list[Tally]:
+    if all(link.adjustment.scale_free for link in chain.links):
+        return []
+    tallies = []
+    for disposition, share, classes in Response.of(chain).phases:
+        count = chain.sample.count * (share > 0)
+        rows = Groups(np.where(share > 0, classes.codes, classes.size), classes.size + 1)
+        tallies.append(
+            Tally(rows, divide(np.sqrt(rows.sum(share * count)), rows.sum(count)), disposition)
+        )
+    return [tally for tally in tallies if tally.strength.any()]
 
 
 def _multipliers(stage: Stage, shift: Floats) -> Floats:
@@ -157,7 +214,11 @@ class Resampler:
 
 
 def resample(
-    levels: list[Level], replicates: int, random: np.random.Generator, width: int
+    levels: list[Level],
+    tallies: list[Tally],
+    replicates: int,
+    random: np.random.Generator,
+    width: int,
 ) -> Iterator[Block]:
     """Every level is resampled in every replicate."""
     samplers, damping = [], np.ones(len(levels[0].rows.codes) if levels else 0)
@@ -165,6 +226,10 @@ def resample(
         samplers.append(Resampler(level, damping, stream))
         if level is not levels[-1]:
             damping = damping * (1 + samplers[-1].strength ** 2)[level.rows.codes]
+    coins = random.spawn(len(tallies))
     for start in range(0, replicates, width):
         size = min(width, replicates - start)
-        yield Block([sampler.layer(size) for sampler in samplers], np.full(size, 1 / replicates))
+        layers = [sampler.layer(size) for sampler in samplers]
+        for tally, coin in zip(tallies, coins, strict=True):
+            layers.append(tally.layer(np.sign(coin.random((size, tally.rows.size)) - 0.5).T))
+        yield Block(layers, np.full(size, 1 / replicates))

@@ -129,6 +129,10 @@ class Evidence:
     def df(self, quantity: Quantity, variance: Floats) -> Floats:
         """Satterthwaite's degrees of freedom, with each class's part resting on its respondents."""
         design = self.design_df
+        for stage in self.response.followup_stages[:1]:
+            if stage.clusters:
+                free = np.maximum(stage.drawn - 1, 0) @ (stage.parents.sum(stage.share) > 0)
+                design = np.minimum(design, np.maximum(free, 1))
         if quantity.contrast is not None:
             design = np.where(quantity.contrast != 0, design[:, None], np.inf).min(axis=0)
         if not self.response.incomplete.any():

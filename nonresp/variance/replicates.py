@@ -16,10 +16,12 @@ from nonresp.variance.base import Variance
 from nonresp.variance.perturbations import (
     Block,
     Level,
+    Tally,
     delete_group,
     delete_one,
     levels_of,
     resample,
+    tallies_of,
 )
 from nonresp.variance.precision import Evidence
 from nonresp.variance.replay import Replay
@@ -37,16 +39,16 @@ class Replicates(Variance):
     redoes_choices: ClassVar[bool]
 
     @abstractmethod
-    def _count(self, levels: list[Level]) -> int:
+    def _count(self, levels: list[Level], tallies: list[Tally]) -> int:
         """The number of replicates."""
 
     @abstractmethod
-    def _blocks(self, levels: list[Level], width: int) -> Iterator[Block]: ...
+    def _blocks(self, levels: list[Level], tallies: list[Tally], width: int) -> Iterator[Block]: ...
 
     def replay(self, chain: Chain, limit: float = MOST_WORK) -> Iterator[tuple[Replay, Block]]:
         """Each block of replicates, with the layers of all its steps. Warns of their mishaps."""
-        levels, rows = levels_of(chain), len(chain.sample)
-        total = self._count(levels)
+        levels, tallies, rows = levels_of(chain), tallies_of(chain), len(chain.sample)
+        total = self._count(levels, tallies)
         if total * rows > limit:
             raise InputError(
                 f"{total:,} replicates of {rows:,} rows are too many. Use fewer, as with "
@@ -61,7 +63,7 @@ class Replicates(Variance):
         )
         done = 0
         for layers, scales in self._blocks(
-            levels, min(max(BLOCK_ENTRIES // rows, 1), WIDEST_BLOCK)
+            levels, tallies, min(max(BLOCK_ENTRIES // rows, 1), WIDEST_BLOCK)
         ):
             if total * rows > 1e7:
                 announce("Redoing the steps in each replicate", done / total)
@@ -151,13 +153,11 @@ class Jackknife(Replicates):
         kind = f"a jackknife of {self.groups} groups" if self.groups else "the delete-one jackknife"
         return f"{kind}, with every step redone in each replicate"
 
-    def _count(self, levels: list[Level]) -> int:
-        return sum(
-            min(int(np.count_nonzero(level.stage.share)), self.groups or 1 << 62)
-            for level in levels
-        )
+    def _count(self, levels: list[Level], tallies: list[Tally]) -> int:
+        varied = [level.stage.share for level in levels] + [tally.strength for tally in tallies]
+        return sum(min(int(np.count_nonzero(units)), self.groups or len(units)) for units in varied)
 
-    def _blocks(self, levels: list[Level], width: int) -> Iterator[Block]:
+    def _blocks(self, levels: list[Level], tallies: list[Tally], width: int) -> Iterator[Block]:
         random = np.random.default_rng(self.seed_used)
         for level in levels:
             if not self.groups:
@@ -169,6 +169,8 @@ class Jackknife(Replicates):
                 )
             else:
                 yield from delete_group(level, self.groups, random, width)
+        for tally in tallies:
+            yield from tally.one_by_one(self.groups, random, width)
 
 
 class Bootstrap(Replicates):
@@ -199,8 +201,8 @@ class Bootstrap(Replicates):
             " replicates"
         )
 
-    def _count(self, levels: list[Level]) -> int:
+    def _count(self, levels: list[Level], tallies: list[Tally]) -> int:
         return self.replicates
 
-    def _blocks(self, levels: list[Level], width: int) -> Iterator[Block]:
-        return resample(levels, self.replicates, np.random.default_rng(self.seed), width)
+    def _blocks(self, levels: list[Level], tallies: list[Tally], width: int) -> Iterator[Block]:
+        return resample(levels, tallies, self.replicates, np.random.default_rng(self.seed), width)

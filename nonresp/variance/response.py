@@ -39,7 +39,7 @@ class Response:
 
     @cached_property
     def classes(self) -> Groups:
-        classes = self.chain.links[self.chain.full_position].adjustment.classes
+        classes = self.chain.answering.adjustment.classes
         return classes or Groups.whole(len(self.chain.sample))
 
     @cached_property
@@ -52,17 +52,29 @@ class Response:
         sample, classes = self.chain.sample, self.classes
         missed = sample.units(classes, ASKED - RESPONDENTS)
         # Nonrespondents may have no poststratum label, and a census may list respondents alone.
-        unplaced = missed[self.respondents == 0].any() or (
-            sample.is_complete and sample.layout.is_census
-        )
-        if unplaced:
-            return classes.sum(self._answer_chance < 1 - 1e-9) > 0
+        if missed[self.respondents == 0].any() or sample.layout.is_census:
+            return (classes.sum(self._answer_chance < 1 - 1e-9) > 0) | (
+                (missed > 0) & (self.respondents > 0)
+            )
         return missed > 0
 
     @cached_property
     def _answer_chance(self) -> Floats:
-        chance = self.chain.links[self.chain.full_position].row_probability()
-        return np.where(self.chain.sample.responded, chance, 1.0)
+        chance = self.chain.answering.row_probability()
+        chain, later = self.chain, [link.adjustment.fixes_totals for link in self.chain.links]
+        if (
+            chain.sample.layout.is_census
+            and any(later)
+            and not chain.answering.adjustment.fixes_totals
+        ):
+            # Known totals beyond the census's count stand for nonrespondents that it omits.
+            chance = chance * min(chain.answering.weights.sum() / chain.weights.sum(), 1)
+        for link in self.chain.links:
+            if link.adjustment.refines_response:
+                chance = np.minimum(chance / link.factor[link.adjustment.cells.codes, 0], 1)
+        return np.where(
+            self.chain.sample.rows(RESPONDENTS | {Disposition.SCREENED_OUT}), chance, 1.0
+        )
 
     @cached_property
     def answer_chance(self) -> Floats:
@@ -77,9 +89,13 @@ class Response:
         return np.ones(len(self.chain.sample))
 
     @cached_property
+    def _inflated(self) -> Mask:
+        return self.incomplete & (self.respondents > 1) & self.chain.answering.adjustment.fitted
+
+    @cached_property
     def inflation(self) -> Floats:
         """By row, sqrt(m / (m - 1)): residuals from the mean of m respondents are too small."""
-        several = self.incomplete & (self.respondents > 1)
+        several = self._inflated
         ratio = np.where(several, divide(self.respondents, self.respondents - 1), 1.0)
         return np.sqrt(ratio).take(self.classes.codes)
 
@@ -92,38 +108,74 @@ class Response:
         if stage.clusters is not None:
             return self.inflation
         classes, parents = self.classes, stage.parents
+        if self.chain.sample.subsample:
+            # Under a follow-up, this gives the exact variance of double sampling.
+            drawn = np.maximum(classes.sum(stage.count), 1)
+            return self.inflation * np.sqrt(np.where(self._inflated, 1 - 1 / drawn, 1)).take(
+                classes.codes
+            )
         parent = parents.codes[classes.example]
         strays = classes.sum(parent.take(classes.codes) != parents.codes)
         drawn = stage.drawn[parent]
-        same = (
-            (strays == 0)
-            & (classes.sum(stage.count) == drawn)
-            & self.incomplete
-            & (self.respondents > 1)
-        )
+        same = (strays == 0) & (classes.sum(stage.count) == drawn) & self._inflated
         return self.inflation * np.sqrt(np.where(same, 1 - 1 / drawn, 1)).take(classes.codes)
+
+    @cached_property
+    def thinning(self) -> Floats | None:
+        """By row, what takes a follow-up's noise out of the first phase's variance, where needed.
+
+        That variance treats units as independent, which a follow-up of clusters makes untrue. So
+        the follow-up's variance is then counted apart, and in full.
+        """
+        subsample = self.chain.sample.subsample
+        if not (subsample and subsample.cuts_across):
+            return None
+        return np.sqrt(self.answer_chance / subsample.layout.weight)
+
+    @cached_property
+    def _uncounted(self) -> Floats:
+        """By row, the share of later phases' variance that the earlier ones leave out."""
+        share = self.chain.sample.layout.fraction * self.known_chance
+        subsample = self.chain.sample.subsample
+        return (
+            np.where(subsample.pool, 1.0, share) if subsample and subsample.cuts_across else share
+        )
+
+    @cached_property
+    def _uncounted_response(self) -> Floats:
+        subsample = self.chain.sample.subsample
+        return self._uncounted * subsample.layout.fraction if subsample else self._uncounted
+
+    @cached_property
+    def followup_stages(self) -> list[Stage]:
+        subsample = self.chain.sample.subsample
+        stages = (
+            [stage.scaled(self._uncounted) for stage in subsample.layout.stages]
+            if subsample
+            else []
+        )
+        return [stage for stage in stages if stage.share.any()]
 
     @cached_property
     def phases(self) -> list[Phase]:
         sample, fraction = self.chain.sample, self.chain.sample.layout.fraction
-        if not fraction.any():
+        if not (fraction.any() or sample.subsample):
             return []
         phases = []
         if sample.has(Disposition.UNKNOWN):
             share = fraction * (1 - self.known_chance) * sample.rows(KNOWN)
             phases.append(Phase(Disposition.UNKNOWN, share, self.chain.links[0].adjustment.cells))
-        share = fraction * self.known_chance * (1 - self.answer_chance)
+        share = self._uncounted_response * (1 - self.answer_chance)
         return [*phases, Phase(Disposition.NONRESPONDENT, share, self.classes)]
 
     @cached_property
     def uncertainty(self) -> Floats:
         """By row, one minus the chance of being sampled and responding, as far as it is known."""
-        fraction = self.chain.sample.layout.fraction
-        return (
-            1 - fraction * self.known_chance * self.answer_chance
-            if fraction.any()
-            else 1 - fraction
-        )
+        sample = self.chain.sample
+        if not sample.layout.fraction.any():
+            return np.ones(len(sample))
+        followed = sample.subsample.layout.fraction if sample.subsample else 1
+        return 1 - sample.layout.fraction * self.known_chance * followed * self.answer_chance
 
     @cached_property
     def lone(self) -> Integers:

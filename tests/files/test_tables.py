@@ -61,3 +61,16 @@ def test_an_ambiguous_comma_is_settled_by_the_decimal_key(tmp_path):
 def test_a_broken_file_stops(tmp_path, content, message):
     with pytest.raises(nr.InputError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('y,note\n1,"6 inch\n2,ok\n3,5"\n', "line 2 holds what look like further rows"),
+        ("a,b,c\n1,2,3\n4,5\n", "line 3 has fewer cells"),
+        ("w;note\n1.125;1,5\n", "'w' was read with thousands separators, because column 'note'"),
+    ],
+)
+def test_likely_mistakes_warn(tmp_path, content, message):
+    with pytest.warns(nr.SurveyWarning, match=message):
+        read(tmp_path, content)

@@ -114,3 +114,8 @@ def test_options_that_do_not_apply_stop(options, message):
         small("RRR", z=[1, 0, 1], gap=[1, None, 1]).adjust(
             nr.Calibrate(**{"totals": {"y": 70}} | options)
         )
+
+
+def test_numeric_totals_alone_may_lose_the_nonrespondents_weight():
+    with pytest.warns(nr.SurveyWarning, match="sum to 50% of the eligible.*Add counts"):
+        small("RRNN", x=[-1, 1, -1, 1]).adjust(nr.Calibrate({"x": 0}))

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from tests.support import one, small
+from tests.support import one, quiet, small
 
 
 def weights(totals, by="c", **options):
@@ -66,14 +66,32 @@ def test_totals_far_from_the_sample_warn():
         weights({1: 100, 2: 300, 9: 400})
 
 
-def test_a_census_that_lists_only_respondents_still_has_a_variance():
-    survey = small("RRR", nr.Design(population="census"), c="aaa")
-    with pytest.warns(nr.SurveyWarning, match="sum to 6"):
-        total = one(survey.adjust(nr.Poststratify("c", {"a": 6})).total("y"))
-    assert total.se**2 == approx(6**2 * (1 - 3 / 6) / 3)
-
-
 def test_before_a_response_step_it_weights_the_whole_sample():
     survey = small("RRN RRN", c="aaabbb")
     adjusted = survey.adjust(nr.Poststratify("c", {"a": 15, "b": 45}), nr.Classes())
     assert list(adjusted.weights) == approx([7.5, 7.5, 0, 22.5, 22.5, 0])
+
+
+@quiet
+@pytest.mark.parametrize("first", [[], [nr.Classes()]])
+@pytest.mark.parametrize("statuses", ["RRR", "RRRN"])
+def test_a_census_may_list_some_or_none_of_its_nonrespondents(statuses, first):
+    survey = small(statuses, nr.Design(population="census"), c=["a"] * len(statuses))
+    total = one(survey.adjust(*first, nr.Poststratify("c", {"a": 6})).total("y"))
+    assert total.se**2 == approx(6**2 * (1 - 3 / 6) / 3)
+
+
+@pytest.mark.parametrize(
+    "kind", [lambda totals: nr.Poststratify("c", totals), lambda totals: nr.Rake({"c": totals})]
+)
+def test_known_totals_within_sampled_clusters_are_not_silent(kind):
+    design = nr.Design(weight="w", cluster="p")
+    with pytest.raises(nr.InputError, match="within one sampled cluster"):
+        small("R" * 6, design, p="112233", c="aabbcc").adjust(kind({"a": 20, "b": 20, "c": 20}))
+    with pytest.warns(nr.SurveyWarning, match="'a' of 'c' are in one cluster"):
+        small("R" * 6, design, p="112233", c="aabbbb").adjust(kind({"a": 20, "b": 40}))
+
+
+def test_classes_that_undo_known_totals_warn():
+    with pytest.warns(nr.SurveyWarning, match="undoes them"):
+        small("RRN", c="aaa").adjust(nr.Classes(), nr.Poststratify("c", {"a": 33}), nr.Classes())

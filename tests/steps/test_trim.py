@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from tests.support import small
+from tests.support import quiet, small
 
 
 def trimmed(weights, **limits):
@@ -43,3 +43,13 @@ def test_alone_it_follows_the_one_class_adjustment():
 def test_impossible_limits_stop(limits, message):
     with pytest.raises(nr.InputError, match=message):
         trimmed([5, 15], **limits)
+
+
+@quiet
+def test_negative_weights_need_a_lower_limit():
+    survey = small("R" * 6, c="aaaaaa", x=[1, 1, 2, 2, 9, 9]).adjust(
+        nr.Calibrate({"c": {"a": 60}, "x": 600})
+    )
+    with pytest.raises(nr.InputError, match="negative"):
+        survey.adjust(nr.Trim(upper=14))
+    assert list(survey.adjust(nr.Trim(upper=40, lower=1)).weights) == approx([1, 1, 1, 1, 28, 28])

@@ -154,3 +154,15 @@ def test_options_that_do_not_apply_stop():
         small("RRN").replicate_weights("linearized")
     with pytest.raises(nr.InputError, match="cannot be dealt"):
         small("RRN", nr.Design(count="w")).mean("y", variance=nr.Jackknife(groups=2))
+
+
+@pytest.mark.parametrize(
+    "method", [nr.Jackknife(), nr.Jackknife(groups=50), nr.Bootstrap(2000)], ids=repr
+)
+def test_trimming_in_a_census_depends_on_how_many_responded(method):
+    statuses = "R" * 300 + "N" * 700 + "R" * 800 + "N" * 200
+    y = np.where(np.array(list(statuses)) == "R", np.repeat([20.0, 10.0], 1000), np.nan)
+    survey = small(statuses, nr.Design(population="census"), c="a" * 1000 + "b" * 1000, y=y)
+    total = one(survey.adjust(nr.Classes("c"), nr.Trim(upper=2.2)).total("y", variance=method))
+    # The total is 20,000 + 22 m, for a binomial number m of respondents in class a.
+    assert total.se == approx(22 * np.sqrt(1000 * 0.3 * 0.7), rel=0.03)

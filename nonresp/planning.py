@@ -1,0 +1,119 @@
+"""Planning a follow-up of nonrespondents, after Hansen and Hurwitz."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+from scipy.special import ndtri
+
+from nonresp.errors import InputError
+from nonresp.estimates import tabulate
+from nonresp.estimator import Estimator
+from nonresp.groups import Groups
+from nonresp.options import Options
+from nonresp.status import ASKED
+from nonresp.variance.linearized import Linearized
+
+Positive = Annotated[float, Field(gt=0)]
+SHARES = (0.02, 0.05, 0.1, 0.25, 0.5, 1.0)
+
+
+class Plan(Options):
+    """What a follow-up must achieve, or may spend."""
+
+    margin: Positive | None = None
+    budget: Positive | None = None
+    cost: Positive | None = None
+    first_cost: Positive | None = None
+    response: Annotated[float, Field(gt=0, le=1)] = 1.0
+
+    @model_validator(mode="after")
+    def _check_costs(self) -> "Plan":
+        if (self.budget or self.first_cost) and not self.cost:
+            raise InputError(
+                "budget and first_cost need cost, that of following up one nonrespondent."
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class _Variance:
+    """With m answers from the `pool`, the variance is `complete` + `spread` (1/m - 1/pool)."""
+
+    complete: float
+    spread: float
+    pool: float
+
+    def at(self, answers: float) -> float:
+        return self.complete + self.spread * (1 / answers - 1 / self.pool)
+
+
+def plan_followup(
+    unadjusted: Estimator, outcome: str, statistic: str, plan: Plan, confidence: float
+) -> pd.DataFrame:
+    """A simple random subsample of the nonrespondents, who are taken to vary as respondents do."""
+    if statistic not in ("mean", "total"):
+        raise InputError(f"statistic must be 'mean' or 'total', but is {statistic!r}.")
+    sample = unadjusted.answers(outcome).chain.sample
+    (request,) = unadjusted.requests([outcome], [statistic], [Groups.whole(len(sample))])
+    chain, count = request.quantity.chain, sample.count
+    missing = sample.rows(ASKED) & ~sample.responded
+    if not missing.any() or sample.responding_count.sum() < 2:
+        raise InputError(
+            "A follow-up can be planned only with some nonrespondents, and two respondents or more."
+        )
+    respondents, pool = sample.responding_count.sum(), float(count @ missing)
+    residual = (
+        request.quantity.linearized - np.average(request.quantity.linearized, weights=chain.weights)
+    ) * sample.responded
+    squares = residual**2 * respondents / (respondents - 1)
+    now = tabulate([request], "unadjusted", Linearized(), confidence).se.iloc[0] ** 2
+    from_response = (chain.weights * (chain.weights - sample.base) / count) @ squares
+    spread = (
+        np.average(squares, weights=chain.weights)
+        * pool
+        * (sample.layout.weight**2 * count)
+        @ missing
+    )
+    variance = _Variance(max(now - from_response, 0.0), float(spread), pool)
+    z = float(ndtri((1 + confidence) / 2))
+
+    sizes = {}
+    if plan.margin:
+        floor = z * np.sqrt(variance.at(pool * plan.response))
+        if plan.margin < floor:
+            raise InputError(
+                f"No follow-up can reach a margin of {plan.margin:g}: following up all {pool:,.0f}"
+                f" nonrespondents gives {floor:.4g}."
+            )
+        answers = variance.spread / (
+            (plan.margin / z) ** 2 - variance.complete + variance.spread / pool
+        )
+        sizes["For the margin"] = np.ceil(max(answers, 2) / plan.response - 1e-9)
+    if plan.budget and plan.cost:
+        sizes["For the budget"] = np.floor(plan.budget / plan.cost)
+        if sizes["For the budget"] * plan.response < 2:
+            raise InputError(
+                f"A budget of {plan.budget:g} buys fewer than the two answers that a variance"
+                " needs."
+            )
+    if plan.first_cost and plan.cost:
+        # Hansen and Hurwitz: with equal variances, the best fraction is sqrt(c1 / (c2 W1)).
+        rate = respondents / (respondents + pool)
+        sizes["Best for a new sample"] = np.ceil(
+            pool * np.sqrt(plan.first_cost / (plan.cost * plan.response * rate))
+        )
+    if not sizes:
+        sizes = {
+            f"{share:.0%} of nonrespondents": np.ceil(share * pool)
+            for share in SHARES
+            if share * pool * plan.response >= 2 or share == 1
+        }
+    table = pd.DataFrame(
+        {"plan": list(sizes), "follow_up": np.minimum(list(sizes.values()), pool).astype(int)}
+    )
+    table["answers"] = table.follow_up * plan.response
+    table["margin"] = z * np.sqrt(np.maximum(table.answers.map(variance.at), 0))
+    return table.assign(cost=table.follow_up * plan.cost) if plan.cost else table

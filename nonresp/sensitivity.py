@@ -1,0 +1,189 @@
+"""How wrong an estimate could be, if responding depends on the outcome itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from nonresp.errors import InputError, collected_warnings, plural
+from nonresp.estimates import Request, tabulate
+from nonresp.estimator import Estimator
+from nonresp.groups import Floats, Groups
+from nonresp.quantity import Quantity
+from nonresp.status import RESPONDENTS, Disposition
+from nonresp.steps.base import Step
+from nonresp.steps.chain import Chain
+from nonresp.steps.odds import LogOdds, require_variation
+from nonresp.steps.tilt import Tilt, TiltAt
+from nonresp.variance.linearized import Linearized
+
+WIDEST_ODDS_RATIO = 4
+POINTS = 9
+FARTHEST = 12
+"""The largest |γ| searched for a tipping point, per `unit` of the outcome."""
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """An overall total or mean as a function of γ, the log odds ratio of responding per unit of y.
+
+    Attributes
+    ----------
+    gamma : float
+        The γ that the survey's own steps assume: 0 unless they tilt on this outcome.
+    unit : float
+        A natural step of the outcome: 1 for a 0/1 outcome, else its standard deviation.
+    """
+
+    _estimator: Estimator
+    outcome: str
+    statistic: str
+    confidence: float
+
+    def __post_init__(self) -> None:
+        if self.statistic not in ("mean", "total"):
+            raise InputError(f"statistic must be 'mean' or 'total', but is {self.statistic!r}.")
+        require_variation(self.outcome, self._values[self._chain.sample.responded], "this survey")
+
+    @cached_property
+    def _answers(self) -> tuple[Chain, list[Floats]]:
+        return self._estimator.answers(self.outcome)
+
+    @property
+    def _chain(self) -> Chain:
+        return self._answers[0]
+
+    @property
+    def _values(self) -> Floats:
+        return self._answers[1][0]
+
+    @cached_property
+    def is_binary(self) -> bool:
+        return bool(np.isin(self._values, (0, 1)).all())
+
+    @cached_property
+    def unit(self) -> float:
+        weights = np.abs(self._chain.weights)
+        mean = np.average(self._values, weights=weights)
+        return (
+            1.0
+            if self.is_binary
+            else float(np.sqrt(np.average((self._values - mean) ** 2, weights=weights)))
+        )
+
+    @cached_property
+    def _own(self) -> Tilt | None:
+        tilts = (step for step in self._estimator.steps if isinstance(step, Tilt))
+        return next((tilt for tilt in tilts if tilt.outcome == self.outcome), None)
+
+    @property
+    def gamma(self) -> float:
+        return self._own._log_odds.gamma if self._own else 0.0
+
+    def _steps(self, gamma: float) -> list[Step]:
+        """The survey's steps with its own tilt replaced, or one added after its response step."""
+        steps, odds = list(self._estimator.steps), LogOdds(gamma, 0.0)
+        if self._own:
+            return [self._own.at(odds) if step is self._own else step for step in steps]
+        places = [place for place, step in enumerate(steps) if step.parts(False)[0].models_response]
+        calibrations = [place for place, step in enumerate(steps) if step.calibrates]
+        if places or calibrations:
+            steps.insert((places or calibrations)[0] + 1, _Shift(outcome=self.outcome, odds=odds))
+        else:
+            steps.insert(
+                sum(type(step).__name__ == "Eligibility" for step in steps),
+                TiltAt(outcome=self.outcome, odds=odds),
+            )
+        return steps
+
+    def _request(self, gamma: float) -> Request:
+        # Refitting repeats warnings that the survey has already given.
+        with collected_warnings():
+            chain = Chain.fit(self._chain.sample, self._steps(gamma))
+        base = chain.answered if self.statistic == "mean" else None
+        quantity = Quantity(chain, Groups.whole(len(chain.sample)), self._values, base)
+        return Request(self.outcome, self.statistic, quantity, self.is_binary)
+
+    def curve(self, gammas: Sequence[float] | None = None) -> pd.DataFrame:
+        """The estimate and its linearized interval at each γ, taken as known."""
+        if gammas is None:
+            reach = max(np.log(WIDEST_ODDS_RATIO) / self.unit, 1.25 * abs(self.gamma))
+            gammas = list(np.linspace(-reach, reach, POINTS))
+        with collected_warnings():
+            rows = [
+                tabulate([self._request(gamma)], "adjusted", Linearized(), self.confidence)
+                for gamma in gammas
+            ]
+        table = pd.concat(rows, ignore_index=True)[["estimate", "se", "lower", "upper"]]
+        table.insert(0, "odds_ratio", np.exp(gammas))
+        table.insert(0, "gamma", list(gammas))
+        return table
+
+    def tipping_point(self, threshold: float, of: str = "estimate") -> float:
+        """The γ nearest the survey's own at which the `estimate`, or its `lower` or `upper` limit,
+        equals the threshold. NaN if none does."""
+        from scipy.optimize import brentq  # loads slowly
+
+        if of not in ("estimate", "lower", "upper"):
+            raise InputError(f"of must be 'estimate', 'lower' or 'upper', but is {of!r}.")
+
+        def excess(gamma: float) -> float:
+            reached = (
+                self._request(gamma).quantity.estimate[0]
+                if of == "estimate"
+                else self.curve([gamma])[of].iloc[0]
+            )
+            return float(reached - threshold)
+
+        start = excess(self.gamma)
+        for distance in np.array([0.5, 1.5, 4, FARTHEST]) / self.unit:
+            for end in (self.gamma + distance, self.gamma - distance)[:: 1 if start > 0 else -1]:
+                try:
+                    if start * excess(end) <= 0:
+                        return float(brentq(excess, self.gamma, end, xtol=1e-7 / self.unit))
+                except InputError:
+                    continue  # a later step cannot meet its totals under so strong a tilt
+        return np.nan
+
+    def bounds(self, least: float | None = None, most: float | None = None) -> tuple[float, float]:
+        """The estimate if every unit that gave no answer had the least, or the most, it could.
+
+        These use base weights alone, and leave out sampling error. A 0/1 outcome needs no limits.
+        """
+        sample, values = self._chain.sample, self._values
+        if least is None or most is None:
+            if not self.is_binary:
+                raise InputError(
+                    f"Worst-case bounds need the least and most that '{self.outcome}' could be."
+                )
+            least, most = 0.0, 1.0
+        if outside := np.count_nonzero(sample.responded & ((values < least) | (values > most))):
+            raise InputError(
+                f"'{self.outcome}' lies outside its limits, {least:g} to {most:g}, in"
+                f" {plural(outside, 'row')}."
+            )
+        weights = sample.base
+        if sample.subsample:
+            link = self._chain.links[self._chain.full_position]
+            weights = weights * link.factor[link.adjustment.cells.codes, 0]
+        answered, missing = (
+            weights @ sample.rows(kinds)
+            for kinds in (RESPONDENTS, frozenset({Disposition.NONRESPONDENT}))
+        )
+        unknown = sample.base @ (sample.disposition == Disposition.UNKNOWN)
+        # Units of unknown eligibility may all be eligible, or none.
+        extremes = [
+            (weights @ values + gap * value) / (answered + gap if self.statistic == "mean" else 1)
+            for gap in (missing, missing + unknown)
+            for value in (least, most)
+        ]
+        return float(min(extremes)), float(max(extremes))
+
+
+class _Shift(TiltAt):
+    """A tilt that brings no classes of its own, even after calibration."""
+
+    def parts(self, after_response: bool) -> Sequence[Step]:
+        return [self]

@@ -1,0 +1,45 @@
+"""Joining a follow-up's own file to the sample, by id."""
+
+import numpy as np
+import pandas as pd
+
+from nonresp.columns import Columns, label_of, match_key
+from nonresp.errors import InputError, plural, quoted
+from nonresp.groups import BLANK
+
+
+def joined(columns: Columns, second: pd.DataFrame, identifier: str) -> Columns:
+    """The sample's columns, their blanks filled from the second file, and its other columns."""
+    extra = Columns(second)
+    ours, theirs = (pd.Index(side.series(identifier).map(label_of)) for side in (columns, extra))
+    for ids, where in ((ours[ours.isin(theirs)], "data"), (theirs, "follow-up file")):
+        if len(bad := ids[ids.duplicated() | (ids == BLANK)]):
+            raise InputError(
+                f"Id column '{identifier}' of the {where} is blank or repeated:"
+                f" {quoted(bad.unique())}. Give each unit its own id."
+            )
+    if len(strangers := theirs[~theirs.isin(ours)]):
+        raise InputError(
+            f"The follow-up file has {plural(len(strangers), 'id')} that column '{identifier}' of"
+            f" the data lacks: {quoted(strangers)}. Ids must match as typed, leading zeros"
+            " included."
+        )
+    frame, places = columns.frame.copy(deep=False), theirs.get_indexer(ours)
+    known = {match_key(name): name for name in frame.columns}
+    for name in second.columns:
+        added = np.array([*extra.series(name), None], dtype=object)[places]
+        if match_key(name) not in known:
+            frame[name] = pd.Series(added, frame.index).infer_objects()
+            continue
+        own = columns.series(str(name))
+        old, new = (np.array([match_key(value) for value in side]) for side in (own, added))
+        gaps = [np.isin(side, [BLANK, "na", "."]) for side in (old, new)]
+        if (clash := (old != new) & ~gaps[0] & ~gaps[1]).any():
+            raise InputError(
+                f"Column '{name}' differs between the data and the follow-up file for id"
+                f" {quoted(ours[clash])}. Correct it, or, if it means something else there, as a"
+                " status does, rename it in one."
+            )
+        values = np.where(gaps[0] & ~gaps[1], added, own.to_numpy(dtype=object))
+        frame[own.name] = pd.Series(values, frame.index).infer_objects()
+    return Columns(frame)
