@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 import nonresp as nr
 
@@ -117,13 +118,27 @@ CHAINS = {
         nr.Poststratify("sex", _margins()["sex"]),
     ],
 }
-RECIPES = CHAINS | {
-    "weighted classes": lambda *_: [nr.Classes("c")],
-    "unweighted classes": lambda *_: [nr.Classes("c", rate="unweighted")],
-    "poststrata": lambda *_: [nr.Poststratify("c", _margins()["c"])],
-    "classes with unknown eligibility": lambda *_: [nr.Classes("c")],
-    "raking alone": lambda *_: [nr.Rake(_margins())],
+FOLLOWED = nr.Status("followup", respondent="answered", nonrespondent="missed")
+TILT = 0.85
+"""In the informative cases, the odds ratio of responding for each unit of y."""
+
+INFORMATIVE = {
+    "follow-up of units": lambda *_: [nr.Followup(FOLLOWED)],
+    "follow-up of clusters": lambda *_: [nr.Followup(FOLLOWED, nr.Design(cluster="psu"))],
+    "tilt": lambda *_: [nr.Tilt("y", by="c", odds_ratio=TILT)],
+    "tilt from a source": None,  # needs a survey of its own, which adjusted_sample draws
 }
+RECIPES = (
+    CHAINS
+    | INFORMATIVE
+    | {
+        "weighted classes": lambda *_: [nr.Classes("c")],
+        "unweighted classes": lambda *_: [nr.Classes("c", rate="unweighted")],
+        "poststrata": lambda *_: [nr.Poststratify("c", _margins()["c"])],
+        "classes with unknown eligibility": lambda *_: [nr.Classes("c")],
+        "raking alone": lambda *_: [nr.Rake(_margins())],
+    }
+)
 
 DESIGNS = (census, half, stratified, two_stage)
 CASES = [
@@ -143,12 +158,33 @@ CASES = [
         for method in (nr.Jackknife(groups=30), nr.Bootstrap(60))
         for draw in (census, two_stage)
     ),
+    *(Case(draw, recipe) for recipe in INFORMATIVE for draw in (census, half, two_stage)),
 ]
+
+
+def _follow_up(frame: pd.DataFrame, missing: np.ndarray, clustered: bool, random) -> np.ndarray:
+    """Two fifths of the nonrespondents, or all those of two fifths of the clusters; 80% answer."""
+    units = frame.psu.to_numpy() if clustered else np.arange(len(frame))
+    pool = np.unique(units[missing])
+    chosen = missing & np.isin(units, random.choice(pool, 2 * len(pool) // 5, replace=False))
+    return np.where(chosen, np.where(random.random(len(frame)) < 0.8, "answered", "missed"), "")
 
 
 def adjusted_sample(case: Case, random: np.random.Generator) -> nr.Survey:
     frame, design = case.draw(random)
-    status = (random.random(len(frame)) > frame.chance.to_numpy()) * 1
+    chance = frame.chance.to_numpy()
+    if case.recipe in INFORMATIVE:
+        chance = expit(logit(chance) + np.log(TILT) * (frame.y.to_numpy() - 28))
+    status = (random.random(len(frame)) > chance) * 1
+    if "follow-up" in case.recipe:
+        frame = frame.assign(
+            followup=_follow_up(frame, status == 1, "clusters" in case.recipe, random)
+        )
+    if case.recipe == "tilt from a source":
+        source = adjusted_sample(Case(half, "follow-up of units"), random)
+        return nr.Survey(frame.assign(status=status), design, STATUS).adjust(
+            nr.Tilt("y", by="c", source=source)
+        )
     if "unknown" in case.recipe:
         known = np.where(frame.x > ELIGIBLE_ABOVE, status, 2)
         status = np.where(random.random(len(frame)) < 0.2, 3, known)

@@ -5,6 +5,7 @@ from nonresp.analysis import load_analysis
 from nonresp.design import Design
 from nonresp.diagnostics.followup import compare_followups
 from nonresp.errors import InputError, SurveyWarning
+from nonresp.scores.step import Scores
 from nonresp.status import Status
 from nonresp.steps.calibrate import Calibrate
 from nonresp.steps.classes import Classes
@@ -32,6 +33,7 @@ __all__ = [
     "Poststratify",
     "Propensity",
     "Rake",
+    "Scores",
     "Status",
     "Survey",
     "SurveyWarning",

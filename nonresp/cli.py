@@ -11,6 +11,7 @@ from typing import Annotated
 import pandas as pd
 import typer
 from rich.console import Console
+from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
@@ -134,6 +135,44 @@ def book(
     print(*written, sep="\n")
 
 
+@app.command()
+def simulate(
+    out: Annotated[Path, typer.Option(help="The folder to write, or to resume from.")] = Path(
+        "simulation"
+    ),
+    populations: Annotated[int, typer.Option(help="In each scenario.")] = 100,
+    samples: Annotated[int, typer.Option(help="From each population.")] = 3,
+    seed: int = 0,
+    merge: Annotated[
+        str, typer.Option(help="Small classes merge by neighbour or by rate.")
+    ] = "neighbour",
+    estimators: Annotated[
+        str | None, typer.Option(help="Names, with commas. By default all.")
+    ] = None,
+    scenarios: Annotated[
+        str | None, typer.Option(help="Numbers from 1 to 180, with commas. By default all.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="By default one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="The address of a Dask scheduler to use instead.")
+    ] = None,
+) -> None:
+    """Compare the estimators for informative nonresponse on synthetic populations."""
+    from nonresp.simulation import run
+
+    with _session():
+        lists = {"estimators": estimators, "scenarios": scenarios}
+        chosen = {
+            name: [item.strip() for item in text.split(",")] for name, text in lists.items() if text
+        }
+        run.simulate(
+            run.Settings.of(populations, samples, seed, merge, **chosen), out, workers, scheduler
+        )
+    print(out / run.RESULTS)
+
+
 def _load(path: Path, settings: list[str] | None) -> LoadedAnalysis:
     parameters: dict[str, str] = {}
     for setting in settings or []:
@@ -159,20 +198,24 @@ def _session() -> Iterator[None]:
 
 @contextmanager
 def _progress() -> Iterator[Listener]:
-    """A spinner on a terminal; elsewhere a line for each new task."""
+    """A bar on a terminal; elsewhere a line for each new task, and for each tenth of it."""
     console = Console(stderr=True)
     seen: set[str] = set()
 
-    def log(task: str, _: float | None) -> None:
-        if task not in seen:
-            seen.add(task)
-            sys.stderr.write(f"{task}\n")
+    def log(task: str, done: float | None) -> None:
+        line = task if done is None else f"{task}: {int(done * 10) * 10}%"
+        if line not in seen:
+            seen.add(line)
+            sys.stderr.write(f"{line}\n")
 
     if not console.is_terminal:
         yield log
         return
-    with console.status("") as status:
-        yield lambda task, done: status.update(Text(task if done is None else f"{task} {done:.0%}"))
+    with Progress(console=console, transient=True) as bar:
+        only = bar.add_task("Working", total=None)
+        yield lambda task, done: bar.update(
+            only, description=task, completed=done or 0, total=None if done is None else 1
+        )
 
 
 def _print_table(table: pd.DataFrame) -> None:

@@ -71,6 +71,8 @@ class Columns:
 
     def is_categorical(self, name: str, rows: Mask) -> bool:
         """Whether the column holds words. Numbers with a few stray words are numbers, in error."""
+        if self._indicator(name) is not None:
+            return False
         series = self.series(name)
         if isinstance(series.dtype, pd.CategoricalDtype):
             return True
@@ -85,6 +87,8 @@ class Columns:
 
     def numbers(self, name: str, rows: Mask | None = None) -> Floats:
         """The column as floats, NaN where blank. Only `rows` have to hold finite numbers."""
+        if (indicator := self._indicator(name)) is not None:
+            return indicator
         series = self.series(name)
         if pd.api.types.is_numeric_dtype(series):
             values = series.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -106,6 +110,19 @@ class Columns:
                 f"{plural(bad.sum(), 'row')}. {remedy}"
             )
         return values
+
+    def _indicator(self, name: str) -> Floats | None:
+        """For a name such as `colour=red` that is not a column's: 1 for that level, else 0."""
+        column, equals, level = str(name).partition("=")
+        names = {match_key(each) for each in self.frame.columns}
+        if not equals or match_key(name) in names or match_key(column) not in names:
+            return None
+        levels = self.groups([column])
+        if level not in levels.names:
+            raise InputError(
+                f"Column '{column}' has no level '{level}'. {suggestion(level, levels.names)}"
+            )
+        return np.where(levels.blank(), np.nan, np.equal(levels.names, level))[levels.codes]
 
     def complete_numbers(self, name: str, rows: Mask, purpose: str) -> Floats:
         """The column as floats, which `rows` must all have; 0 elsewhere."""

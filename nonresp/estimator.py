@@ -34,8 +34,6 @@ class Answers(NamedTuple):
 class Estimator:
     sample: Sample
     steps: tuple[Step, ...]
-    expected: Mask | None = None
-    """Nonrespondents whose outcomes are no surprise, since a follow-up obtained them."""
     _reweighted: dict[bytes, Chain] = field(default_factory=dict)
 
     @classmethod
@@ -64,7 +62,7 @@ class Estimator:
     def _gaps(self, outcome: str, blank: Mask) -> Mask:
         """The respondents who left the outcome blank. Say how gaps and strays are handled."""
         sample = self.sample
-        explained = [mask for mask in (self.expected, sample.withheld) if mask is not None]
+        explained = [mask for mask in (sample.followed_up, sample.withheld) if mask is not None]
         if strays := np.count_nonzero(~np.logical_or.reduce([blank, sample.responded, *explained])):
             warn(
                 f"'{outcome}' is filled in for {plural(strays, 'row')} not marked as respondents."

@@ -39,6 +39,8 @@ class Sample:
     withheld: Mask | None = None
     """The nonrespondents who answered the survey, but not the item at hand."""
     subsample: Subsample | None = None
+    followed_up: Mask | None = None
+    """Those whose outcomes a follow-up obtained, even where they do not count as respondents."""
     _masks: dict[Dispositions, Mask] = field(default_factory=dict, init=False)
     _tallies: WeakKeyDictionary[Groups, Floats] = field(
         default_factory=WeakKeyDictionary, init=False
@@ -82,6 +84,10 @@ class Sample:
     @property
     def responded(self) -> Mask:
         return self.rows(RESPONDENTS)
+
+    @property
+    def answered_at_first(self) -> Mask:
+        return self.responded & ~self.subsample.pool if self.subsample else self.responded
 
     @property
     def is_complete(self) -> bool:

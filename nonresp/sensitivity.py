@@ -15,6 +15,7 @@ from nonresp.quantity import Quantity
 from nonresp.status import RESPONDENTS, Disposition
 from nonresp.steps.base import Step
 from nonresp.steps.chain import Chain
+from nonresp.steps.eligibility import Eligibility
 from nonresp.steps.odds import LogOdds, require_variation
 from nonresp.steps.tilt import Tilt, TiltAt
 from nonresp.variance.linearized import Linearized
@@ -82,6 +83,15 @@ class Sensitivity:
     def gamma(self) -> float:
         return self._own._log_odds.gamma if self._own else 0.0
 
+    @cached_property
+    def reported(self) -> "pd.Series[float]":
+        """The survey's own estimate, with the uncertainty of any γ that a source gave."""
+        return self._row(self._request_on(self._chain)).iloc[0]
+
+    def _row(self, request: Request) -> pd.DataFrame:
+        with collected_warnings():
+            return tabulate([request], "adjusted", Linearized(), self.confidence)
+
     def _steps(self, gamma: float) -> list[Step]:
         """The survey's steps with its own tilt replaced, or one added after its response step."""
         steps, odds = list(self._estimator.steps), LogOdds(gamma, 0.0)
@@ -93,7 +103,7 @@ class Sensitivity:
             steps.insert((places or calibrations)[0] + 1, _Shift(outcome=self.outcome, odds=odds))
         else:
             steps.insert(
-                sum(type(step).__name__ == "Eligibility" for step in steps),
+                sum(isinstance(step, Eligibility) for step in steps),
                 TiltAt(outcome=self.outcome, odds=odds),
             )
         return steps
@@ -101,7 +111,9 @@ class Sensitivity:
     def _request(self, gamma: float) -> Request:
         # Refitting repeats warnings that the survey has already given.
         with collected_warnings():
-            chain = Chain.fit(self._chain.sample, self._steps(gamma))
+            return self._request_on(Chain.fit(self._chain.sample, self._steps(gamma)))
+
+    def _request_on(self, chain: Chain) -> Request:
         base = chain.answered if self.statistic == "mean" else None
         quantity = Quantity(chain, Groups.whole(len(chain.sample)), self._values, base)
         return Request(self.outcome, self.statistic, quantity, self.is_binary)
@@ -111,11 +123,7 @@ class Sensitivity:
         if gammas is None:
             reach = max(np.log(WIDEST_ODDS_RATIO) / self.unit, 1.25 * abs(self.gamma))
             gammas = list(np.linspace(-reach, reach, POINTS))
-        with collected_warnings():
-            rows = [
-                tabulate([self._request(gamma)], "adjusted", Linearized(), self.confidence)
-                for gamma in gammas
-            ]
+        rows = [self._row(self._request(gamma)) for gamma in gammas]
         table = pd.concat(rows, ignore_index=True)[["estimate", "se", "lower", "upper"]]
         table.insert(0, "odds_ratio", np.exp(gammas))
         table.insert(0, "gamma", list(gammas))

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -79,8 +80,9 @@ class Survey:
         """A new survey, weighted by this one's steps and then these, in order."""
         adjusted = copy.copy(self)
         adjusted._estimator = Estimator.of(self._sample, (*self.steps, *steps))
-        if adjusted._estimator.sample.subsample:
-            adjusted._unadjusted = Estimator(self._sample, (), adjusted._estimator.sample.responded)
+        if (followed_up := adjusted._estimator.sample.followed_up) is not None:
+            adjusted._sample = replace(self._sample, followed_up=followed_up)
+            adjusted._unadjusted = Estimator(adjusted._sample, ())
         adjusted._estimator.chain  # noqa: B018  Fit now, so that errors point at this call.
         return adjusted
 

@@ -68,3 +68,10 @@ def edit(path, old, new):
     text = path.read_text(encoding="utf-8")
     assert old in text
     path.write_text(text.replace(old, new), encoding="utf-8")
+
+
+def followed_up(frame, outcomes="RRR NI"):
+    """The nonrespondents take these follow-up statuses in turn. Those who answer get a y."""
+    missing = frame.index[frame.status == "N"]
+    followup = pd.Series(np.resize(list(outcomes), len(missing)), missing).reindex(frame.index)
+    return frame.assign(followup=followup, y=frame.y.mask(followup == "R", 2 + frame.x))

@@ -26,7 +26,7 @@ def balance(chain: Chain, covariates: Sequence[str]) -> pd.DataFrame:
     sample = chain.sample
     eligible = sample.rows(ELIGIBLE)
     weights = np.column_stack(
-        [chain.full_weights * eligible, sample.base * sample.responded, chain.weights]
+        [chain.full_weights * eligible, sample.base * sample.answered_at_first, chain.weights]
     )
     rows = []
     for name in covariates:

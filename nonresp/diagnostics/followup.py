@@ -1,7 +1,7 @@
 """Whether those who answered a follow-up differ from those who answered at first."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ class FollowupComparison(NamedTuple):
 
 
 def compare_followups(
-    surveys: "Mapping[object, Survey] | Survey", outcome: str, confidence: float = 0.95
+    surveys: "Mapping[Any, Survey] | Survey", outcome: str, confidence: float = 0.95
 ) -> FollowupComparison:
     """Test the first respondents against the follow-up, in one survey or in several by name.
 

@@ -61,10 +61,12 @@ def assumption(adjusted: Survey) -> str:
     for link in chain.links:
         if isinstance(link.adjustment, Tilting):
             step = link.adjustment.step
-            steady = ", as they did in the earlier survey" if step.odds.se else ""
+            among = f", among units{same}," if same else ""
+            steady = ", and that this odds ratio has not changed since the earlier survey"
             return (
-                f"assuming that among units{same} the odds of responding multiply by"
-                f" {np.exp(step.odds.gamma):.3g} for each unit of {step.outcome}{steady}"
+                f"assuming that{among} the odds of responding multiply by"
+                f" {np.exp(step.odds.gamma):.3g} for each unit of"
+                f" {step.outcome}{steady * bool(step.odds.se)}"
             )
     if chain.sample.subsample:
         return (

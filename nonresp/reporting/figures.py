@@ -121,3 +121,45 @@ def histogram(values: Floats, counts: Floats, axis_label: str, count_label: str)
         axes.set(xlabel=axis_label, ylabel=count_label)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     return drawing
+
+
+def sensitivity(
+    ratios: Floats, points: pd.DataFrame, assumed: float, threshold: float | None, axis_label: str
+) -> Figure:
+    with canvas(2.8) as (drawing, axes):
+        axes.fill_between(
+            ratios, points["lower"], points["upper"], color=BLUE, alpha=0.2, linewidth=0
+        )
+        axes.plot(ratios, points["estimate"], color=BLUE)
+        axes.axvline(assumed, color=GREY, linestyle=":", label="Assumed")
+        if threshold is not None:
+            axes.axhline(threshold, color=ORANGE, linestyle="--", label="Threshold")
+        axes.set(
+            xscale="log", xlabel="Odds ratio of responding", ylabel=textwrap.fill(axis_label, 32)
+        )
+        axes.set_xticks(ratios[::2], [f"{ratio:.2g}" for ratio in ratios[::2]])
+        axes.minorticks_off()
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
+        drawing.legend(loc="outside upper right", ncols=2)
+    return drawing
+
+
+def agreement(panels: Mapping[str, tuple[Floats, Floats]], x_label: str, y_label: str) -> Figure:
+    """Small scatter plots, each with the line of equality."""
+    with mpl.rc_context(_STYLE):
+        drawing = Figure(
+            figsize=(WIDTH, 0.6 + 1.05 * -(-len(panels) // 6) + 0.4), layout="constrained"
+        )
+        grid = drawing.subplots(
+            -(-len(panels) // 6), 6, sharex=True, sharey=True, squeeze=False
+        ).ravel()
+        for axes, (name, (x, y)) in zip(grid, panels.items(), strict=False):
+            axes.axline((0, 0), slope=1, color=GREY, linewidth=0.7)
+            axes.plot(x, y, ".", color=BLUE, markersize=3)
+            axes.set_title(name, fontsize=8)
+            axes.tick_params(labelsize=7)
+        for axes in grid[len(panels) :]:
+            axes.set_axis_off()
+        drawing.supxlabel(x_label, fontsize=9)
+        drawing.supylabel(y_label, fontsize=9)
+    return drawing

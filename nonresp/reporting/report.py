@@ -1,5 +1,6 @@
 """The general report. Each method returns the Markdown of one notebook cell."""
 
+from collections.abc import Iterator
 from itertools import chain
 from os import PathLike
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 from nonresp.analysis import load_analysis
 from nonresp.digits import percent
 from nonresp.errors import InputError, collected_warnings, warn
-from nonresp.reporting import responding, results, weighting
+from nonresp.reporting import informative, responding, results, weighting
 from nonresp.reporting.answer import answer
 from nonresp.reporting.markdown import Markdown, bullets, callout, join, plain, prose, table
 from nonresp.reporting.provenance import provenance
@@ -25,8 +26,10 @@ class Report:
             self.survey, self.adjusted = self.analysis.survey, self.analysis.adjusted
             self.estimates, self.comparison = self.analysis.estimates(), self.analysis.comparison()
             self.screening = self.representativeness = None
+            self._followups = join(self._compare_followups())
+            self._how_wrong = join(informative.how_wrong(self.adjusted, self.estimates, options))
             if options.covariates:
-                self.screening = self.survey.screen(
+                self.screening = self.adjusted.screen(
                     options.covariates, options.outcomes, categorical=options.categorical
                 )
                 try:
@@ -75,6 +78,18 @@ class Report:
                 results.recipes(self.estimates, self.comparison, self.options),
             )
         )
+
+    def how_wrong(self) -> Markdown:
+        return join([self._how_wrong, self._followups])
+
+    def _compare_followups(self) -> Iterator[str]:
+        analysis, options = self.analysis, self.options
+        named = {source.options.title: source.adjusted for source in analysis.sources}
+        if self.adjusted._estimator.sample.subsample:
+            named["This survey"] = self.adjusted
+        numeric = set(self.estimates.outcome)
+        outcomes = [name for name in options.outcomes if name in numeric]
+        return informative.followup(named, outcomes, options.confidence)
 
     def provenance(self) -> Markdown:
         record = provenance(self.analysis)

@@ -51,7 +51,11 @@ class Classes(Step):
         respondents = sample.units(classes, RESPONDENTS)
         needy = sample.units(classes, ASKED)
         if self.collapse:
-            return self._collapsed(classes, sample, respondents, needy, self.collapse)
+            merged = self._collapsed(classes, sample, respondents, needy, self.collapse)
+            if merged is not classes:
+                unmerged = set(classes.names)
+                warn(self._merge_note([name for name in merged.names if name not in unmerged]))
+            return merged
         empty = (respondents == 0) & (needy > 0)
         if empty.any():
             raise InputError(
@@ -69,14 +73,14 @@ class Classes(Step):
         design = map(sample.columns.name, sample.design.strata + sample.design.cluster)
         nests = [name for name in design if name in classes.labels][: len(classes.labels) - 1]
         families = sample.columns.groups(nests).codes[classes.example]
-        merged = collapse(classes, respondents, responding, eligible, needy, minimum, families)
-        if merged is not classes:
-            warn(
-                f"Classes of {quoted(merged.labels)} with fewer than"
-                f" {plural(minimum, 'respondent')} were merged with the class of nearest response"
-                f" rate: {quoted(name for name in merged.names if name not in set(classes.names))}."
-            )
-        return merged
+        return collapse(classes, respondents, responding, eligible, needy, minimum, families)
+
+    def _merge_note(self, names: list[str]) -> str:
+        return (
+            f"Classes of {quoted([' / '.join(self.by)])} with fewer than"
+            f" {plural(self.collapse, 'respondent')} were merged with the class of nearest response"
+            f" rate: {quoted(names)}."
+        )
 
 
 class ClassAdjustment(Adjustment):

@@ -38,6 +38,25 @@ def collapse(
         for tally in (respondents, responding, eligible):
             tally[partner] += tally[mover]
         home[home == mover] = partner
+    return joined(classes, home)
+
+
+def runs(respondents: Floats, minimum: int) -> Integers:
+    """Samples by ordered classes: each joins the next until they have `minimum` respondents.
+
+    A remainder at the end joins the run before it.
+    """
+    run, so_far = np.zeros((2, len(respondents)), dtype=np.intp)
+    home = np.empty(respondents.shape, dtype=np.intp)
+    for place, column in enumerate(respondents.T):
+        home[:, place] = run
+        full = so_far + column >= minimum
+        run, so_far = run + full, np.where(full, 0, so_far + column)
+    return np.minimum(home, np.maximum(run - 1, 0)[:, None])
+
+
+def joined(classes: Groups, home: Integers) -> Groups:
+    """The classes, with those that share a `home` as one. Unchanged, they are the same object."""
     _, first_member, group = np.unique(home, return_index=True, return_inverse=True)
     merged, kept = renumber(first_member[group], classes.size)
     if len(kept) == classes.size:

@@ -87,7 +87,13 @@ class Followup(Step):
         except InputError as error:
             raise InputError(f"In the follow-up's design: {error}") from None
         subsample = Subsample(pool, layout, _cuts_across(sample, layout, chosen))
-        return replace(sample, columns=columns, disposition=disposition, subsample=subsample)
+        return replace(
+            sample,
+            columns=columns,
+            disposition=disposition,
+            subsample=subsample,
+            followed_up=pool & (disposition == Disposition.RESPONDENT),
+        )
 
     def _check_choice(self, sample: Sample, columns: Columns, chosen: Mask, pool: Mask) -> None:
         column = self.status.column

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import require_labels
+from nonresp.columns import Columns, require_labels
 from nonresp.errors import InputError, plural, suggestion
 from nonresp.groups import Floats, Groups, Mask
-from nonresp.sample import Sample
 
 ARITHMETIC = {
     name: getattr(np, name)
@@ -153,8 +152,8 @@ class ModelMatrix:
     """The levels of each categorical variable."""
 
     @classmethod
-    def of(cls, formula: Formula, sample: Sample, rows: Mask) -> "ModelMatrix":
-        columns, data, categories = sample.columns, {}, []
+    def of(cls, formula: Formula, columns: Columns, rows: Mask) -> "ModelMatrix":
+        data, categories = {}, []
         parts = [Groups(rows.astype(np.intp), 2)]
         for variable, coded in formula.variables.items():
             name = formula.readable(variable)

@@ -78,7 +78,7 @@ def log_odds(estimator: Estimator, outcome: str, by: Sequence[str] = ()) -> LogO
         return answers.with_halves() if np.isin(values, (0, 1)).all() else answers
 
     primary = sample.layout.stages[0].clusters
-    first = phase(np.flatnonzero(sample.responded & ~pool), classes, primary)
+    first = phase(np.flatnonzero(sample.answered_at_first), classes, primary)
     second = phase(
         np.flatnonzero(sample.responded & pool),
         answering.adjustment.classes,

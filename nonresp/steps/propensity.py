@@ -54,7 +54,7 @@ class Propensity(Step):
 
     def bind(self, setting: Setting) -> Adjustment:
         sample = setting.sample
-        matrix = ModelMatrix.of(Formula.parse(self.formula), sample, sample.rows(ELIGIBLE))
+        matrix = ModelMatrix.of(Formula.parse(self.formula), sample.columns, sample.rows(ELIGIBLE))
         if not sample.has(Disposition.NONRESPONDENT):
             warn("The response model changed nothing: every unit known to be eligible responded.")
             return ClassAdjustment(Groups.whole(len(sample)), sample, weighted=True)

@@ -96,3 +96,15 @@ def test_the_jackknife_is_that_of_r(lakes, nhis):
     assert one(nhis.adjust(nr.Classes("age_r")).mean("age", variance="jackknife")).se == approx(
         0.35749, abs=5e-6
     )
+
+
+def test_the_teachers_follow_up():
+    answered = pd.read_csv(SURVEYS / "teachers.csv").query("dist == 'large'")[["hrwork"]]
+    frame = answered.reset_index(drop=True).reindex(range(628))
+    frame = frame.assign(id=frame.index, answered=frame.index < len(answered))
+    second = pd.read_csv(SURVEYS / "teachnr.csv").assign(id=range(300, 326), reached=1)
+    survey = nr.Survey(frame, status=nr.Status("answered", True, False))
+    adjusted = survey.adjust(nr.Followup(nr.Status("reached", 1), data=second, id="id"))
+    means = one(nr.compare_followups(adjusted, "hrwork").surveys)
+    assert (means.first_mean, means.followup_mean) == approx((34.633, 36.4635), abs=5e-4)
+    assert one(adjusted.mean("hrwork")).estimate == approx(35.735, abs=5e-4)

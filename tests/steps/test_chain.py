@@ -6,13 +6,14 @@ from pytest import approx
 
 import nonresp as nr
 from nonresp.groups import Groups
-from nonresp.steps.chain import Chain
+from nonresp.steps.chain import Chain, prepared
 from nonresp.variance.perturbations import Layer
 from nonresp.variance.replay import Replay
-from tests.support import STATUS, mixed_frame, quiet
+from tests.support import STATUS, followed_up, mixed_frame, quiet
 
 A = {"p": 330, "q": 400, "r": 420}
 MARGINS = {"a": A, "b": {"s": 600, "t": 550}}
+FOLLOWED = nr.Status("followup", "R", "N", "I")
 BY_CLUSTER = {psu: {"s": 10 + psu, "t": 20} for psu in range(5)}
 CHAINS = {
     "none": [],
@@ -37,6 +38,13 @@ CHAINS = {
     "trimming": [nr.Classes("a"), nr.Trim(upper=11, lower=5)],
     "trimming first": [nr.Trim(upper=8), nr.Propensity("x")],
     "propensity classes": [nr.Propensity("x + a", classes=3)],
+    "follow-up": [nr.Followup(FOLLOWED, by="b"), nr.Rake(MARGINS)],
+    "stratified follow-up": [
+        nr.Followup(FOLLOWED, nr.Design(weight="w", strata="b"), by="stratum")
+    ],
+    "tilt": [nr.Tilt("y", "a", odds_ratio=1.3)],
+    "tilt after a model": [nr.Propensity("x"), nr.Tilt("y", odds_ratio=0.7), nr.Rake(MARGINS)],
+    "tilt with gaps": [nr.Tilt("gappy", "b", odds_ratio=1.3)],
     "a long chain": [
         nr.Eligibility("b"),
         nr.Propensity("x + a"),
@@ -54,8 +62,10 @@ CHAINS = {
 @quiet
 @pytest.mark.parametrize("name", CHAINS)
 def test_backward_is_the_derivative_by_each_multiplier(name):
-    frame = mixed_frame()
+    frame = followed_up(mixed_frame())
+    frame["gappy"] = frame.y.where(frame.index % 7 > 0)
     sample = nr.Survey(frame, nr.Design(weight="w", cluster="psu", count="units"), STATUS)._sample
+    sample = prepared(sample, CHAINS[name])
     y, domains, each = frame.y.fillna(0).to_numpy(), sample.columns.groups(["b"]), Groups.each(120)
     chain = Chain.fit(sample, CHAINS[name])
 

@@ -1,0 +1,235 @@
+"""The report's sections on how wrong the answer could be, and on the follow-up."""
+
+from collections.abc import Iterator, Mapping
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from nonresp.analysis import Analysis
+from nonresp.diagnostics.followup import FollowupComparison, compare_followups
+from nonresp.digits import level, number, p_value, places
+from nonresp.errors import InputError, listing
+from nonresp.reporting import figures
+from nonresp.reporting.markdown import Formatter, Markdown, escape, figure, join, plain, table
+from nonresp.sensitivity import Sensitivity
+from nonresp.survey import Survey
+
+MOST_OUTCOMES = 3
+
+
+def comparison_tables(
+    comparison: FollowupComparison, outcome: str, label: str, confidence: float
+) -> Markdown:
+    rows, limits = comparison.surveys, f"{level(confidence)} interval"
+    decimals = places(rows.se.max(), rows.first_mean.abs().max())
+    shown = pd.DataFrame(
+        {
+            "Survey": rows.survey,
+            "First answers": rows.first_mean,
+            "Follow-up": rows.followup_mean,
+            "Difference": rows.difference,
+            "SE": rows.se,
+            "p": rows.p,
+            "Odds ratio": rows.odds_ratio,
+            limits: [
+                f"{low:.3g} to {high:.3g}" if np.isfinite(low) else ""
+                for low, high in zip(rows.lower, rows.upper, strict=True)
+            ],
+        }
+    )
+    formats: dict[str, Formatter | int] = dict.fromkeys(shown.columns[1:5], decimals)
+    caption = (
+        f"Mean {outcome} in the two phases, and the odds ratio of responding for each unit of it."
+    )
+    blocks = [table(shown, label, caption, {**formats, "p": p_value, "Odds ratio": 3, limits: str})]
+    if "chi_square" in rows:
+        tests = listing(f"{value:,.2f}" for value in rows.chi_square)
+        words = f"On the unweighted counts, chi-square with continuity correction is {tests}."
+        blocks.append(plain(words))
+    if (pooled := comparison.pooled) is not None:
+        verdict = (
+            "do not clearly differ"
+            if pooled.equal_odds_p >= 0.05
+            else "differ, which speaks against carrying one forward"
+        )
+        blocks.append(
+            plain(
+                f"Across the surveys, the Mantel-Haenszel odds ratio is {pooled.odds_ratio:.2f}"
+                f" (chi-square {pooled.chi_square:,.2f}). Their odds ratios {verdict} (Breslow-Day,"
+                f" p = {pooled.equal_odds_p:.2f})."
+            )
+        )
+    return join(blocks)
+
+
+def followup(
+    surveys: Mapping[str, Survey], outcomes: list[str], confidence: float
+) -> Iterator[str]:
+    for place, outcome in enumerate(outcomes[:MOST_OUTCOMES] if surveys else [], 1):
+        yield f"### The follow-up: {escape(outcome)}"
+        try:
+            yield comparison_tables(
+                compare_followups(surveys, outcome, confidence),
+                outcome,
+                f"followup-{place}",
+                confidence,
+            )
+        except InputError as error:
+            yield plain(f"No comparison can be made. {error}")
+
+
+def curve(
+    sensitivity: Sensitivity,
+    label: str,
+    threshold: float | None = None,
+    limits: tuple[float, float] | None = None,
+) -> Markdown:
+    """The curve over γ, with its tipping point and the worst case where those apply."""
+    points, outcome = sensitivity.curve(), sensitivity.outcome
+    what = f"{sensitivity.statistic} of {outcome}"
+    decimals = places(points.se.median(), points.estimate.abs().max())
+    step = (
+        f"{outcome} is 1 rather than 0"
+        if sensitivity.is_binary
+        else f"{outcome} is one standard deviation ({sensitivity.unit:.3g}) higher"
+    )
+    ratios = np.exp(points.gamma.to_numpy() * sensitivity.unit)
+    first, last = (number(value, decimals) for value in points.estimate.iloc[[0, -1]])
+    finding = (
+        f"The {what} would be {first} at an odds ratio of {ratios[0]:.2g}, and {last} at"
+        f" {ratios[-1]:.2g}."
+    )
+    assumed = float(np.exp(sensitivity.gamma * sensitivity.unit))
+    sentences = [
+        f"The odds ratio says how the odds of responding multiply when {step}. The estimate assumes"
+        f" {assumed:.3g}. {finding}"
+    ]
+    if threshold is not None:
+        sentences.append(_tipping(sensitivity, threshold))
+    if limits or sensitivity.is_binary:
+        low, high = (number(value, decimals) for value in sensitivity.bounds(*limits or ()))
+        sentences.append(
+            f"With no assumption at all about those who gave no answer, the {what} lies between"
+            f" {low} and {high}, sampling error aside."
+        )
+    drawing = figures.sensitivity(ratios, points, assumed, threshold, what[:1].upper() + what[1:])
+    return join(
+        [
+            plain(*sentences),
+            figure(
+                drawing,
+                label,
+                f"{finding} The band is the {level(sensitivity.confidence)} interval, with the odds"
+                " ratio taken as known.",
+                f"Falling curve with a band. {finding}",
+            ),
+        ]
+    )
+
+
+def _tipping(sensitivity: Sensitivity, threshold: float) -> str:
+    own = sensitivity.reported
+    side, limit = ("above", "lower") if own.estimate > threshold else ("below", "upper")
+    words = f"The estimate is {side} the threshold of {threshold:,.10g}."
+    gamma = sensitivity.tipping_point(threshold)
+    if np.isnan(gamma):
+        return f"{words} No odds ratio that was searched would change that."
+    words += (
+        f" That conclusion tips at an odds ratio of {np.exp(gamma * sensitivity.unit):.3g} (γ ="
+        f" {gamma:.3g})."
+    )
+    if own.lower <= threshold <= own.upper:
+        return f"{words} The interval already includes the threshold."
+    touching = sensitivity.tipping_point(threshold, limit)
+    return (
+        words
+        + f" The band reaches the threshold at {np.exp(touching * sensitivity.unit):.3g}."
+        * bool(np.isfinite(touching))
+    )
+
+
+def planning(plans: pd.DataFrame, sensitivity: Sensitivity, label: str) -> Markdown:
+    points = sensitivity.curve(
+        [sensitivity.gamma + side * np.log(2) / sensitivity.unit for side in (-1, 0, 1)]
+    )
+    own = sensitivity.reported
+    reported = (own.upper - own.lower) / 2
+    doubted = max((points.upper.max() - points.lower.min()) / 2, reported)
+    decimals = places(reported, own.estimate)
+    shown = plans.rename(
+        columns={
+            "plan": "Plan",
+            "follow_up": "Follow up",
+            "answers": "Answers",
+            "margin": "Margin",
+            "cost": "Cost",
+        }
+    )
+    shown["Narrower by"] = [
+        f"{1 - margin / doubted:.0%}" if margin < doubted else "no gain" for margin in plans.margin
+    ]
+    words = (
+        f"The margin of error of the {sensitivity.statistic} of {sensitivity.outcome} is"
+        f" {number(reported, decimals)}, if the assumption holds. Allowing the odds ratio to be"
+        f" anything from half to twice what is assumed makes it {number(doubted, decimals)}. A"
+        " follow-up of nonrespondents would replace that doubt with the margins below, if they"
+        " vary as much as respondents do."
+    )
+    return join(
+        [
+            plain(words),
+            table(
+                shown,
+                label,
+                "What a simple random follow-up would give.",
+                {"Margin": decimals, "Narrower by": str},
+            ),
+        ]
+    )
+
+
+def how_wrong(adjusted: Survey, estimates: pd.DataFrame, options: Analysis) -> Iterator[str]:
+    estimator = adjusted._estimator
+    overall = estimates[(estimates.domain == "") & (estimates.weighting == "adjusted")]
+    outcomes = list(overall.outcome[overall.statistic == "total"])[:MOST_OUTCOMES]
+    if estimator.sample.is_complete or not outcomes:
+        yield plain("No estimate of a total or mean here rests on units that gave no answer.")
+        return
+    whom = "those whom the follow-up missed" if estimator.sample.subsample else "nonrespondents"
+    yield plain(
+        "Suppose that responding depends on the outcome itself. The data cannot show how much, so"
+        f" here the weighting is redone for a range of odds ratios, which make {whom} lower or"
+        " higher."
+    )
+    for place, outcome in enumerate(outcomes, 1):
+        threshold = options.threshold if place == 1 else None
+        statistic = _statistic(overall[overall.outcome == outcome], threshold, options)
+        yield f"### {escape(outcome)}"
+        try:
+            sensitivity = adjusted.sensitivity(outcome, statistic, confidence=options.confidence)
+            yield curve(sensitivity, f"sensitivity-{place}", threshold, options.limits.get(outcome))
+        except InputError as error:
+            if threshold is not None or outcome in options.limits:
+                raise
+            yield plain(f"No curve can be drawn. {error}")
+            continue
+        if (
+            place == 1
+            and not estimator.sample.subsample
+            and estimator.sample.responding_count.sum() > 1
+        ):
+            plans = adjusted.plan_followup(
+                outcome, statistic, confidence=options.confidence, **options.plan.model_dump()
+            )
+            yield planning(plans, sensitivity, "plan")
+
+
+def _statistic(
+    rows: pd.DataFrame, threshold: float | None, options: Analysis
+) -> Literal["mean", "total"]:
+    """The headline's; or, where that was not chosen, whichever the threshold is of the size of."""
+    if threshold is None or "headline" in options.model_fields_set:
+        return options.headline
+    total, mean = np.abs(rows.estimate.iloc[:2])
+    return "total" if threshold**2 > total * mean else "mean"

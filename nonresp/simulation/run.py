@@ -1,0 +1,172 @@
+"""Running the scenarios, in parallel, into a folder from which an interrupted run resumes."""
+
+import json
+import multiprocessing
+import os
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
+from threadpoolctl import threadpool_limits
+
+from nonresp.errors import InputError, suggestion
+from nonresp.files.staging import staged_output
+from nonresp.groups import Floats
+from nonresp.options import Names, Options, as_tuple
+from nonresp.progress import announce
+from nonresp.scores.schemes import Merge
+from nonresp.simulation.batch_estimators import ESTIMATORS, Batch
+from nonresp.simulation.populations import SCENARIOS
+
+FORMAT = 1
+RESULTS = "simulation.csv"
+SAMPLES_AT_ONCE = 300
+
+
+class Settings(Options):
+    """Everything that the results depend on."""
+
+    populations: Annotated[int, Field(ge=2, le=100_000)] = 100
+    samples: Annotated[int, Field(ge=1, le=100)] = 3
+    seed: Annotated[int, Field(ge=0)] = 0
+    merge: Merge = "neighbour"
+    estimators: Annotated[Names, Field(min_length=1)] = ESTIMATORS
+    scenarios: Annotated[
+        tuple[Annotated[int, Field(ge=1, le=len(SCENARIOS))], ...],
+        BeforeValidator(as_tuple),
+        Field(min_length=1),
+    ] = tuple(range(1, len(SCENARIOS) + 1))
+
+    @model_validator(mode="after")
+    def _check_estimators(self) -> "Settings":
+        for name in self.estimators:
+            if name not in ESTIMATORS:
+                raise InputError(f"'{name}' is not an estimator. {suggestion(name, ESTIMATORS)}")
+        return self
+
+
+def run_scenario(number: int, settings: Settings) -> pd.DataFrame:
+    """A row for each estimator. Each scenario has its own stream, so the order does not matter."""
+    scenario, random = SCENARIOS[number - 1], np.random.default_rng([settings.seed, number])
+    draws: dict[str, list[Floats]] = {name: [] for name in settings.estimators}
+    step = SAMPLES_AT_ONCE // settings.samples
+    with threadpool_limits(1):
+        for start in range(0, settings.populations, step):
+            size = min(step, settings.populations - start), settings.samples
+            counts, truth = scenario.draw(*size, random)
+            earlier, _ = scenario._replace(population=1).draw(*size, random)
+            batch = Batch(counts, earlier, scenario.population > 1, settings.merge)
+            for name, found in draws.items():
+                total, _, (lower, upper), unsettled = batch.estimate(name)
+                covered = (lower <= truth) & (truth <= upper)
+                found.append(
+                    np.array([total / truth - 1, covered, (total - truth) ** 2, unsettled])
+                )
+    return pd.DataFrame(
+        [
+            {**scenario._asdict(), "estimator": name, **_summary(np.hstack(found), settings)}
+            for name, found in draws.items()
+        ]
+    )
+
+
+def _summary(draws: Floats, settings: Settings) -> dict[str, float]:
+    """Samples of one population are alike, so Monte Carlo errors come from populations' means."""
+    means = draws[:3].reshape(3, settings.populations, settings.samples).mean(axis=2)
+    (bias, coverage, square), errors = (
+        means.mean(axis=1),
+        means.std(axis=1, ddof=1) / np.sqrt(settings.populations),
+    )
+    rmse = np.sqrt(square)
+    return {
+        "relative_bias": bias,
+        "relative_bias_se": errors[0],
+        "coverage": coverage,
+        "coverage_se": errors[1],
+        "rmse": rmse,
+        "rmse_se": errors[2] / (2 * rmse),
+        "unsettled": int(draws[3].sum()),
+    }
+
+
+def simulate(
+    settings: Settings, out: Path, workers: int | None = None, scheduler: str | None = None
+) -> pd.DataFrame:
+    """Run the scenarios that `out` does not yet hold, and write them all to one table."""
+    _claim(out, settings)
+    files = {
+        number: out / "scenarios" / f"{number:03}.csv"
+        for number in dict.fromkeys(settings.scenarios)
+    }
+    if waiting := [number for number, file in files.items() if not file.exists()]:
+        with _executor(workers, scheduler) as executor:
+            futures = {
+                executor.submit(run_scenario, number, settings): number for number in waiting
+            }
+            try:
+                announce("Simulating", 1 - len(waiting) / len(files))
+                for done, future in enumerate(as_completed(futures), len(files) - len(waiting) + 1):
+                    _write(future.result(), files[futures[future]])
+                    announce("Simulating", done / len(files))
+            finally:
+                for future in futures:
+                    future.cancel()
+    results = pd.concat(
+        [pd.read_csv(file, float_precision="round_trip") for file in files.values()],
+        ignore_index=True,
+    )
+    _write(results, out / RESULTS)
+    return results
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    with staged_output(path.parent) as stage:
+        table.to_csv(stage / path.name, index=False, lineterminator="\n", float_format="%.6g")
+
+
+def _claim(out: Path, settings: Settings) -> None:
+    """Record the settings, or check that they are those of the run being resumed."""
+    path = out / "settings.json"
+    record = {"format": FORMAT, **settings.model_dump(mode="json", exclude={"scenarios"})}
+    if not path.exists() and not (out / "scenarios").exists():
+        with staged_output(out) as stage:
+            (stage / path.name).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+        return
+    try:
+        same = json.loads(path.read_text(encoding="utf-8")) == record
+    except (OSError, ValueError):
+        same = False
+    if not same:
+        raise InputError(
+            f"'{out}' holds a simulation with other settings, as its settings.json shows. Repeat"
+            " those, or choose another folder with --out."
+        )
+
+
+@contextmanager
+def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
+    if scheduler is None:
+        with ProcessPoolExecutor(
+            workers or min(os.cpu_count() or 1, 60), multiprocessing.get_context("spawn")
+        ) as pool:
+            yield pool
+        return
+    if workers:
+        raise InputError("--workers does not apply with --scheduler: the cluster has its own.")
+    try:
+        from distributed import Client
+
+        client = Client(scheduler, timeout=10)
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. Install nonresp with its extra, as in pip install ".[dask]".'
+        ) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answered at '{scheduler}': {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
