@@ -14,11 +14,14 @@ book:
         - docs/diagnostics.md
         - docs/weighting.md
         - docs/variance.md
+        - docs/informative.md
     - part: Case studies
       chapters:
         - notebooks/coho.ipynb
         - notebooks/elk.ipynb
+        - notebooks/elk-followup.ipynb
         - notebooks/electricity.ipynb
+        - notebooks/simulation.ipynb
     - part: Reference
       chapters:
         - docs/analysis-file.md

@@ -1,5 +1,6 @@
 """The `nonresp` command. Results go to standard output; progress and warnings to standard error."""
 
+import io
 import json
 import sys
 from collections.abc import Iterator
@@ -65,6 +66,9 @@ def main(
     ] = False,
 ) -> None:
     """Nonresponse-adjusted survey estimates, reports and a book of the methods."""
+    # A Windows pipe cannot take every label.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @app.command()

@@ -59,9 +59,16 @@ def labelled_rows(
             drawing.legend(loc="outside upper right", ncols=3)
 
 
-def intervals(labels: Sequence[str], series: Mapping[str, pd.DataFrame], axis_label: str) -> Figure:
+def intervals(
+    labels: Sequence[str],
+    series: Mapping[str, pd.DataFrame],
+    axis_label: str,
+    truth: float | None = None,
+) -> Figure:
     """One or two sets of estimates with their intervals. The last set is the one stressed."""
     with labelled_rows(labels, axis_label, 0.14 + 0.1 * len(series)) as (drawing, axes):
+        if truth is not None:
+            axes.axvline(truth, color=ORANGE, linestyle="--", linewidth=1, label="Truth")
         for place, ((name, rows), style) in enumerate(
             zip(series.items(), (BEFORE, AFTER)[-len(series) :], strict=True)
         ):

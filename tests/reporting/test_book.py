@@ -5,10 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 from nonresp.project import NOTEBOOKS
-from nonresp.reporting.execute import as_markdown, read_notebook
+from nonresp.reporting.execute import as_markdown, execute, read_notebook
 from tests.reporting.test_build import ENGINES, visible_text
 from tests.support import ROOT
 
@@ -20,7 +21,7 @@ def test_the_book_holds_the_case_studies_and_its_links_resolve(run, tmp_path, en
     assert run("book", "--out", tmp_path, "--engine", engine).exit_code == 0
     pages = list(tmp_path.rglob("*.html"))
     text = " ".join(map(visible_text, pages))
-    for figure in ("33,204", "14,334", "153.56", "270,000", "Table 21"):
+    for figure in ("33,204", "14,334", "153.56", "270,000", "10,661", "Table 21"):
         assert figure in text
     assert not re.search(r"@(sec|fig|tbl|eq)-|\{#(sec|fig|tbl|eq)-|:::", text)
     for page in pages:
@@ -35,6 +36,7 @@ def test_the_book_holds_the_case_studies_and_its_links_resolve(run, tmp_path, en
     ("name", "parameter", "value", "expected"),
     [
         ("coho", "year", "2001", "In 2001, crews surveyed 436"),
+        ("elk-followup", "year", "2003", "In 2003 the returns alone"),
         ("elk", "collapse", "5", "collapse: 5"),
         ("electricity", "confidence", "0.9", "90% interval"),
     ],
@@ -82,3 +84,9 @@ def test_plain_quarto_render_leaves_the_notebooks_as_they_were(tmp_path):
     assert "14,334" in visible_text(copy / "_book" / "notebooks" / "elk.html")
     for path in SHIPPED:
         assert (copy / "notebooks" / path.name).read_bytes() == path.read_bytes()
+
+
+def test_the_simulation_notebook_can_run_afresh(tmp_path):
+    notebook = execute(NOTEBOOKS / "simulation.ipynb", tmp_path, {"populations": 2})
+    assert len(pd.read_csv(tmp_path / "simulation" / "simulation.csv")) == 180 * 22
+    assert "The tilt's mean absolute bias" in as_markdown(notebook)

@@ -2,16 +2,10 @@ import pandas as pd
 import pytest
 from distributed import LocalCluster
 
-from nonresp.project import DATA
-from nonresp.simulation.populations import Scenario
 from nonresp.simulation.run import Settings, run_scenario
+from nonresp.simulation.summaries import KEYS, beside_published, stored
 
 QUICK = ["--populations", 4, "--estimators", "DSS,WC JCR,Tilt"]
-KEYS = [*Scenario._fields, "estimator"]
-
-
-def stored(name):
-    return pd.read_csv(DATA / f"simulation-{name}.csv")
 
 
 def test_results_depend_on_neither_workers_nor_interruptions_nor_dask(run, tmp_path):
@@ -56,12 +50,11 @@ def test_a_rerun_gives_the_stored_results(name, number, settings):
 
 
 def test_mcar_and_double_sampling_agree_with_the_thesis_in_population_1():
-    both = stored("results").merge(stored("published"), on=KEYS, suffixes=("", "_printed"))
-    both = both.query("population == 1 and estimator in ['MCAR', 'DSS']")
+    both = beside_published(stored("results")).query(
+        "population == 1 and estimator in ['MCAR', 'DSS']"
+    )
     assert len(both) == 90
-    assert (
-        (both.relative_bias - both.relative_bias_printed).abs() <= 0.03 + both.relative_bias_se
-    ).all()
+    assert (both.gap <= 0.03 + both.relative_bias_se).all()
 
 
 def test_the_tilt_meets_its_targets_when_carried_forward():
