@@ -1,5 +1,6 @@
 """Figures, in one style that survives colour blindness and greyscale."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -153,18 +154,16 @@ def sensitivity(
 
 def agreement(panels: Mapping[str, tuple[Floats, Floats]], x_label: str, y_label: str) -> Figure:
     """Small scatter plots, each with the line of equality."""
+    rows = math.ceil(len(panels) / 6)
     with mpl.rc_context(_STYLE):
-        drawing = Figure(
-            figsize=(WIDTH, 0.6 + 1.05 * -(-len(panels) // 6) + 0.4), layout="constrained"
-        )
-        grid = drawing.subplots(
-            -(-len(panels) // 6), 6, sharex=True, sharey=True, squeeze=False
-        ).ravel()
+        drawing = Figure(figsize=(WIDTH, 1 + 1.05 * rows), layout="constrained")
+        grid = drawing.subplots(rows, 6, sharex=True, sharey=True, squeeze=False).ravel()
         for axes, (name, (x, y)) in zip(grid, panels.items(), strict=False):
             axes.axline((0, 0), slope=1, color=GREY, linewidth=0.7)
             axes.plot(x, y, ".", color=BLUE, markersize=3)
             axes.set_title(name, fontsize=8)
             axes.tick_params(labelsize=7)
+            axes.xaxis.set_major_locator(MaxNLocator(2))
         for axes in grid[len(panels) :]:
             axes.set_axis_off()
         drawing.supxlabel(x_label, fontsize=9)

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import betainc
 
 from nonresp.groups import Floats, Integers
+from nonresp.scores.schemes import COARSE
 
 Quantiles = Literal["sv3", "harrell-davis"]
 DECILES = np.arange(1, 10) / 10
@@ -45,3 +46,11 @@ def fifths(values: Floats, counts: Floats, method: Quantiles) -> tuple[Integers,
     cuts = deciles(values, counts, method)
     fifth = (values[:, :, None] > cuts[:, None, 1::2] * (1 + TIE)).sum(axis=2)
     return fifth, np.take_along_axis(cuts[:, ::2], fifth, 1)
+
+
+def inverse(scores: Floats, name: str, units: float) -> Floats:
+    """One over a response score. A fifth's median cannot make one respondent exceed its fifth.
+
+    Without that limit, a stray respondent in a fifth of nonrespondents can weigh millions.
+    """
+    return np.minimum(1 / scores, max(units / 5, 1)) if name.endswith(COARSE) else 1 / scores

@@ -93,13 +93,9 @@ class Models:
         """The weights of those whose score is known. A score of the outcome needs a follow-up."""
         return self.own.weight * (self.own.expansion if SCORES[name].extra == OUTCOME else 1)
 
-    def fifths(self, name: str, inverse: bool = False) -> tuple[Integers, Floats]:
-        """Each row's fifth of the score, or of its inverse, and that fifth's median.
-
-        Inverses are weights, so they are ranked among respondents: others' can be all but infinite.
-        """
-        values, weight = self.values(name) ** (-1 if inverse else 1), self.weight_for(name)
-        weight = weight * self.own.responded if inverse else weight
+    def fifths(self, name: str) -> tuple[Integers, Floats]:
+        """Each row's fifth of the score, and that fifth's median."""
+        values, weight = self.values(name), self.weight_for(name)
         ties = Groups.distinct(values)
         counts = ties.sum(weight) * (self.own.count @ (weight > 0)) / weight.sum()
         fifth, median = fifths(values[None, ties.example], counts[None], self.options.quantiles)

@@ -47,7 +47,7 @@ CLASSES = {
 """Weighting classes: the fifths of these scores, crossed."""
 
 PROPENSITIES = {
-    f"PSAE {name}{coarse}": score
+    f"PSAE {name}{coarse}": score + coarse
     for name, score in (
         ("R", "NMAR response on all"),
         ("CR", "conditional response"),
@@ -56,7 +56,7 @@ PROPENSITIES = {
     )
     for coarse in ("", COARSE)
 }
-"""Propensity score adjustment: one over this score, or the median of that in the unit's fifth."""
+"""Propensity score adjustment: one over this score."""
 
 METHODS = (*CLASSES, *PROPENSITIES, "DSS", "MCAR", "MCAR2")
 

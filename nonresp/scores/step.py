@@ -12,11 +12,10 @@ from nonresp.columns import Columns
 from nonresp.errors import InputError, suggestion, warn
 from nonresp.groups import Floats, Groups, divide
 from nonresp.sample import Sample
-from nonresp.scores.fifths import Quantiles
+from nonresp.scores.fifths import Quantiles, inverse
 from nonresp.scores.models import Models
 from nonresp.scores.schemes import (
     CLASSES,
-    COARSE,
     FEWEST_RESPONDENTS,
     METHODS,
     OUTCOME,
@@ -127,12 +126,9 @@ class Scores(Step):
 
         if self.method in PROPENSITIES:
             name = PROPENSITIES[self.method]
-            inverse = (
-                models.fifths(name, inverse=True)[1]
-                if self.method.endswith(COARSE)
-                else 1 / models.values(name)
-            )
-            added = {FACTOR: on_all_rows(inverse)}
+            added = {
+                FACTOR: on_all_rows(inverse(models.values(name), name, models.own.count.sum()))
+            }
         else:
             names = CLASSES[self.method]
             added = {f"{name} score": on_all_rows(models.fifths(name)[0] + 1) for name in names}

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nonresp.groups import Floats, Integers, Mask, divide
+from nonresp.scores.fifths import inverse
 from nonresp.scores.schemes import (
     CARRIED_FORWARD,
     CLASSES,
-    COARSE,
     FEWEST_RESPONDENTS,
     METHODS,
     PROPENSITIES,
@@ -56,12 +56,9 @@ class Batch:
                 *(_by_rate if self.merge == "rate" else _by_neighbour)(classes)
             )
         elif method in PROPENSITIES:
-            inverse = (
-                scores.fifths(names[0], inverse=True)[1]
-                if method.endswith(COARSE)
-                else 1 / scores.values(names[0])
+            total, variance = _given_factors(
+                counts, inverse(scores.values(names[0]), names[0], SAMPLE)
             )
-            total, variance = _given_factors(counts, inverse)
         elif method == "MCAR2":
             total, variance = _given_factors(counts, np.ones(1))
         else:

@@ -70,13 +70,12 @@ class BatchScores:
         )
 
     def unsettled(self, name: str) -> Mask:
-        return self._fit(name)[1]
+        return self._fit(name.removesuffix(COARSE))[1]
 
-    def fifths(self, name: str, inverse: bool = False) -> tuple[Integers, Floats]:
-        values = self.values(name) ** (-1 if inverse else 1)
-        counts = self.counts * INDICATORS[RESPONDED] if inverse else self.counts
+    def fifths(self, name: str) -> tuple[Integers, Floats]:
+        values = self.values(name)
         fifth, median = fifths(
-            values.reshape(len(values), -1), summed_like(counts, values.shape), "sv3"
+            values.reshape(len(values), -1), summed_like(self.counts, values.shape), "sv3"
         )
         return fifth.reshape(values.shape), median.reshape(values.shape)
 

@@ -149,6 +149,22 @@ class Step(Options):
         raise TypeError(f"{type(self).__name__} is made of other steps, which are bound instead.")
 
 
+class Quotient(Adjustment):
+    """A factor that is one sum over another: the weight to be carried, over the carriers'."""
+
+    scale_free = True
+    group: str
+    """One of its cells, as a message names it."""
+
+    def forward(self, sums: list[Floats], mishaps: Mishaps | None = None) -> Floats:
+        wanted, held = sums
+        return divide(reachable(wanted, held, mishaps, self.group), held)
+
+    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
+        wanted, held = sums
+        return [divide(pull, wanted), -divide(pull, held)]
+
+
 def reachable(targets: Floats, sums: Floats, mishaps: Mishaps | None, what: str) -> Floats:
     """Share out the targets of groups that a replicate left empty, so that the total is kept."""
     lost = (sums <= 0) & (targets > 0)

@@ -12,7 +12,7 @@ from nonresp.groups import Floats, Groups, divide
 from nonresp.options import Names
 from nonresp.sample import Sample
 from nonresp.status import ASKED, ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
-from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Source, Step, reachable
+from nonresp.steps.base import Adjustment, Quotient, Read, Setting, Source, Step
 from nonresp.steps.collapse import collapse
 from nonresp.steps.eligibility import MISSING_REMEDY
 
@@ -83,9 +83,9 @@ class Classes(Step):
         )
 
 
-class ClassAdjustment(Adjustment):
+class ClassAdjustment(Quotient):
     title = "Weighting classes"
-    scale_free = True
+    group = "a weighting class"
 
     def __init__(self, classes: Groups, sample: Sample, weighted: bool) -> None:
         self.cells = self.classes = classes
@@ -98,14 +98,6 @@ class ClassAdjustment(Adjustment):
         self.covariates = classes.title.split(" / ") if classes.labels else []
         sources: tuple[Source, Source] = ("sample", "weights") if weighted else ("counts", "counts")
         self.reads = Read(sources[0], ELIGIBLE), Read(sources[1], RESPONDENTS)
-
-    def forward(self, sums: list[Floats], mishaps: Mishaps | None = None) -> Floats:
-        eligible, responding = sums
-        return divide(reachable(eligible, responding, mishaps, "a weighting class"), responding)
-
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
-        eligible, responding = sums
-        return [divide(pull, eligible), -divide(pull, responding)]
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         sample = self.sample

@@ -6,11 +6,11 @@ import pandas as pd
 
 from nonresp.columns import require_labels
 from nonresp.errors import InputError, plural
-from nonresp.groups import Floats, Groups, divide
+from nonresp.groups import Floats, Groups
 from nonresp.options import Names
 from nonresp.sample import Sample
 from nonresp.status import EVERYONE, KNOWN
-from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Step, reachable
+from nonresp.steps.base import Adjustment, Quotient, Read, Setting, Step
 
 MISSING_REMEDY = "Fill those cells, or set missing to 'class' to make them a class of their own."
 
@@ -37,9 +37,9 @@ class Eligibility(Step):
         return EligibilityAdjustment(classes, setting.sample)
 
 
-class EligibilityAdjustment(Adjustment):
+class EligibilityAdjustment(Quotient):
     title = "Unknown eligibility"
-    scale_free = True
+    group = "an eligibility class"
     reads = (Read("weights", EVERYONE), Read("weights", KNOWN))
     keeps = KNOWN
 
@@ -58,14 +58,6 @@ class EligibilityAdjustment(Adjustment):
                 f"No unit's eligibility is known in {classes.where(stranded)}, so the weight of "
                 f"{plural(self.unknown[stranded].sum(), 'unit')} would be lost. Use wider classes."
             )
-
-    def forward(self, sums: list[Floats], mishaps: Mishaps | None = None) -> Floats:
-        everyone, known = sums
-        return divide(reachable(everyone, known, mishaps, "an eligibility class"), known)
-
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
-        everyone, known = sums
-        return [divide(pull, everyone), -divide(pull, known)]
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         table = {

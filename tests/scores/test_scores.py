@@ -7,7 +7,7 @@ from scipy.stats.mstats import hdquantiles
 
 import nonresp as nr
 from nonresp.project import ANALYSES
-from nonresp.scores.fifths import DECILES, deciles
+from nonresp.scores.fifths import DECILES, deciles, inverse
 from nonresp.scores.schemes import CARRIED_FORWARD
 from nonresp.steps.collapse import runs
 from tests.simulation.test_batch import FOLLOWUP
@@ -112,3 +112,7 @@ def test_small_classes_join_their_neighbours():
         [0, 0, 1, 2, 2, 2],
         [0] * 6,
     ]
+
+
+def test_a_coarse_weight_cannot_exceed_its_fifth():
+    assert list(inverse(np.array([1e-9, 0.5]), "conditional response*", 300)) == [60, 2]
