@@ -98,10 +98,7 @@ class Analysis(Estimands):
             raise InputError(
                 "plan is for a survey without a follow-up, but this one has a followup step."
             )
-        if not (self.outcomes or self.categorical) and self.model_fields_set & {
-            "threshold",
-            "plan",
-        }:
+        if not self.outcomes and self.model_fields_set & {"threshold", "plan"}:
             raise InputError("threshold and plan apply to the first outcome, and there is none.")
         if self.scores and self.scores.method:
             raise InputError(

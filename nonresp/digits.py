@@ -26,3 +26,18 @@ def p_value(p: float) -> str:
 
 def level(confidence: float) -> str:
     return f"{100 * confidence:g}%"
+
+
+def odds_step(gamma: float) -> float:
+    """A power of ten of the outcome's units, over which this log odds ratio is legible."""
+    legible = 0.02 <= abs(gamma) <= 5 or not (math.isfinite(gamma) and gamma)
+    return 1.0 if legible else 10.0 ** math.ceil(math.log10(0.1 / abs(gamma)))
+
+
+def units(step: float) -> str:
+    return "unit" if step == 1 else f"{step:,.10g} units"
+
+
+def odds_phrase(gamma: float, outcome: str) -> str:
+    step = odds_step(gamma)
+    return f"multiply by {math.exp(gamma * step):.3g} for each {units(step)} of {outcome}"

@@ -66,6 +66,8 @@ def tabulate(
             )
         else:
             limits = _share_limits(quantity, quantity.estimate, se, df, confidence)
+        if request.binary:
+            limits = _widened(quantity, se, limits, confidence)
         parts.append(rows_of(request, weighting, estimate, se, limits, df))
     return stack(parts)
 
@@ -106,6 +108,31 @@ def _share_limits(
     return intervals.proportion(
         share, se, df, evidence.effective_size, evidence.respondents, confidence
     )
+
+
+def _widened(quantity: Quantity, se: Floats, limits: Floats, confidence: float) -> Floats:
+    """Allow for a follow-up class, or any that holds all the doubt, whose answers are all alike."""
+    exposed = (se == 0) & (limits[0] >= limits[1] - 1e-9 * np.abs(limits[1])) | bool(
+        quantity.chain.sample.subsample
+    )
+    if not exposed.any():
+        return limits
+    size = quantity.domains.sum(quantity.chain.weights)
+    unseen = Evidence.of(quantity).unseen(quantity, confidence) * (
+        exposed & (limits[0] > 0) & (limits[1] < (size if quantity.base is None else 1))
+    )
+    if unseen.any():
+        warn(
+            "In some class every answer to a 0/1 outcome is the same, so the standard error misses "
+            "the doubt about its nonrespondents. The interval was widened to allow for it."
+        )
+    reach = np.hypot(
+        limits - quantity.estimate, unseen if quantity.base is None else divide(unseen, size)
+    )
+    widened = np.clip(
+        quantity.estimate + [[-1], [1]] * reach, 0, np.inf if quantity.base is None else 1
+    )
+    return np.where(unseen > 0, widened, limits)
 
 
 def _count_limits(

@@ -6,7 +6,6 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
-from scipy.special import ndtri
 
 from nonresp.errors import InputError
 from nonresp.estimates import tabulate
@@ -14,6 +13,7 @@ from nonresp.estimator import Estimator
 from nonresp.groups import Groups
 from nonresp.options import Options
 from nonresp.status import ASKED
+from nonresp.variance.intervals import critical_value
 from nonresp.variance.linearized import Linearized
 
 Positive = Annotated[float, Field(gt=0)]
@@ -51,9 +51,12 @@ class _Variance:
 
 
 def plan_followup(
-    unadjusted: Estimator, outcome: str, statistic: str, plan: Plan, confidence: float
+    unadjusted: Estimator, outcome: str, statistic: str, plan: Plan, confidence: float, scale: float
 ) -> pd.DataFrame:
-    """A simple random subsample of the nonrespondents, who are taken to vary as respondents do."""
+    """A simple random subsample of the nonrespondents, who are taken to vary as respondents do.
+
+    `scale` takes margins from the base weights to the population size that calibration gave.
+    """
     if statistic not in ("mean", "total"):
         raise InputError(f"statistic must be 'mean' or 'total', but is {statistic!r}.")
     sample = unadjusted.answers(outcome).chain.sample
@@ -78,7 +81,7 @@ def plan_followup(
         @ missing
     )
     variance = _Variance(max(now - from_response, 0.0), float(spread), pool)
-    z = float(ndtri((1 + confidence) / 2))
+    z = scale * float(critical_value(np.array(np.inf), confidence))
 
     sizes = {}
     if plan.margin:

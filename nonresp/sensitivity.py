@@ -1,8 +1,9 @@
 """How wrong an estimate could be, if responding depends on the outcome itself."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from nonresp.errors import InputError, collected_warnings, plural
 from nonresp.estimates import Request, tabulate
 from nonresp.estimator import Estimator
 from nonresp.groups import Floats, Groups
+from nonresp.options import as_tuple
 from nonresp.quantity import Quantity
 from nonresp.status import RESPONDENTS, Disposition
 from nonresp.steps.base import Step
@@ -109,24 +111,31 @@ class Sensitivity:
         return steps
 
     def _request(self, gamma: float) -> Request:
+        # Those who skipped the outcome are in doubt too, except to the survey's own tilt.
+        sample = self._chain.sample if self._own else replace(self._chain.sample, withheld=None)
         # Refitting repeats warnings that the survey has already given.
         with collected_warnings():
-            return self._request_on(Chain.fit(self._chain.sample, self._steps(gamma)))
+            return self._request_on(Chain.fit(sample, self._steps(gamma)))
 
     def _request_on(self, chain: Chain) -> Request:
         base = chain.answered if self.statistic == "mean" else None
         quantity = Quantity(chain, Groups.whole(len(chain.sample)), self._values, base)
         return Request(self.outcome, self.statistic, quantity, self.is_binary)
 
-    def curve(self, gammas: Sequence[float] | None = None) -> pd.DataFrame:
+    def curve(self, gammas: Sequence[float] | float | None = None) -> pd.DataFrame:
         """The estimate and its linearized interval at each γ, taken as known."""
         if gammas is None:
             reach = max(np.log(WIDEST_ODDS_RATIO) / self.unit, 1.25 * abs(self.gamma))
             gammas = list(np.linspace(-reach, reach, POINTS))
+        gammas = list(as_tuple(gammas))
+        if not gammas or not all(
+            isinstance(gamma, Real) and np.isfinite(gamma) for gamma in gammas
+        ):
+            raise InputError(f"The curve needs one or more finite values of γ, but got {gammas}.")
         rows = [self._row(self._request(gamma)) for gamma in gammas]
         table = pd.concat(rows, ignore_index=True)[["estimate", "se", "lower", "upper"]]
         table.insert(0, "odds_ratio", np.exp(gammas))
-        table.insert(0, "gamma", list(gammas))
+        table.insert(0, "gamma", gammas)
         return table
 
     def tipping_point(self, threshold: float, of: str = "estimate") -> float:
@@ -158,7 +167,8 @@ class Sensitivity:
     def bounds(self, least: float | None = None, most: float | None = None) -> tuple[float, float]:
         """The estimate if every unit that gave no answer had the least, or the most, it could.
 
-        These use base weights alone, and leave out sampling error. A 0/1 outcome needs no limits.
+        These use base weights, scaled to any known population size, and leave out sampling error.
+        A 0/1 outcome needs no limits.
         """
         sample, values = self._chain.sample, self._values
         if least is None or most is None:
@@ -166,7 +176,7 @@ class Sensitivity:
                 raise InputError(
                     f"Worst-case bounds need the least and most that '{self.outcome}' could be."
                 )
-            least, most = 0.0, 1.0
+            least, most = 0.0 if least is None else least, 1.0 if most is None else most
         if outside := np.count_nonzero(sample.responded & ((values < least) | (values > most))):
             raise InputError(
                 f"'{self.outcome}' lies outside its limits, {least:g} to {most:g}, in"
@@ -187,7 +197,8 @@ class Sensitivity:
             for gap in (missing, missing + unknown)
             for value in (least, most)
         ]
-        return float(min(extremes)), float(max(extremes))
+        scale = self._chain.rescaling if self.statistic == "total" else 1.0
+        return scale * float(min(extremes)), scale * float(max(extremes))
 
 
 class _Shift(TiltAt):

@@ -279,7 +279,10 @@ class Survey:
         range of sizes is shown. `response` is the share expected to answer. With `first_cost`, that
         of one first contact, it adds Hansen and Hurwitz's best subsample for a new survey.
         """
-        return plan_followup(self._unadjusted, outcome, statistic, Plan.of(**plan), confidence)
+        scale = self._estimator.chain.rescaling if statistic == "total" else 1.0
+        return plan_followup(
+            self._unadjusted, outcome, statistic, Plan.of(**plan), confidence, scale
+        )
 
     def replicate_weights(self, variance: Variance | str) -> ReplicateWeights:
         """The final `weights` of each jackknife or bootstrap replicate, and their `scales`."""

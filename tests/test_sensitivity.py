@@ -63,3 +63,18 @@ def test_a_level_of_a_categorical_outcome():
         0.25,
         0.5,
     )
+
+
+@quiet
+def test_bounds_and_plans_are_on_the_calibrated_scale():
+    survey = small("RRRR NNNN", y=[1, 1, 0, 0] + [None] * 4, c="a" * 8)
+    calibrated = survey.adjust(nr.Poststratify("c", {"a": 8000}))
+    assert calibrated.sensitivity("y", "total").bounds() == approx((2000, 6000))
+    margins = [each.plan_followup("y", "total").margin for each in (survey, calibrated)]
+    assert list(margins[1]) == approx(list(100 * margins[0]))
+
+
+@quiet
+def test_those_who_skipped_the_outcome_are_in_doubt_too():
+    sensitivity = small("RRRR", y=[1, 0, None, None]).sensitivity("y")
+    assert one(sensitivity.curve(np.log(4))).estimate == approx((1 + 2 * 0.2) / 4)

@@ -63,8 +63,10 @@ def _compare(
 ) -> tuple[dict[str, float], Floats | None]:
     from scipy.stats import chi2_contingency
 
-    if not survey._estimator.sample.subsample:
-        raise InputError("Only a survey adjusted by a followup step has a follow-up to compare.")
+    if not (hasattr(survey, "_estimator") and survey._estimator.sample.subsample):
+        raise InputError(
+            "Give a survey adjusted by a followup step, or a mapping of names to them."
+        )
     chain, (values,) = survey._estimator.answers(outcome)
     sample = chain.sample
     require_variation(outcome, values[sample.responded], "this survey")
@@ -74,7 +76,7 @@ def _compare(
     difference = tabulate(
         [Request(outcome, "mean difference", contrast)], "adjusted", Linearized(), confidence
     ).iloc[0]
-    score = abs(difference.estimate) / difference.se if difference.se else np.inf
+    score = abs(difference.estimate) / difference.se if difference.se else np.nan
     row = {
         "first_mean": means[0],
         "followup_mean": means[1],

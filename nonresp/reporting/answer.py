@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nonresp.digits import level, number, places
+from nonresp.digits import level, number, odds_phrase, places
 from nonresp.errors import listing
 from nonresp.reporting.markdown import Markdown, escape, prose
 from nonresp.reporting.tables import interval
@@ -63,10 +63,9 @@ def assumption(adjusted: Survey) -> str:
             step = link.adjustment.step
             among = f", among units{same}," if same else ""
             steady = ", and that this odds ratio has not changed since the earlier survey"
+            phrase = odds_phrase(step.odds.gamma, step.outcome)
             return (
-                f"assuming that{among} the odds of responding multiply by"
-                f" {np.exp(step.odds.gamma):.3g} for each unit of"
-                f" {step.outcome}{steady * bool(step.odds.se)}"
+                f"assuming that{among} the odds of responding {phrase}{steady * bool(step.odds.se)}"
             )
     if chain.sample.subsample:
         return (

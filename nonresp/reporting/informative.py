@@ -8,11 +8,12 @@ import pandas as pd
 
 from nonresp.analysis import Analysis
 from nonresp.diagnostics.followup import FollowupComparison, compare_followups
-from nonresp.digits import level, number, p_value, places
+from nonresp.digits import level, number, odds_step, p_value, places, units
 from nonresp.errors import InputError, listing
 from nonresp.reporting import figures
 from nonresp.reporting.markdown import Formatter, Markdown, escape, figure, join, plain, table
 from nonresp.sensitivity import Sensitivity
+from nonresp.status import Disposition
 from nonresp.survey import Survey
 
 MOST_OUTCOMES = 3
@@ -23,6 +24,7 @@ def comparison_tables(
 ) -> Markdown:
     rows, limits = comparison.surveys, f"{level(confidence)} interval"
     decimals = places(rows.se.max(), rows.first_mean.abs().max())
+    step = 1.0 if "chi_square" in rows else odds_step(np.log(rows.upper / rows.lower).max())
     shown = pd.DataFrame(
         {
             "Survey": rows.survey,
@@ -31,16 +33,17 @@ def comparison_tables(
             "Difference": rows.difference,
             "SE": rows.se,
             "p": rows.p,
-            "Odds ratio": rows.odds_ratio,
+            "Odds ratio": rows.odds_ratio**step,
             limits: [
                 f"{low:.3g} to {high:.3g}" if np.isfinite(low) else ""
-                for low, high in zip(rows.lower, rows.upper, strict=True)
+                for low, high in zip(rows.lower**step, rows.upper**step, strict=True)
             ],
         }
     )
     formats: dict[str, Formatter | int] = dict.fromkeys(shown.columns[1:5], decimals)
     caption = (
-        f"Mean {outcome} in the two phases, and the odds ratio of responding for each unit of it."
+        f"Mean {outcome} in the two phases, and the odds ratio of responding for each {units(step)}"
+        " of it."
     )
     blocks = [table(shown, label, caption, {**formats, "p": p_value, "Odds ratio": 3, limits: str})]
     if "chi_square" in rows:
@@ -190,46 +193,69 @@ def planning(plans: pd.DataFrame, sensitivity: Sensitivity, label: str) -> Markd
 
 
 def how_wrong(adjusted: Survey, estimates: pd.DataFrame, options: Analysis) -> Iterator[str]:
-    estimator = adjusted._estimator
     overall = estimates[(estimates.domain == "") & (estimates.weighting == "adjusted")]
-    outcomes = list(overall.outcome[overall.statistic == "total"])[:MOST_OUTCOMES]
-    if estimator.sample.is_complete or not outcomes:
-        yield plain("No estimate of a total or mean here rests on units that gave no answer.")
+    named = list(overall.outcome[overall.statistic == "total"])
+    for name in (
+        *options.limits,
+        *options.outcomes[:1] * bool(options.model_fields_set & {"threshold", "plan"}),
+    ):
+        if name not in named:
+            raise InputError(
+                f"threshold, plan and limits are for numeric outcomes, but '{name}' is categorical."
+                f" List one level as an outcome, as in '{name}=LEVEL'."
+            )
+    if not named:
+        yield plain("This section is for totals and means, and the analysis asks for none.")
         return
-    whom = "those whom the follow-up missed" if estimator.sample.subsample else "nonrespondents"
+    whom = (
+        "those whom the follow-up missed"
+        if adjusted._estimator.sample.subsample
+        else "nonrespondents"
+    )
     yield plain(
         "Suppose that responding depends on the outcome itself. The data cannot show how much, so"
         f" here the weighting is redone for a range of odds ratios, which make {whom} lower or"
         " higher."
     )
-    for place, outcome in enumerate(outcomes, 1):
-        threshold = options.threshold if place == 1 else None
-        statistic = _statistic(overall[overall.outcome == outcome], threshold, options)
+    for place, outcome in enumerate(dict.fromkeys([*named[:MOST_OUTCOMES], *options.limits]), 1):
         yield f"### {escape(outcome)}"
         try:
-            sensitivity = adjusted.sensitivity(outcome, statistic, confidence=options.confidence)
-            yield curve(sensitivity, f"sensitivity-{place}", threshold, options.limits.get(outcome))
+            yield from _doubts(adjusted, overall[overall.outcome == outcome], place, options)
         except InputError as error:
-            if threshold is not None or outcome in options.limits:
+            if outcome in options.limits or (
+                place == 1 and options.model_fields_set & {"threshold", "plan"}
+            ):
                 raise
-            yield plain(f"No curve can be drawn. {error}")
-            continue
-        if (
-            place == 1
-            and not estimator.sample.subsample
-            and estimator.sample.responding_count.sum() > 1
-        ):
-            plans = adjusted.plan_followup(
-                outcome, statistic, confidence=options.confidence, **options.plan.model_dump()
-            )
-            yield planning(plans, sensitivity, "plan")
+            yield plain(f"No more can be said. {error}")
+
+
+def _doubts(adjusted: Survey, rows: pd.DataFrame, place: int, options: Analysis) -> Iterator[str]:
+    outcome, confidence = rows.outcome.iloc[0], options.confidence
+    sample = adjusted._estimator.answers(outcome).chain.sample
+    if not (sample.has(Disposition.NONRESPONDENT) or sample.has(Disposition.UNKNOWN)):
+        yield plain("Every unit that was asked, and is in the data, gave an answer.")
+        return
+    threshold = options.threshold if place == 1 else None
+    statistic = _statistic(threshold, rows.estimate, options)
+    sensitivity = adjusted.sensitivity(outcome, statistic, confidence=confidence)
+    yield curve(sensitivity, f"sensitivity-{place}", threshold, options.limits.get(outcome))
+    if place == 1 and not sample.subsample:
+        statistic = (
+            _statistic(options.plan.margin, rows.se, options) if options.plan.margin else statistic
+        )
+        plans = adjusted.plan_followup(
+            outcome, statistic, confidence=confidence, **options.plan.model_dump()
+        )
+        yield planning(
+            plans, adjusted.sensitivity(outcome, statistic, confidence=confidence), "plan"
+        )
 
 
 def _statistic(
-    rows: pd.DataFrame, threshold: float | None, options: Analysis
+    given: float | None, sizes: "pd.Series[float]", options: Analysis
 ) -> Literal["mean", "total"]:
-    """The headline's; or, where that was not chosen, whichever the threshold is of the size of."""
-    if threshold is None or "headline" in options.model_fields_set:
+    """The headline's; or, if none was chosen, whichever `given` is nearer in size."""
+    if given is None or "headline" in options.model_fields_set:
         return options.headline
-    total, mean = np.abs(rows.estimate.iloc[:2])
-    return "total" if threshold**2 > total * mean else "mean"
+    total, mean = np.abs(sizes.iloc[:2])
+    return "total" if given**2 > total * mean else "mean"

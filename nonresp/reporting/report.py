@@ -14,6 +14,7 @@ from nonresp.reporting import informative, responding, results, weighting
 from nonresp.reporting.answer import answer
 from nonresp.reporting.markdown import Markdown, bullets, callout, join, plain, prose, table
 from nonresp.reporting.provenance import provenance
+from nonresp.survey import Survey
 
 
 class Report:
@@ -84,7 +85,12 @@ class Report:
 
     def _compare_followups(self) -> Iterator[str]:
         analysis, options = self.analysis, self.options
-        named = {source.options.title: source.adjusted for source in analysis.sources}
+        named: dict[str, Survey] = {}
+        for source in {
+            (each.path.resolve(), str(each.options.parameters)): each for each in analysis.sources
+        }.values():
+            name = ", ".join([source.path.stem, *filter(None, source.options.parameters.values())])
+            named[f"{name} ({len(named) + 1})" if name in named else name] = source.adjusted
         if self.adjusted._estimator.sample.subsample:
             named["This survey"] = self.adjusted
         numeric = set(self.estimates.outcome)

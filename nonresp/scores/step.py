@@ -239,6 +239,7 @@ class GivenFactors(Adjustment):
 
     reads = ()
     fitted = False
+    drift_remedy = "A class scheme keeps the total."
 
     def __init__(self, method: str, factors: Floats) -> None:
         self.cells = Groups.distinct(factors)

@@ -20,7 +20,8 @@ from nonresp.sample import Sample
 from nonresp.status import RESPONDENTS, Dispositions
 
 Source = Literal["weights", "sample", "base", "counts"]
-"""The weights entering the step; those before nonrespondents lost theirs; base weights; counts."""
+"""The weights entering the step; those before nonrespondents lost theirs; the design's own, a
+follow-up's included; or unit counts."""
 
 NUDGE = 1e-4
 
@@ -40,6 +41,7 @@ class Setting:
     sample: Sample
     weights: Floats
     full_weights: Floats
+    base_weights: Floats
     keeps: Dispositions
     classes: Groups | None = None
     """Those of the step that dropped the nonrespondents, once there has been one."""
@@ -53,7 +55,7 @@ class Setting:
         sources = {
             "weights": self.weights,
             "sample": self.full_weights,
-            "base": self.sample.base,
+            "base": self.base_weights,
             "counts": self.sample.count,
         }
         return sources[read.source] * self.sample.rows(read.dispositions)

@@ -91,8 +91,8 @@ class Chain:
             ratio = self.weights.sum() / (self.full_weights @ self.sample.rows(ELIGIBLE))
             if abs(ratio - 1) > DRIFT_TOLERANCE:
                 warn(
-                    f"The adjusted weights sum to {ratio:.0%} of the eligible sample's weight, so "
-                    f"totals may be off by as much. {answering.drift_remedy}"
+                    f"{answering.title}: the adjusted weights sum to {ratio:.0%} of the eligible"
+                    f" sample's weight, so totals may be off by as much. {answering.drift_remedy}"
                 )
         fixed = [place for place, step in enumerate([answering, *later]) if step.fixes_totals]
         if fixed and any(isinstance(step, ClassAdjustment) for step in later[fixed[-1] :]):
@@ -139,14 +139,26 @@ class Chain:
 
     def position(self, source: Source, index: int) -> int:
         """How many links have acted on what the link at `index` reads from a source."""
-        return {"weights": index, "sample": min(self.full_position, index), "base": 0, "counts": 0}[
-            source
-        ]
+        base = self.full_position + 1 if self.sample.subsample else 0
+        positions = {"weights": index, "sample": self.full_position, "base": base, "counts": 0}
+        return min(positions[source], index)
+
+    @property
+    def rescaling(self) -> float:
+        """By how much known totals changed the size of the population."""
+        scale = 1.0
+        for index, link in enumerate(self.links):
+            if link.adjustment.fixes_totals:
+                scale *= link.weights.sum() / (
+                    self.weights_after(index) @ self.sample.rows(ELIGIBLE)
+                )
+        return float(scale)
 
     def _setting(self, keeps: frozenset[Disposition]) -> Setting:
         dropped = any(link.adjustment.keeps == RESPONDENTS for link in self.links)
         classes = self.answering.adjustment.classes if dropped else None
-        return Setting(self.sample, self.weights, self.full_weights, keeps, classes)
+        base = self.weights_after(self.position("base", len(self.links)))
+        return Setting(self.sample, self.weights, self.full_weights, base, keeps, classes)
 
     def _add(self, adjustment: Adjustment) -> None:
         setting, cells = self._setting(adjustment.keeps), adjustment.cells

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from nonresp.columns import require_labels
+from nonresp.digits import odds_phrase
 from nonresp.errors import InputError, plural, warn
 from nonresp.groups import Floats, Groups, divide
 from nonresp.options import Names
@@ -16,6 +17,7 @@ from nonresp.sample import Sample
 from nonresp.status import CONTACTED, EVERYONE, KNOWN, RESPONDENTS, Disposition
 from nonresp.steps.base import NUDGE, Adjustment, Mishaps, Read, Setting, Step
 from nonresp.steps.classes import Classes
+from nonresp.steps.followup import PURSUED, RESOLVED, by_phase
 from nonresp.steps.odds import LogOdds, log_odds, require_variation, tilt_of
 from nonresp.steps.source import as_source, estimator_of
 
@@ -109,6 +111,7 @@ class TiltAt(Step):
                 sample.rows(CONTACTED),
                 "The tilt's classes need it for every eligible unit.",
             )
+            classes = by_phase(sample, classes) if sample.subsample else classes
         values = sample.columns.complete_numbers(self.outcome, sample.responded, "the tilt")
         require_variation(self.outcome, values[sample.responded], "this survey")
         empty = (sample.units(classes, RESPONDENTS) == 0) & (sample.units(classes, CONTACTED) > 0)
@@ -142,22 +145,15 @@ class Tilting(Adjustment):
         self.withheld = withheld[self.cells.example, None]
         self.y = values[self.cells.example]
         self.tilt = tilt_of(step.odds.gamma, self.y, self.within)[:, None]
-        self.reads = (
-            Read("weights", RESPONDENTS),
-            Read("base", RESPONDENTS),
-            Read("base", CONTACTED),
-        )
-        if sample.has(Disposition.UNKNOWN):
+        self.reads = Read("weights", RESPONDENTS), Read("base", RESOLVED), Read("base", PURSUED)
+        # Under a follow-up, units of unknown eligibility have been shared between its phases.
+        if sample.has(Disposition.UNKNOWN) and not sample.subsample:
             self.reads += Read("base", KNOWN), Read("base", EVERYONE)
         gamma, se = step.odds
-        origin = (
-            f", as the source's follow-up estimates (standard error of its log {se:.3g})"
-            if se
-            else ""
-        )
+        origin = f", as the source's follow-up estimates (γ = {gamma:.3g}, SE {se:.3g})" * bool(se)
         self.description = (
-            f"The odds of responding were taken to multiply by {np.exp(gamma):.4g} for each unit of"
-            f" {step.outcome}{origin}. The nonrespondents' weight was shifted accordingly."
+            f"The odds of responding were taken to {odds_phrase(gamma, step.outcome)}{origin}. "
+            "The nonrespondents' weight was shifted accordingly."
         )
 
     def _by_class(self, sums: list[Floats]) -> tuple[Floats, Floats, list[Floats]]:

@@ -146,6 +146,18 @@ class Evidence:
         noise += (whole - within) ** 2 / design
         return np.minimum(divide(whole**2, noise, np.inf), design)
 
+    def unseen(self, quantity: Quantity, confidence: float) -> Floats:
+        """By domain, how much less and how much more a 0/1 total could be than its variance shows.
+
+        A class whose answers are all alike shows none, so it gets the exact binomial limit.
+        """
+        cells, size = self._cells, self._cell_size
+        share = cells.sum(quantity.values.take(self.rows) * self.count) / size
+        incomplete = self.response.incomplete[self._classes.codes[cells.example]]
+        weight = cells.sum((self.chain.weights * self.response.uncertainty).take(self.rows))
+        reach = incomplete * weight * (1 - ((1 - confidence) / 2) ** (1 / size))
+        return np.array([self._cell_domains.sum(reach * (share == value)) for value in (1, 0)])
+
     def borrowed(self, quantity: Quantity, share: Floats | None = None) -> Floats:
         """The variance that lone respondents would show with the pooled variance of the others.
 

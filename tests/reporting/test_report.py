@@ -73,6 +73,19 @@ def test_other_years_give_mantel_haenszel(tmp_path):
         own + "other_years: [{file: elk.yml, parameters: {year: 2003}}]\n"
     )
     assert "chi-square 379.49" in text_of(tmp_path / "both.yml")
+    (tmp_path / "twin.yml").write_text(own)
+    (tmp_path / "all.yml").write_text(own + "other_years: [elk.yml, twin.yml]\n")
+    assert "204.45, 204.45 and 204.45" in text_of(tmp_path / "all.yml")
+
+
+def test_a_margin_is_for_the_statistic_of_its_size(analysis):
+    edit(analysis, "adjust:", "plan: {margin: 500}\nadjust:")
+    assert "margin of error of the total of y" in text_of(analysis)
+
+
+def test_an_odds_ratio_near_one_is_stated_for_many_units(analysis):
+    edit(analysis, "classes: {by: region}", "tilt: {outcome: y, odds_ratio: 1.00002}")
+    assert "multiply by 1.22 for each 10,000 units of y" in text_of(analysis)
 
 
 def test_limits_thresholds_plans_quantiles_and_replicates(analysis):

@@ -156,3 +156,41 @@ def test_bad_input_stops(statuses, f, options, message):
 def test_it_cannot_follow_another_response_step():
     with pytest.raises(nr.InputError, match="a second time"):
         survey("RRNNN", "..RR.").adjust(nr.Classes(), nr.Followup(FOLLOWED))
+
+
+def counted(*rows):
+    """A census from rows of status, follow-up, y, count and stratum."""
+    frame = pd.DataFrame(rows, columns=["status", "f", "y", "n", "g"]).assign(everyone=1)
+    frame["fw"] = np.where(frame.g == "a", 50, 1)
+    return nr.Survey(frame, nr.Design(population="census", count="n"), STATUS)
+
+
+def test_a_follow_up_whose_answers_are_all_alike_still_has_an_interval():
+    adjusted = counted(
+        ("R", "", 1, 30, "a"),
+        ("R", "", 0, 70, "a"),
+        ("N", "R", 0, 12, "a"),
+        ("N", "", None, 888, "a"),
+    ).adjust(nr.Followup(FOLLOWED))
+    with pytest.warns(nr.SurveyWarning, match="widened"):
+        total = one(adjusted.total("y"))
+    assert (total.lower, total.upper) == approx((30, 30 + 888 * (1 - 0.025 ** (1 / 12))))
+    assert np.isnan(nr.compare_followups(adjusted, "y").surveys.p[0])
+
+
+@pytest.mark.parametrize(("design", "by"), [({"weight": "fw"}, ()), ({"strata": "g"}, "everyone")])
+@pytest.mark.parametrize("tilt_by", [(), "everyone"])
+def test_a_tilt_after_it_moves_only_the_weight_of_those_it_missed(design, by, tilt_by):
+    rows = [
+        ("R", "", 1, 90, "a"),
+        ("R", "", 0, 10, "a"),
+        ("N", "", None, 980, "a"),
+        ("N", "N", None, 38, "b"),
+    ]
+    rows += [
+        ("N", "R", y, count, stratum) for y in (0, 1) for count, stratum in ((10, "a"), (1, "b"))
+    ]
+    adjusted = counted(*rows).adjust(
+        nr.Followup(FOLLOWED, design, by), nr.Tilt("y", tilt_by, odds_ratio=4)
+    )
+    assert one(adjusted.total("y")).estimate == approx(90 + 501 + 38 * 0.2)
