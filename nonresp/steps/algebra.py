@@ -1,11 +1,13 @@
 """Weighted least squares for many columns of weights at once."""
 
+from typing import TypeAlias
+
 import numpy as np
 from scipy import sparse
 
 from nonresp.groups import Floats, divide
 
-Matrix = Floats | sparse.csr_array
+Matrix: TypeAlias = Floats | sparse.csr_array
 RANK_TOLERANCE = 1e-12
 
 
