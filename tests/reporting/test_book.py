@@ -24,11 +24,13 @@ def test_the_book_holds_the_case_studies_and_its_links_resolve(run, tmp_path, en
     for figure in ("33,204", "14,334", "153.56", "270,000", "10,661", "Table 21"):
         assert figure in text
     assert not re.search(r"@(sec|fig|tbl|eq)-|\{#(sec|fig|tbl|eq)-|:::", text)
-    for page in pages:
-        for link in re.findall(
-            r'<a [^>]*href="([^"#:]+)(?:#[^"]*)?"', page.read_text(encoding="utf-8")
-        ):
-            assert (page.parent / link).exists()
+    assert "Part of every sample gives no answer" in visible_text(tmp_path / "index.html")
+    markup = {page.resolve(): page.read_text(encoding="utf-8") for page in pages}
+    for page, html in markup.items():
+        for file, anchor in re.findall(r'<a [^>]*href="([^"#:]*)(?:#([^"]*))?"', html):
+            target = (page.parent / file).resolve() if file else page
+            assert target.exists()
+            assert not anchor or f'id="{anchor}"' in markup[target]
     assert (tmp_path / "nonresp.pdf").read_bytes().startswith(b"%PDF")
 
 
