@@ -199,11 +199,20 @@ class Estimator:
         scaled = self.sample.layout.scaled or any(step.calibrates for step in self.steps)
         if "total" in statistics and not scaled:
             warn("The design names no weight or population, so totals describe the sample alone.")
-        binary = bool(((values == 0) | (values == 1)).all())
+        binary = is_binary(values)
         for statistic in statistics:
             base = None if statistic == "total" else chain.answered
             for groups in domains:
                 yield Request(outcome, statistic, Quantity(chain, groups, values, base), binary)
+
+
+def is_binary(values: Floats) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
+
+
+def check_statistic(statistic: str) -> None:
+    if statistic not in ("mean", "total"):
+        raise InputError(f"statistic must be 'mean' or 'total', but is {statistic!r}.")
 
 
 def differences(requests: Iterable[Request], reference: object = None) -> Iterator[Request]:

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from nonresp.errors import InputError
 from nonresp.estimates import tabulate
-from nonresp.estimator import Estimator
+from nonresp.estimator import Estimator, check_statistic
 from nonresp.groups import Groups
 from nonresp.options import Options
 from nonresp.status import ASKED
@@ -57,8 +57,7 @@ def plan_followup(
 
     `scale` takes margins from the base weights to the population size that calibration gave.
     """
-    if statistic not in ("mean", "total"):
-        raise InputError(f"statistic must be 'mean' or 'total', but is {statistic!r}.")
+    check_statistic(statistic)
     sample = unadjusted.answers(outcome).chain.sample
     (request,) = unadjusted.requests([outcome], [statistic], [Groups.whole(len(sample))])
     chain, count = request.quantity.chain, sample.count

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nonresp.errors import InputError, collected_warnings, plural
 from nonresp.estimates import Request, tabulate
-from nonresp.estimator import Estimator
+from nonresp.estimator import Estimator, check_statistic, is_binary
 from nonresp.groups import Floats, Groups
 from nonresp.options import as_tuple
 from nonresp.quantity import Quantity
@@ -46,8 +46,7 @@ class Sensitivity:
     confidence: float
 
     def __post_init__(self) -> None:
-        if self.statistic not in ("mean", "total"):
-            raise InputError(f"statistic must be 'mean' or 'total', but is {self.statistic!r}.")
+        check_statistic(self.statistic)
         require_variation(self.outcome, self._values[self._chain.sample.responded], "this survey")
 
     @cached_property
@@ -64,7 +63,7 @@ class Sensitivity:
 
     @cached_property
     def is_binary(self) -> bool:
-        return bool(np.isin(self._values, (0, 1)).all())
+        return is_binary(self._values)
 
     @cached_property
     def unit(self) -> float:
@@ -185,7 +184,7 @@ class Sensitivity:
         weights = sample.base
         if sample.subsample:
             link = self._chain.links[self._chain.full_position]
-            weights = weights * link.factor[link.adjustment.cells.codes, 0]
+            weights = weights * link.row_factor()
         answered, missing = (
             weights @ sample.rows(kinds)
             for kinds in (RESPONDENTS, frozenset({Disposition.NONRESPONDENT}))

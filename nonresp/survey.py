@@ -17,7 +17,7 @@ from nonresp.diagnostics.weights import weight_summary
 from nonresp.errors import InputError
 from nonresp.estimands import Estimands
 from nonresp.estimates import Request, stack, tabulate
-from nonresp.estimator import Estimator, differences
+from nonresp.estimator import Estimator, check_statistic, differences
 from nonresp.groups import Floats, Groups
 from nonresp.options import as_tuple
 from nonresp.planning import Plan, plan_followup
@@ -197,8 +197,7 @@ class Survey:
         confidence: float = 0.95,
     ) -> pd.DataFrame:
         """Differences between all pairs of domains, or from the level `reference`, as `b - a`."""
-        if statistic not in ("mean", "total"):
-            raise InputError(f"statistic must be 'mean' or 'total', but is {statistic!r}.")
+        check_statistic(statistic)
         requests = self._estimator.requests(as_tuple(outcome), [statistic], [self._domains(by)])
         return self._table(differences(requests, reference), variance, confidence)
 

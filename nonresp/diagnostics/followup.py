@@ -9,6 +9,7 @@ from scipy.special import ndtri, stdtr
 
 from nonresp.errors import InputError
 from nonresp.estimates import Request, tabulate
+from nonresp.estimator import is_binary
 from nonresp.groups import Floats, Groups
 from nonresp.quantity import Quantity
 from nonresp.steps.followup import by_phase
@@ -90,7 +91,7 @@ def _compare(
         gamma = se = np.nan  # the follow-up's mean lies beyond every first respondent's value
     ratios = np.exp(gamma + np.array([0, -1, 1]) * ndtri((1 + confidence) / 2) * se)
     row |= dict(zip(["odds_ratio", "lower", "upper"], ratios, strict=True))
-    if not np.isin(values, (0, 1)).all():
+    if not is_binary(values):
         return row, None
     table = np.array([phases.sum(sample.responding_count * (values == value)) for value in (1, 0)])
     test, below = chi2_contingency(table), table[0, 1] * table[1, 0]

@@ -54,7 +54,7 @@ def check_domains(chain: Chain, domains: Groups) -> None:
     ):
         return
     rows = chain.sample.responded
-    factor = np.prod([link.factor[link.adjustment.cells.codes[rows], 0] for link in fits], axis=0)
+    factor = np.prod([link.row_factor()[rows] for link in fits], axis=0)
     typical = _median(factor, chain.sample.count[rows])
     wild = (factor > EXTREME * typical) | (factor < typical / EXTREME) | (chain.weights[rows] < 0)
     if wild.any():

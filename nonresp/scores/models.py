@@ -9,7 +9,7 @@ import pandas as pd
 
 from nonresp.columns import Columns
 from nonresp.errors import InputError
-from nonresp.estimator import Estimator
+from nonresp.estimator import Estimator, is_binary
 from nonresp.groups import Floats, Groups, Integers, divide
 from nonresp.sample import Sample
 from nonresp.scores.fifths import fifths
@@ -44,7 +44,7 @@ class Observed:
     def of(cls, estimator: Estimator, outcome: str) -> "Observed":
         sample = estimator.sample
         values = sample.columns.complete_numbers(outcome, sample.responded, "the success model")
-        if not np.isin(values, (0, 1)).all():
+        if not is_binary(values):
             raise InputError(
                 f"The scores are for a 0/1 outcome, but '{outcome}' has other values. Use a tilt."
             )

@@ -32,6 +32,9 @@ class Link(NamedTuple):
         tables = self.adjustment.tables([column[:, 0] for column in self.sums], self.factor[:, 0])
         return Summary(self.adjustment.title, self.adjustment.description, tables)
 
+    def row_factor(self) -> Floats:
+        return self.factor[self.adjustment.cells.codes, 0]
+
     def row_probability(self) -> Floats:
         chance = self.adjustment.response_probability(self.sums, self.factor)
         return chance[self.adjustment.cells.codes]

@@ -7,7 +7,7 @@ import numpy as np
 
 from nonresp.columns import require_labels
 from nonresp.errors import InputError
-from nonresp.estimator import Estimator
+from nonresp.estimator import Estimator, is_binary
 from nonresp.groups import Floats, Groups, Integers, divide
 from nonresp.status import ELIGIBLE
 
@@ -75,7 +75,7 @@ def log_odds(estimator: Estimator, outcome: str, by: Sequence[str] = ()) -> LogO
         answers = Answers(
             values[rows], answering.weights[rows], sample.count[rows], groups.take(rows), codes
         )
-        return answers.with_halves() if np.isin(values, (0, 1)).all() else answers
+        return answers.with_halves() if is_binary(values) else answers
 
     primary = sample.layout.stages[0].clusters
     first = phase(np.flatnonzero(sample.answered_at_first), classes, primary)

@@ -71,7 +71,7 @@ class Response:
             chance = chance * min(chain.answering.weights.sum() / chain.weights.sum(), 1)
         for link in self.chain.links:
             if link.adjustment.refines_response:
-                chance = np.minimum(chance / link.factor[link.adjustment.cells.codes, 0], 1)
+                chance = np.minimum(chance / link.row_factor(), 1)
         return np.where(
             self.chain.sample.rows(RESPONDENTS | {Disposition.SCREENED_OUT}), chance, 1.0
         )
