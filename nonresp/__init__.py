@@ -5,6 +5,7 @@ from nonresp.analysis import load_analysis
 from nonresp.design import Design
 from nonresp.diagnostics.followup import compare_followups
 from nonresp.errors import InputError, SurveyWarning
+from nonresp.imputation.options import Impute
 from nonresp.scores.step import Scores
 from nonresp.status import Status
 from nonresp.steps.calibrate import Calibrate
@@ -28,6 +29,7 @@ __all__ = [
     "Design",
     "Eligibility",
     "Followup",
+    "Impute",
     "InputError",
     "Jackknife",
     "Poststratify",

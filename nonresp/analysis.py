@@ -17,6 +17,7 @@ from nonresp.estimands import Estimands
 from nonresp.files.references import ANALYSES, named_files, with_files
 from nonresp.files.settings import protected, read_settings, with_parameters
 from nonresp.files.tables import Reading, read_table
+from nonresp.imputation.options import Impute
 from nonresp.options import Names, as_tuple, choose
 from nonresp.planning import Plan
 from nonresp.scores.step import Scores
@@ -69,6 +70,7 @@ class Analysis(Estimands):
     design: Design = Field(default_factory=Design)
     status: Status | None = None
     covariates: Names = ()
+    impute: Annotated[tuple[Impute, ...], BeforeValidator(as_tuple)] = ()
     adjust: Steps = ()
     recipes: dict[str, Steps] = Field(default_factory=dict)
     variance: Annotated[Variance, BeforeValidator(as_variance)] = Field(
@@ -123,7 +125,7 @@ class LoadedAnalysis:
     Attributes
     ----------
     survey, adjusted : Survey
-        Before and after the file's steps.
+        Before and after the file's imputations and steps.
     """
 
     path: Path
@@ -172,11 +174,14 @@ class LoadedAnalysis:
         survey = Survey(self.frame, options.design, options.status)
         for name in options.covariates:
             survey._sample.columns.name(name)
+        survey._covariates = tuple(set(options.covariates) - set(options.outcomes))
         return survey
 
     @cached_property
     def adjusted(self) -> Survey:
-        return self.survey.adjust(*self.options.adjust)
+        adjusted = self.survey._with(self.options.adjust, self.options.impute)
+        adjusted._estimator.chain  # noqa: B018  Fit now, so that a bad step fails first.
+        return adjusted
 
     def estimates(self) -> pd.DataFrame:
         """The table that `nonresp estimate` prints."""

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
@@ -15,6 +16,8 @@ from nonresp.groups import BLANK, Floats, Groups, Integers, Mask, renumber
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 NO_NUMBER = {"", ".", "na", "n/a", "#n/a", "nan", "null", "none"}
+NO_ANSWER = [".", "N/A", "n/a", "#N/A"]
+"""Among words, that is. 'None' and 'NA' can be real answers."""
 TRUTH = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 
 
@@ -33,22 +36,47 @@ def match_key(value: Any) -> str:
     return str(Decimal(label).normalize() + 0) if NUMBER.fullmatch(label) else label.casefold()
 
 
+def code_key(code: str) -> str:
+    """The same, for a code in an analysis: TRUE also matches 1, and FALSE 0."""
+    return {"true": "1", "false": "0"}.get(match_key(code), match_key(code))
+
+
 class Columns:
     """Finds columns by name, and codes each at most once."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame
-        self._groups: dict[tuple[str, bool], Groups] = {}
+        self._names = [str(name) for name in frame.columns.tolist()]
+        self._memos: dict[str, dict[Any, Any]] = {name: {} for name in self._names}
+        self._records: list[set[str]] = []
 
     def __len__(self) -> int:
         return len(self.frame)
 
+    def has(self, wanted: str) -> bool:
+        return match_key(wanted) in map(match_key, self._memos)
+
     def name(self, wanted: str) -> str:
         """The column's name as the data spell it."""
-        return str(self.series(wanted).name)
+        return self._names[self._place(wanted)]
 
     def series(self, wanted: str) -> "pd.Series[Any]":
-        names = [str(name) for name in self.frame.columns]
+        place = self._place(wanted)
+        if "series" not in (memo := self._memos[self._names[place]]):
+            memo["series"] = self.frame.iloc[:, place]
+        return memo["series"]
+
+    @contextmanager
+    def recording(self) -> Iterator[set[str]]:
+        """Yield a set that gathers the names of the columns read. An outer one misses them."""
+        self._records.append(set())
+        try:
+            yield self._records[-1]
+        finally:
+            self._records.pop()
+
+    def _place(self, wanted: str) -> int:
+        names = self._names
         places = [place for place, name in enumerate(names) if name == str(wanted)] or [
             place for place, name in enumerate(names) if match_key(name) == match_key(wanted)
         ]
@@ -58,15 +86,17 @@ class Columns:
             )
         if len(places) > 1:
             raise InputError(f"The data have {len(places)} columns named '{wanted}'. Rename them.")
-        return self.frame.iloc[:, places[0]]
+        if self._records:
+            self._records[-1].add(names[places[0]])
+        return places[0]
 
     def groups(self, names: Sequence[str], exact: bool = False) -> Groups:
         """Group rows by their labels. Unless `exact`, letter case does not part two labels."""
         parts = []
         for name in dict.fromkeys(map(self.name, names)):
-            if (name, exact) not in self._groups:
-                self._groups[name, exact] = _code(name, self.series(name), exact)
-            parts.append(self._groups[name, exact])
+            if ("groups", exact) not in (memo := self._memos[name]):
+                memo["groups", exact] = _code(name, self.series(name), exact)
+            parts.append(memo["groups", exact])
         return parts[0].cross(*parts[1:]) if parts else Groups.whole(len(self))
 
     def is_categorical(self, name: str, rows: Mask) -> bool:
@@ -76,12 +106,10 @@ class Columns:
         series = self.series(name)
         if isinstance(series.dtype, pd.CategoricalDtype):
             return True
-        if pd.api.types.is_numeric_dtype(series):
+        if pd.api.types.is_numeric_dtype(series) or not np.isinf(self.parsed(name))[rows].any():
             return False
         words = series[rows].dropna().astype(str).str.strip().str.casefold().value_counts()
         words = words[~words.index.isin(NO_NUMBER)]
-        if words.index.isin(TRUTH).all():
-            return False
         numeric = words.index.str.fullmatch(r"[-+−<>$€£(]?\s*[\d.,'’\s]*\d[.,]?\s*[%)$€£]?")
         return bool(words[numeric].sum() * 2 < words.sum())
 
@@ -89,15 +117,8 @@ class Columns:
         """The column as floats, NaN where blank. Only `rows` have to hold finite numbers."""
         if (indicator := self._indicator(name)) is not None:
             return indicator
-        series = self.series(name)
-        if pd.api.types.is_numeric_dtype(series):
-            values = series.to_numpy(dtype=np.float64, na_value=np.nan)
-            bad = np.isinf(values)
-        else:
-            codes, distinct = pd.factorize(series)
-            parsed = np.array([*map(_parse, distinct), np.nan])
-            values = parsed[codes]
-            bad = np.isinf(values)
+        series, values = self.series(name), self.parsed(name)
+        bad = np.isinf(values)
         if rows is not None:
             bad &= rows
         if bad.any():
@@ -111,11 +132,64 @@ class Columns:
             )
         return values
 
-    def _indicator(self, name: str) -> Floats | None:
-        """For a name such as `colour=red` that is not a column's: 1 for that level, else 0."""
+    def parsed(self, name: str) -> Floats:
+        """The column as floats: NaN where blank, and infinite where it holds no number."""
+        if "parsed" not in (memo := self._memos[self.name(name)]):
+            series = self.series(name)
+            if pd.api.types.is_numeric_dtype(series):
+                memo["parsed"] = series.to_numpy(dtype=np.float64, na_value=np.nan)
+            else:
+                memo["parsed"] = _parse_all(series)
+        return memo["parsed"]
+
+    def gaps(self, name: str, rows: Mask | None) -> Mask:
+        """Which rows have no value. Whether the column holds words is judged on `rows`."""
+        rows = np.ones(len(self), dtype=bool) if rows is None else rows
+        if not self.is_categorical(name, rows):
+            return np.isnan(self.parsed(name))
+        levels = self.groups([name])
+        return (levels.blank() | np.isin(levels.names, NO_ANSWER))[levels.codes]
+
+    def sort_key(self, name: str) -> Floats:
+        """Numbers that put the values in an order which their spelling does not change."""
+        if not np.isinf(numbers := self.parsed(name)).any():
+            return np.nan_to_num(numbers, nan=np.finfo(float).max)
+        codes, distinct = pd.factorize(self.series(name).astype(str).fillna(""))
+        return pd.factorize(distinct.str.strip().str.lower(), sort=True)[0][codes] * 1.0
+
+    def replaced(self, name: str, values: Any, parsed: Floats | None = None) -> "Columns":
+        """These columns, but for one. What was worked out for the others is shared."""
+        frame = self.frame.copy(deep=False)
+        frame.isetitem(self._place(name), values)
+        changed = Columns(frame)
+        changed._memos = self._memos | {
+            self.name(name): {} if parsed is None else {"parsed": parsed}
+        }
+        return changed
+
+    def taken(self, name: str, rows: Integers) -> "Columns":
+        """With each value of one column copied from the row that `rows` gives."""
+        return self.replaced(name, self.series(name).array.take(rows), self.parsed(name)[rows])
+
+    def patched(self, name: str, rows: Mask, other: "Columns") -> "Columns":
+        """With some rows of one column as `other` has them."""
+        own, numbers = self.series(name), np.where(rows, other.parsed(name), self.parsed(name))
+        if pd.api.types.is_numeric_dtype(own) and not np.isinf(numbers[rows]).any():
+            return self.replaced(name, numbers)
+        cells = np.where(rows, other.series(name).to_numpy(object), own.to_numpy(object))
+        return self.replaced(name, cells, numbers)
+
+    def split(self, name: str) -> tuple[str, str | None]:
+        """The column that a name refers to, and the level if it has the form `colour=red`."""
         column, equals, level = str(name).partition("=")
-        names = {match_key(each) for each in self.frame.columns}
-        if not equals or match_key(name) in names or match_key(column) not in names:
+        if equals and not self.has(name) and self.has(column):
+            return self.name(column), level
+        return self.name(name), None
+
+    def _indicator(self, name: str) -> Floats | None:
+        """For a name such as `colour=red`: 1 for that level, else 0."""
+        column, level = self.split(name)
+        if level is None:
             return None
         levels = self.groups([column])
         if level not in levels.names:
@@ -134,6 +208,11 @@ class Columns:
                 "it there. Fill those cells, or leave the column out."
             )
         return np.where(rows, values, 0.0)
+
+
+def _parse_all(series: "pd.Series[Any]") -> Floats:
+    codes, distinct = pd.factorize(series)
+    return np.array([*map(_parse, distinct), np.nan])[codes]
 
 
 def _parse(value: Any) -> float:

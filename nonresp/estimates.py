@@ -1,5 +1,6 @@
 """The tidy table of estimates, with their standard errors and intervals."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,6 +16,8 @@ from nonresp.quantity import Quantity
 from nonresp.steps.base import NUDGE
 from nonresp.variance import intervals
 from nonresp.variance.base import Variance
+from nonresp.variance.imputed import Imputed
+from nonresp.variance.methods import suited
 from nonresp.variance.precision import Evidence
 
 LABELS = ["outcome", "statistic", "domain", "level", "weighting"]
@@ -74,9 +77,8 @@ def tabulate(
 
 def precision_of(quantity: Quantity, variance: Floats, method: Variance) -> tuple[Floats, Floats]:
     """The standard errors, and their degrees of freedom."""
-    return np.sqrt(variance), np.minimum(
-        Evidence.of(quantity).df(quantity, variance), method.most_df
-    )
+    df = Imputed(quantity).df(variance, Evidence.of(quantity).df(quantity, variance))
+    return np.sqrt(variance), np.minimum(df, method.most_df)
 
 
 def _domain_key(quantity: Quantity) -> tuple[object, ...]:
@@ -85,10 +87,12 @@ def _domain_key(quantity: Quantity) -> tuple[object, ...]:
 
 def variances_of(quantities: Sequence[Quantity], method: Variance) -> dict[Quantity, Floats]:
     """Estimate those that share a chain together, so that replicates are made once."""
-    variances = {}
-    for chain in dict.fromkeys(quantity.chain for quantity in quantities):
-        batch = [quantity for quantity in quantities if quantity.chain is chain]
-        for quantity, variance in zip(batch, method.estimate(batch), strict=True):
+    variances, batches = {}, defaultdict(list)
+    for quantity in quantities:
+        origin = quantity.origin
+        batches[quantity.chain, suited(method, origin), origin is None].append(quantity)
+    for (chain, own_method, _), batch in batches.items():
+        for quantity, variance in zip(batch, own_method.estimate(batch), strict=True):
             for other in chain.nudged:
                 variance += (
                     (replace(quantity, chain=other).estimate - quantity.estimate) / NUDGE
@@ -103,7 +107,7 @@ def _share_limits(
     quantity: Quantity, share: Floats, se: Floats, df: Floats, confidence: float
 ) -> Floats:
     evidence, sample = Evidence.of(quantity), quantity.chain.sample
-    if sample.layout.is_census and not evidence.response.incomplete.any():
+    if sample.layout.is_census and not (evidence.response.incomplete.any() or quantity.origin):
         return np.array([share, share])
     return intervals.proportion(
         share, se, df, evidence.effective_size, evidence.respondents, confidence

@@ -1,6 +1,6 @@
 """From outcome columns to the quantities to estimate, with the weights that each one needs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
@@ -8,16 +8,22 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from nonresp.columns import match_key
+from nonresp.columns import NO_ANSWER, match_key
 from nonresp.errors import InputError, plural, quoted, suggestion, warn
-from nonresp.estimates import Request
+from nonresp.estimates import Request, tabulate
 from nonresp.groups import BLANK, Floats, Groups, Mask
+from nonresp.imputation.completion import Completion, Recipe
+from nonresp.imputation.options import Impute
+from nonresp.imputation.origin import Origin, Variable
+from nonresp.pooled import pooled_table
 from nonresp.quantiles import Distributions, Quantile
 from nonresp.quantity import Quantity
 from nonresp.sample import Sample
 from nonresp.steps.base import Step
-from nonresp.steps.chain import Chain, prepared
+from nonresp.steps.chain import Chain, check_order, prepared
+from nonresp.variance.base import Variance
 
 MOST_CATEGORIES = 200
 MOST_COMPARED = 100
@@ -34,35 +40,112 @@ class Answers(NamedTuple):
 class Estimator:
     sample: Sample
     steps: tuple[Step, ...]
-    _reweighted: dict[bytes, Chain] = field(default_factory=dict)
+    completion: Completion | None = None
+    observed_only: bool = False
+    """Whether imputed outcomes count as blank, as in the unadjusted estimate."""
+    _chains: dict[bytes, Chain] = field(default_factory=dict)
+    """By the respondents that each leaves out."""
 
     @classmethod
-    def of(cls, sample: Sample, steps: Sequence[Step]) -> "Estimator":
-        return cls(prepared(sample, steps), tuple(steps))
+    def of(
+        cls,
+        sample: Sample,
+        steps: Sequence[Step],
+        imputations: Sequence[Impute] = (),
+        covariates: Sequence[str] = (),
+        earlier: Completion | None = None,
+    ) -> "Estimator":
+        """Gain any follow-up's respondents, impute, and then prepare the other steps.
+
+        `earlier` is what the same imputations gave under other steps.
+        """
+        check_order(steps)
+        sample = prepared(sample, [step for step in steps if step.recruits])
+        if not imputations:
+            return cls(prepared(sample, [s for s in steps if not s.recruits]), tuple(steps))
+        needed = [*covariates, *(name for step in steps for name in step.covariates)]
+        recipe = Recipe.of(sample, imputations, needed)
+        completion = (
+            earlier if earlier and recipe.repeats(earlier.recipe) else Completion.of(recipe)
+        )
+        completion.require_labels([name for step in steps for name in getattr(step, "by", ())])
+        return cls._completed(completion, tuple(steps))
+
+    @classmethod
+    def _completed(cls, completion: Completion, steps: tuple[Step, ...]) -> "Estimator":
+        sample = prepared(completion.sample, [step for step in steps if not step.recruits])
+        return cls(sample, steps, completion)
+
+    @property
+    def chain(self) -> Chain:
+        if b"" not in self._chains:
+            self._chains[b""] = Chain.fit(self.sample, self.steps)
+        return self._chains[b""]
 
     @cached_property
-    def chain(self) -> Chain:
-        return Chain.fit(self.sample, self.steps)
+    def draws(self) -> list["Estimator"]:
+        """This estimator on each completed data set. All but multiple imputation have one."""
+        draws = [self]
+        for completion in self.completion.others if self.completion else ():
+            if self.observed_only:
+                other = self.on(completion)
+            else:
+                other = self._completed(completion, self.steps)
+            own_columns = other.sample.columns is completion.columns
+            if own_columns and not self.chain.inputs & set(completion.made_up):
+                other._chains = self._chains
+            draws.append(other)
+        return draws
+
+    def on(self, completion: Completion) -> "Estimator":
+        """Without steps or imputed outcomes, but with the completed classes and domains."""
+        sample = replace(self.sample, columns=completion.columns, made_up=completion.made_up)
+        return Estimator(sample, (), completion, observed_only=True)
+
+    def table(
+        self,
+        ask: Callable[["Estimator"], Iterable[Request]],
+        weighting: str,
+        method: Variance,
+        confidence: float,
+    ) -> pd.DataFrame:
+        """The estimates that `ask` requests, pooled over the completed data sets."""
+        requests = list(ask(self))
+        first = tabulate(requests, weighting, method, confidence)
+        if not (self.completion and self.completion.recipe.copies > 1):
+            return first
+        labels = {name for request in requests for name in request.quantity.domains.labels}
+        if self.observed_only and not labels & set(self.completion.made_up):
+            return first.assign(fmi=np.nan)
+        others = [
+            tabulate(list(ask(other)), weighting, method, confidence) for other in self.draws[1:]
+        ]
+        return pooled_table([first, *others], requests, confidence)
 
     @property
     def has_gaps(self) -> bool:
         """Whether any outcome estimated so far was blank for some respondents."""
-        return bool(self._reweighted)
+        return any(self._chains)
 
-    def answers(self, *outcomes: str) -> Answers:
+    def answers(self, *outcomes: str, imputed: bool = False) -> Answers:
+        """Imputed values count only if asked for, by a caller whose variance allows for them."""
         responded = self.sample.responded
         columns = [self.sample.columns.numbers(name, responded) for name in outcomes]
         gaps = [
-            self._gaps(name, np.isnan(column))
+            self._gaps(name, np.isnan(column), imputed)
             for name, column in zip(outcomes, columns, strict=True)
         ]
         chain = self._chain_without(np.logical_or.reduce(gaps), outcomes)
         return Answers(chain, [np.where(chain.sample.responded, column, 0.0) for column in columns])
 
-    def _gaps(self, outcome: str, blank: Mask) -> Mask:
+    def _gaps(self, outcome: str, blank: Mask, imputed: bool) -> Mask:
         """The respondents who left the outcome blank. Say how gaps and strays are handled."""
         sample = self.sample
-        explained = [mask for mask in (sample.followed_up, sample.withheld) if mask is not None]
+        column, _ = sample.columns.split(outcome)
+        made_up = sample.made_up.get(column)
+        pool = self.completion.recipe.pools.get(column) if self.completion else None
+        known = sample.followed_up, sample.withheld, sample.demoted, pool
+        explained = [mask for mask in known if mask is not None]
         if strays := np.count_nonzero(~np.logical_or.reduce([blank, sample.responded, *explained])):
             warn(
                 f"'{outcome}' is filled in for {plural(strays, 'row')} not marked as respondents."
@@ -78,25 +161,29 @@ class Estimator:
                 f"'{outcome}' is blank for {plural(sample.count @ gaps, 'respondent')}. For this "
                 "outcome they count as nonrespondents, and the weighting was redone without them."
             )
-        return gaps
+        if made_up is None or (imputed and not self.observed_only):
+            return gaps
+        return gaps | made_up & sample.responded
 
     def _chain_without(self, gaps: Mask, outcomes: Sequence[str]) -> Chain:
         if not gaps.any():
             return self.chain
         key = np.packbits(gaps).tobytes()
-        if key not in self._reweighted:
+        if key not in self._chains:
             if not (self.sample.responded & ~gaps).any():
                 raise InputError(f"No respondent has values of both {quoted(outcomes)}.")
             try:
-                self._reweighted[key] = Chain.fit(self.sample.without(gaps), self.steps)
+                self._chains[key] = Chain.fit(self.sample.without(gaps), self.steps)
             except InputError as error:
                 raise InputError(f"Among those who answered {quoted(outcomes)}: {error}") from None
-        return self._reweighted[key]
+        return self._chains[key]
 
     def domains(self, by: Sequence[str]) -> Groups:
         if len(by) > len(self.sample.columns.frame.columns) or len(set(map(str, by))) < len(by):
             raise InputError("by takes the names of columns, each once, and not their values.")
         domains = self.sample.columns.groups(by)
+        if self.completion:
+            self.completion.require_labels(by)
         if domains.blank().any() and (
             rows := domains.sum(self.sample.responding_count)[domains.blank()].sum()
         ):
@@ -122,17 +209,17 @@ class Estimator:
                 renamed = [{"mean": "proportion"}.get(name, name) for name in statistics]
                 requests += self._by_level(outcome, renamed, domains)
             else:
-                chain, (values,) = self.answers(outcome)
-                requests += self._requests(outcome, statistics, domains, chain, values)
+                chain, (values,) = self.answers(outcome, imputed=True)
+                variable = self.variable(outcome)
+                requests += self._requests(outcome, statistics, domains, chain, values, variable)
         return requests
 
     def _by_level(
         self, outcome: str, statistics: Sequence[str], domains: Sequence[Groups]
     ) -> Iterator[Request]:
         levels = self.sample.columns.groups([outcome])
-        # 'None' and 'NA' can be real answers, so they are not gaps.
-        blank = levels.blank() | np.isin(levels.names, [".", "N/A", "n/a", "#N/A"])
-        chain = self._chain_without(self._gaps(outcome, blank[levels.codes]), [outcome])
+        blank = levels.blank() | np.isin(levels.names, NO_ANSWER)
+        chain = self._chain_without(self._gaps(outcome, blank[levels.codes], True), [outcome])
         given = np.flatnonzero(levels.sum(chain.sample.responded))
         if unclear := [
             levels.names[level] for level in given if levels.names[level] in ("NA", "NaN", "NULL")
@@ -149,26 +236,27 @@ class Estimator:
             )
         for level in given:
             values = ((levels.codes == level) & chain.sample.responded).astype(np.float64)
+            variable = Variable(levels.title, levels.names[level])
             yield from self._requests(
-                f"{outcome}={levels.names[level]}", statistics, domains, chain, values
+                f"{outcome}={variable.level}", statistics, domains, chain, values, variable
             )
 
     def quantiles(
         self, outcome: str, shares: Sequence[float], domains: Sequence[Groups]
     ) -> Iterator[Request]:
-        chain, (values,) = self.answers(outcome)
+        chain, (values,) = self.answers(outcome, imputed=True)
         for groups in domains:
             distributions = Distributions(chain, groups, values)
             for share in shares:
                 quantile = Quantile(distributions, share)
-                yield Request(
-                    outcome, f"quantile {share:g}", quantile.share_below(), quantile=quantile
-                )
+                variable = self.variable(outcome, quantile.thresholds)
+                below = quantile.share_below(self.origin(chain, groups, variable))
+                yield Request(outcome, f"quantile {share:g}", below, quantile=quantile)
 
     def distribution(
         self, outcome: str, points: Sequence[float], domains: Sequence[Groups]
     ) -> Iterator[Request]:
-        chain, (values,) = self.answers(outcome)
+        chain, (values,) = self.answers(outcome, imputed=True)
         for point in points:
             if not isinstance(point, Real) or not np.isfinite(point):
                 raise InputError(
@@ -176,17 +264,31 @@ class Estimator:
                 )
             below = (values <= point) * chain.answered
             yield from self._requests(
-                f"{outcome}<={point:.12g}", ["proportion"], domains, chain, below
+                f"{outcome}<={point:.12g}",
+                ["proportion"],
+                domains,
+                chain,
+                below,
+                self.variable(outcome, point),
             )
 
     def ratio(
         self, numerator: str, denominator: str, domains: Sequence[Groups]
     ) -> Iterator[Request]:
-        chain, (top, bottom) = self.answers(numerator, denominator)
+        chain, (top, bottom) = self.answers(numerator, denominator, imputed=True)
         for groups in domains:
-            yield Request(
-                f"{numerator}/{denominator}", "ratio", Quantity(chain, groups, top, bottom)
-            )
+            origin = self.origin(chain, groups, *map(self.variable, (numerator, denominator)))
+            quantity = Quantity(chain, groups, top, bottom, origin=origin)
+            yield Request(f"{numerator}/{denominator}", "ratio", quantity)
+
+    def variable(self, outcome: str, at_most: Floats | float | None = None) -> Variable:
+        return Variable(*self.sample.columns.split(outcome), at_most)
+
+    def origin(self, chain: Chain, domains: Groups, *variables: Variable) -> Origin | None:
+        if self.completion is None:
+            return None
+        own = () if self.observed_only else variables
+        return Origin.of(self.completion, own, chain.inputs, domains)
 
     def _requests(
         self,
@@ -195,15 +297,19 @@ class Estimator:
         domains: Sequence[Groups],
         chain: Chain,
         values: Floats,
+        variable: Variable,
     ) -> Iterator[Request]:
         scaled = self.sample.layout.scaled or any(step.calibrates for step in self.steps)
         if "total" in statistics and not scaled:
             warn("The design names no weight or population, so totals describe the sample alone.")
-        binary = is_binary(values)
+        made_up = self.sample.made_up.get(variable.column)
+        binary = is_binary(values if made_up is None else values[~made_up])
         for statistic in statistics:
             base = None if statistic == "total" else chain.answered
             for groups in domains:
-                yield Request(outcome, statistic, Quantity(chain, groups, values, base), binary)
+                origin = self.origin(chain, groups, variable)
+                quantity = Quantity(chain, groups, values, base, origin=origin)
+                yield Request(outcome, statistic, quantity, binary)
 
 
 def is_binary(values: Floats) -> bool:

@@ -1,13 +1,31 @@
-"""The sources' own variance formulas for a total, to compare with the default and to teach."""
+"""The sources' own formulas, to compare with the default and to teach."""
 
 import numpy as np
 import pandas as pd
 
+from nonresp.diagnostics.platek_gray import (
+    error_components,
+    factor_distribution,
+    implicit_values,
+    misclassification,
+)
 from nonresp.survey import Survey
 from nonresp.variance.joint import horvitz_thompson, sen_yates_grundy
+from nonresp.variance.pooling import rubin
 from nonresp.variance.textbook import ClassTable
 
-__all__ = ["chang_butar", "horvitz_thompson", "oh_scheuren", "sarndal", "sen_yates_grundy"]
+__all__ = [
+    "chang_butar",
+    "error_components",
+    "factor_distribution",
+    "horvitz_thompson",
+    "implicit_values",
+    "misclassification",
+    "oh_scheuren",
+    "rubin",
+    "sarndal",
+    "sen_yates_grundy",
+]
 
 
 def oh_scheuren(adjusted: Survey, outcome: str, as_printed: bool = False) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 
 from nonresp.errors import InputError, warn
 from nonresp.groups import Floats, Groups
+from nonresp.imputation.origin import Origin
 from nonresp.quantity import Quantity
 from nonresp.steps.chain import Chain
 from nonresp.variance.intervals import critical_value, symmetric
@@ -57,14 +58,19 @@ class Quantile:
     def estimate(self) -> Floats:
         return self.distributions.inverse(np.full(self.distributions.domains.size, self.share))
 
-    def share_below(self) -> Quantity:
+    @property
+    def thresholds(self) -> Floats:
+        """By row, its domain's quantile."""
+        return self.estimate[self.distributions.domains.codes]
+
+    def share_below(self, origin: Origin | None) -> Quantity:
         chain, domains, values = (
             self.distributions.chain,
             self.distributions.domains,
             self.distributions.values,
         )
-        below = (values <= self.estimate[domains.codes]) * chain.answered
-        return Quantity(chain, domains, below, chain.answered)
+        below = (values <= self.thresholds) * chain.answered
+        return Quantity(chain, domains, below, chain.answered, origin=origin)
 
     def woodruff(self, se: Floats, df: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
         """The estimate, standard error and limits, given the precision of `share_below`."""

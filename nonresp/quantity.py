@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nonresp.groups import Floats, Groups, Mask, divide
+from nonresp.imputation.origin import Origin
 from nonresp.steps.chain import Chain
 
 
@@ -19,6 +20,8 @@ class Quantity:
     base: Floats | None = None
     contrast: Floats | None = None
     """Domains by statistics, to estimate combinations of the domains rather than each."""
+    origin: Origin | None = None
+    """How imputation bears on it, if it does."""
 
     def combine(self, totals: Floats, bases: Floats | None) -> Floats:
         """The statistics, from domain sums (a vector, or a column for each replicate)."""
@@ -53,6 +56,14 @@ class Quantity:
         codes = self.domains.codes
         residuals = self.values - divide(totals, bases).take(codes) * self.base
         return residuals * divide(np.ones(1), bases).take(codes)
+
+    def slope(self, denominator: bool) -> Floats:
+        """By row, the derivative of its domain's statistic by its weighted value, or base."""
+        totals, bases = self._sums
+        if bases is None:
+            return np.ones(len(self.values))
+        slopes = divide(-totals, bases**2) if denominator else divide(np.ones(1), bases)
+        return slopes.take(self.domains.codes)
 
     def combination(self, statistics: slice) -> Floats:
         """Domains by statistics: which domains' linearized sums make up each statistic."""

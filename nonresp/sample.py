@@ -35,12 +35,16 @@ class Sample:
     layout: Layout
     disposition: Integers
     partial: Mask
+    demoted: Mask
+    """Those who answered too few items to count as respondents."""
     present: Mask
     withheld: Mask | None = None
     """The nonrespondents who answered the survey, but not the item at hand."""
     subsample: Subsample | None = None
     followed_up: Mask | None = None
     """Those whose outcomes a follow-up obtained, even where they do not count as respondents."""
+    made_up: dict[str, Mask] = field(default_factory=dict)
+    """By column, the rows whose value was imputed, other than by deduction."""
     _masks: dict[Dispositions, Mask] = field(default_factory=dict, init=False)
     _tallies: WeakKeyDictionary[Groups, Floats] = field(
         default_factory=WeakKeyDictionary, init=False
@@ -52,13 +56,15 @@ class Sample:
         if not present.any():
             raise InputError("The data hold no sampled units.")
         columns = Columns(frame.copy(deep=False) if present.all() else frame[present])
-        disposition, partial = classify(status, columns)
+        disposition, partial, demoted = classify(status, columns)
         if status and not (disposition == Disposition.RESPONDENT).any():
             raise InputError(
                 f"No row of status column '{status.column}' is a respondent, so there is nothing "
                 "to estimate from. Check the codes listed as respondent."
             )
-        return cls(columns, design, lay_out(design, columns), disposition, partial, present)
+        return cls(
+            columns, design, lay_out(design, columns), disposition, partial, demoted, present
+        )
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -107,6 +113,13 @@ class Sample:
     def base(self) -> Floats:
         """Each row's base weight, summed over the units that it stands for."""
         return self.layout.weight * self.count
+
+    def unanswered(self, column: str) -> Mask:
+        """The respondents whose value is blank or made up."""
+        # Which they are does not depend on the values imputed.
+        with self.columns.recording():
+            made_up = self.made_up.get(self.columns.name(column), False)
+            return (self.columns.gaps(column, self.responded) | made_up) & self.responded
 
     def without(self, answers: Mask) -> "Sample":
         """The same sample, had these respondents not answered."""

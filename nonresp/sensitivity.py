@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import InputError, collected_warnings, plural
-from nonresp.estimates import Request, tabulate
+from nonresp.estimates import Request
 from nonresp.estimator import Estimator, check_statistic, is_binary
 from nonresp.groups import Floats, Groups
 from nonresp.options import as_tuple
 from nonresp.quantity import Quantity
+from nonresp.sample import Sample
 from nonresp.status import RESPONDENTS, Disposition
 from nonresp.steps.base import Step
 from nonresp.steps.chain import Chain
@@ -51,7 +52,7 @@ class Sensitivity:
 
     @cached_property
     def _answers(self) -> tuple[Chain, list[Floats]]:
-        return self._estimator.answers(self.outcome)
+        return self._estimator.answers(self.outcome, imputed=True)
 
     @property
     def _chain(self) -> Chain:
@@ -63,7 +64,14 @@ class Sensitivity:
 
     @cached_property
     def is_binary(self) -> bool:
-        return is_binary(self._values)
+        return is_binary(self._values[self._observed.responded])
+
+    @cached_property
+    def _observed(self) -> Sample:
+        """The sample, had those whose outcome was imputed not answered."""
+        sample = self._chain.sample
+        made_up = self._estimator.sample.made_up.get(self._estimator.variable(self.outcome).column)
+        return sample if made_up is None else sample.without(made_up & sample.responded)
 
     @cached_property
     def unit(self) -> float:
@@ -87,11 +95,14 @@ class Sensitivity:
     @cached_property
     def reported(self) -> "pd.Series[float]":
         """The survey's own estimate, with the uncertainty of any γ that a source gave."""
-        return self._row(self._request_on(self._chain)).iloc[0]
+        return self._row(None).iloc[0]
 
-    def _row(self, request: Request) -> pd.DataFrame:
+    def _row(self, gamma: float | None) -> pd.DataFrame:
+        # Refitting repeats warnings that the survey has already given.
         with collected_warnings():
-            return tabulate([request], "adjusted", Linearized(), self.confidence)
+            return self._estimator.table(
+                lambda own: [self._request(own, gamma)], "adjusted", Linearized(), self.confidence
+            )
 
     def _steps(self, gamma: float) -> list[Step]:
         """The survey's steps with its own tilt replaced, or one added after its response step."""
@@ -109,16 +120,19 @@ class Sensitivity:
             )
         return steps
 
-    def _request(self, gamma: float) -> Request:
-        # Those who skipped the outcome are in doubt too, except to the survey's own tilt.
-        sample = self._chain.sample if self._own else replace(self._chain.sample, withheld=None)
-        # Refitting repeats warnings that the survey has already given.
-        with collected_warnings():
-            return self._request_on(Chain.fit(sample, self._steps(gamma)))
-
-    def _request_on(self, chain: Chain) -> Request:
+    def _request(self, estimator: Estimator, gamma: float | None) -> Request:
+        chain, (values,) = estimator.answers(self.outcome, imputed=True)
+        whole = Groups.whole(len(chain.sample))
+        origin = estimator.origin(chain, whole, estimator.variable(self.outcome))
+        if gamma is not None:
+            # Those who skipped the outcome are in doubt too, except to the survey's own tilt.
+            sample = replace(chain.sample, columns=estimator.sample.columns)
+            sample = sample if self._own else replace(sample, withheld=None)
+            chain = Chain.fit(sample, self._steps(gamma))
         base = chain.answered if self.statistic == "mean" else None
-        quantity = Quantity(chain, Groups.whole(len(chain.sample)), self._values, base)
+        # A bootstrap at every point of the curve would take too long.
+        direct = origin and replace(origin, tangled=frozenset())
+        quantity = Quantity(chain, whole, values, base, origin=direct)
         return Request(self.outcome, self.statistic, quantity, self.is_binary)
 
     def curve(self, gammas: Sequence[float] | float | None = None) -> pd.DataFrame:
@@ -131,7 +145,7 @@ class Sensitivity:
             isinstance(gamma, Real) and np.isfinite(gamma) for gamma in gammas
         ):
             raise InputError(f"The curve needs one or more finite values of γ, but got {gammas}.")
-        rows = [self._row(self._request(gamma)) for gamma in gammas]
+        rows = [self._row(gamma) for gamma in gammas]
         table = pd.concat(rows, ignore_index=True)[["estimate", "se", "lower", "upper"]]
         table.insert(0, "odds_ratio", np.exp(gammas))
         table.insert(0, "gamma", gammas)
@@ -146,12 +160,11 @@ class Sensitivity:
             raise InputError(f"of must be 'estimate', 'lower' or 'upper', but is {of!r}.")
 
         def excess(gamma: float) -> float:
-            reached = (
-                self._request(gamma).quantity.estimate[0]
-                if of == "estimate"
-                else self.curve([gamma])[of].iloc[0]
-            )
-            return float(reached - threshold)
+            if of != "estimate":
+                return float(self._row(gamma)[of].iloc[0] - threshold)
+            with collected_warnings():
+                requests = [self._request(own, gamma) for own in self._estimator.draws]
+            return float(np.mean([each.quantity.estimate for each in requests]) - threshold)
 
         start = excess(self.gamma)
         for distance in np.array([0.5, 1.5, 4, FARTHEST]) / self.unit:
@@ -169,7 +182,8 @@ class Sensitivity:
         These use base weights, scaled to any known population size, and leave out sampling error.
         A 0/1 outcome needs no limits.
         """
-        sample, values = self._chain.sample, self._values
+        sample = self._observed
+        values = self._values * sample.responded
         if least is None or most is None:
             if not self.is_binary:
                 raise InputError(

@@ -1,15 +1,15 @@
 """What became of each sampled unit."""
 
 from enum import IntEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from nonresp.columns import Columns, label_of, match_key
-from nonresp.errors import InputError, listing, plural
+from nonresp.columns import Columns, code_key, label_of
+from nonresp.errors import InputError, listing, plural, quoted, warn
 from nonresp.groups import Integers, Mask
-from nonresp.options import Options, as_tuple
+from nonresp.options import Names, Options, as_tuple
 
 
 class Disposition(IntEnum):
@@ -46,11 +46,6 @@ _MEANINGS = {
     "ineligible": Disposition.INELIGIBLE,
     "unknown": Disposition.UNKNOWN,
 }
-_SYNONYMS = {"true": "1", "false": "0"}
-
-
-def _code_key(code: str) -> str:
-    return _SYNONYMS.get(match_key(code), match_key(code))
 
 
 class Status(Options):
@@ -64,6 +59,10 @@ class Status(Options):
         `""` stands for a blank. Letter case and the spelling of numbers do not matter.
     partial : code or list of codes
         Partial responses. They count as respondents, except in the rates RR1, RR3 and RR5.
+    items : list of str, optional
+    minimum : int, optional
+        A respondent who answered fewer than `minimum` of the columns `items` (by default, none of
+        them) counts as a nonrespondent.
     """
 
     column: str
@@ -72,31 +71,44 @@ class Status(Options):
     ineligible: Codes = ()
     unknown: Codes = ()
     partial: Codes = ()
+    items: Names = ()
+    minimum: Annotated[int, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _refuse_double_meanings(self) -> "Status":
         self._meanings()
+        if (self.minimum or 0) > len(self.items):
+            raise InputError(
+                f"minimum is {self.minimum}, but items names {plural(len(self.items), 'column')}."
+            )
         return self
 
     def _meanings(self) -> dict[str, str]:
         meanings: dict[str, str] = {}
         for meaning in _MEANINGS:
             for code in getattr(self, meaning):
-                if meanings.setdefault(_code_key(code), meaning) != meaning:
+                if meanings.setdefault(code_key(code), meaning) != meaning:
                     raise InputError(
-                        f"Status code '{code}' is listed as {meanings[_code_key(code)]} and as "
+                        f"Status code '{code}' is listed as {meanings[code_key(code)]} and as "
                         f"{meaning}. Keep it in one list."
                     )
         return meanings
 
 
-def classify(status: Status | None, columns: Columns) -> tuple[Integers, Mask]:
-    """Each row's disposition, and whether it is a partial response."""
+class Classified(NamedTuple):
+    disposition: Integers
+    partial: Mask
+    demoted: Mask
+    """Those who answered too few items to count as respondents."""
+
+
+def classify(status: Status | None, columns: Columns) -> Classified:
     if status is None:
-        return np.zeros(len(columns), dtype=np.intp), np.zeros(len(columns), dtype=bool)
+        none = np.zeros(len(columns), dtype=bool)
+        return Classified(np.zeros(len(columns), dtype=np.intp), none, none)
     codes = columns.groups([status.column], exact=True)
     listed = status._meanings()
-    meanings = [listed.get(_code_key(name), "") for name in codes.names]
+    meanings = [listed.get(code_key(name), "") for name in codes.names]
     if not all(meanings):
         strays = [
             f"'{name}' ({plural(rows, 'row')})"
@@ -108,5 +120,20 @@ def classify(status: Status | None, columns: Columns) -> tuple[Integers, Mask]:
             'List each as respondent, nonrespondent, ineligible or unknown; "" stands for a blank.'
         )
     disposition = np.array([_MEANINGS[meaning] for meaning in meanings], dtype=np.int8)
-    partial = np.array([meaning == "partial" for meaning in meanings])
-    return disposition.take(codes.codes), partial.take(codes.codes)
+    partial = np.array([meaning == "partial" for meaning in meanings]).take(codes.codes)
+    disposition = disposition.take(codes.codes)
+    demoted = _too_few_items(status, columns, disposition == Disposition.RESPONDENT)
+    disposition[demoted] = Disposition.NONRESPONDENT
+    return Classified(disposition, partial & ~demoted, demoted)
+
+
+def _too_few_items(status: Status, columns: Columns, responded: Mask) -> Mask:
+    if not status.items:
+        return np.zeros(len(columns), dtype=bool)
+    answers = np.sum([~columns.gaps(name, responded) for name in status.items], axis=0)
+    if (demoted := responded & (answers < (status.minimum or 1))).any():
+        warn(
+            f"{plural(demoted.sum(), 'row')} marked as respondents answered fewer than"
+            f" {status.minimum or 1} of {quoted(status.items)}, and count as nonrespondents."
+        )
+    return demoted

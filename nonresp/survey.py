@@ -1,7 +1,7 @@
 """The survey: rows, design and status, with any steps, and the estimates that follow."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,15 +10,18 @@ import pandas as pd
 
 from nonresp.design import Design
 from nonresp.diagnostics.balance import balance
+from nonresp.diagnostics.items import item_patterns, item_rates
 from nonresp.diagnostics.rates import response_rates
 from nonresp.diagnostics.representativeness import Representativeness, representativeness
 from nonresp.diagnostics.screening import Screening, screen
 from nonresp.diagnostics.weights import weight_summary
-from nonresp.errors import InputError
+from nonresp.errors import InputError, quoted, warn
 from nonresp.estimands import Estimands
-from nonresp.estimates import Request, stack, tabulate
+from nonresp.estimates import Request, stack
 from nonresp.estimator import Estimator, check_statistic, differences
 from nonresp.groups import Floats, Groups
+from nonresp.imputation.completed import completed_frame
+from nonresp.imputation.options import Impute
 from nonresp.options import as_tuple
 from nonresp.planning import Plan, plan_followup
 from nonresp.sample import Sample
@@ -63,12 +66,16 @@ class Survey:
                 raise InputError(
                     f"Survey needs a {kind.__name__}, but got a {type(given).__name__}."
                 )
-        self._index = frame.index
-        self._sample = Sample.of(frame, self.design, status)
+        self._frame, self._index = frame.copy(deep=False), frame.index
+        self._raw = self._sample = Sample.of(frame, self.design, status)
+        self._covariates: tuple[str, ...] = ()
+        self.imputations: tuple[Impute, ...] = ()
         self._estimator = self._unadjusted = Estimator(self._sample, ())
 
     def __repr__(self) -> str:
-        steps = ", ".join(type(step).__name__ for step in self.steps) or "unadjusted"
+        steps = (
+            ", ".join(type(step).__name__ for step in self.imputations + self.steps) or "unadjusted"
+        )
         units, respondents = self._sample.count.sum(), self._sample.responding_count.sum()
         return f"<Survey: {units:,.0f} units, {respondents:,.0f} respondents; {steps}>"
 
@@ -78,13 +85,54 @@ class Survey:
 
     def adjust(self, *steps: Step) -> "Survey":
         """A new survey, weighted by this one's steps and then these, in order."""
-        adjusted = copy.copy(self)
-        adjusted._estimator = Estimator.of(self._sample, (*self.steps, *steps))
-        if (followed_up := adjusted._estimator.sample.followed_up) is not None:
-            adjusted._sample = replace(self._sample, followed_up=followed_up)
-            adjusted._unadjusted = Estimator(adjusted._sample, ())
+        adjusted = self._with((*self.steps, *steps), self.imputations)
         adjusted._estimator.chain  # noqa: B018  Fit now, so that errors point at this call.
         return adjusted
+
+    def impute(self, *imputations: Impute) -> "Survey":
+        """A new survey, with blanks filled by this one's imputations and then these, in order.
+
+        Imputation uses the base weights, so it comes before every step.
+        """
+        if self.steps:
+            raise InputError("Imputation comes before weighting: call impute, and then adjust.")
+        for each in imputations:
+            if not isinstance(each, Impute):
+                raise InputError(f"{each!r} is not an imputation, such as nr.Impute('y', 'mean').")
+        return self._with((), (*self.imputations, *imputations))
+
+    def _estimator_for(self, steps: Sequence[Step], imputations: tuple[Impute, ...]) -> Estimator:
+        earlier = self._estimator.completion if imputations is self.imputations else None
+        return Estimator.of(self._raw, steps, imputations, self._covariates, earlier)
+
+    def _with(self, steps: Sequence[Step], imputations: tuple[Impute, ...]) -> "Survey":
+        changed = copy.copy(self)
+        changed.imputations = imputations
+        changed._estimator = self._estimator_for(steps, imputations)
+        first_phase = replace(self._raw, followed_up=changed._estimator.sample.followed_up)
+        changed._unadjusted = Estimator(first_phase, ())
+        if completion := changed._estimator.completion:
+            changed._unadjusted = changed._unadjusted.on(completion)
+        changed._sample = changed._unadjusted.sample
+        return changed
+
+    @property
+    def completed(self) -> pd.DataFrame:
+        """The data with blanks filled, and `x_original` and `x_imputed` for each imputed `x`.
+
+        `x_imputed` names the method, or is empty. Multiple imputations are stacked, by `draw`.
+        """
+        if not (completion := self._estimator.completion):
+            raise InputError("Nothing was imputed, so there are no completed data.")
+        return completed_frame(self._frame, completion)
+
+    def item_rates(self, items: Columns) -> pd.DataFrame:
+        """For each item, how many respondents gave it, and how the others' blanks were handled."""
+        return item_rates(self._estimator, as_tuple(items))
+
+    def item_patterns(self, items: Columns) -> pd.DataFrame:
+        """Each combination of these items that respondents left blank, commonest first."""
+        return item_patterns(self._estimator, as_tuple(items))
 
     @property
     def weights(self) -> "pd.Series[float]":
@@ -106,7 +154,7 @@ class Survey:
     ) -> pd.DataFrame:
         """The population total of each outcome; for a text outcome, the count of each level."""
         return self._table(
-            self._estimator.requests(as_tuple(outcome), ["total"], [self._domains(by)]),
+            lambda own: own.requests(as_tuple(outcome), ["total"], _domains(own, by)),
             variance,
             confidence,
         )
@@ -121,7 +169,7 @@ class Survey:
     ) -> pd.DataFrame:
         """The population mean of each outcome; for a text outcome, the proportion of each level."""
         return self._table(
-            self._estimator.requests(as_tuple(outcome), ["mean"], [self._domains(by)]),
+            lambda own: own.requests(as_tuple(outcome), ["mean"], _domains(own, by)),
             variance,
             confidence,
         )
@@ -135,10 +183,12 @@ class Survey:
         confidence: float = 0.95,
     ) -> pd.DataFrame:
         """The proportion of each level of each outcome, in rows named `outcome=level`."""
-        requests = self._estimator.requests(
-            as_tuple(outcome), ["mean"], [self._domains(by)], categorical=as_tuple(outcome)
+        names = as_tuple(outcome)
+        return self._table(
+            lambda own: own.requests(names, ["mean"], _domains(own, by), names),
+            variance,
+            confidence,
         )
-        return self._table(requests, variance, confidence)
 
     def ratio(
         self,
@@ -151,7 +201,7 @@ class Survey:
     ) -> pd.DataFrame:
         """The ratio of two totals, in rows named `numerator/denominator`."""
         return self._table(
-            self._estimator.ratio(numerator, denominator, [self._domains(by)]), variance, confidence
+            lambda own: own.ratio(numerator, denominator, _domains(own, by)), variance, confidence
         )
 
     def quantile(
@@ -165,9 +215,7 @@ class Survey:
     ) -> pd.DataFrame:
         """The least value with a weighted share `q` at or below it, with Woodruff's interval."""
         return self._table(
-            self._estimator.quantiles(outcome, as_tuple(q), [self._domains(by)]),
-            variance,
-            confidence,
+            lambda own: own.quantiles(outcome, as_tuple(q), _domains(own, by)), variance, confidence
         )
 
     def distribution(
@@ -181,7 +229,7 @@ class Survey:
     ) -> pd.DataFrame:
         """The proportion at or below each value, in rows named `outcome<=value`."""
         return self._table(
-            self._estimator.distribution(outcome, as_tuple(at), [self._domains(by)]),
+            lambda own: own.distribution(outcome, as_tuple(at), _domains(own, by)),
             variance,
             confidence,
         )
@@ -198,8 +246,12 @@ class Survey:
     ) -> pd.DataFrame:
         """Differences between all pairs of domains, or from the level `reference`, as `b - a`."""
         check_statistic(statistic)
-        requests = self._estimator.requests(as_tuple(outcome), [statistic], [self._domains(by)])
-        return self._table(differences(requests, reference), variance, confidence)
+
+        def ask(own: Estimator) -> Iterable[Request]:
+            requests = own.requests(as_tuple(outcome), [statistic], _domains(own, by))
+            return differences(requests, reference)
+
+        return self._table(ask, variance, confidence)
 
     def estimates(
         self,
@@ -220,10 +272,10 @@ class Survey:
             as_variance(variance),
         )
         tables = [
-            tabulate(
-                wanted.requests(self._unadjusted), "unadjusted", method.for_unadjusted(), confidence
+            self._unadjusted.table(
+                wanted.requests, "unadjusted", method.for_unadjusted(), confidence
             ),
-            tabulate(wanted.requests(self._estimator), "adjusted", method, confidence),
+            self._estimator.table(wanted.requests, "adjusted", method, confidence),
         ]
         return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
@@ -238,15 +290,17 @@ class Survey:
     ) -> pd.DataFrame:
         """Totals and means under several lists of steps, each named in the `weighting` column.
 
-        Each recipe starts from the base weights.
+        Each recipe starts from the base weights, and this survey's imputations.
         """
         wanted, tables = Estimands.of(outcomes=outcomes, categorical=categorical), [stack([])]
         if not isinstance(recipes, Mapping):
             raise InputError("recipes must map a name to each list of steps.")
         for name, steps in recipes.items():
             try:
-                requests = wanted.requests(Estimator.of(self._sample, as_tuple(steps)))
-                tables.append(tabulate(requests, str(name), as_variance(variance), confidence))
+                own = self._estimator_for(as_tuple(steps), self.imputations)
+                tables.append(
+                    own.table(wanted.requests, str(name), as_variance(variance), confidence)
+                )
             except InputError as error:
                 raise InputError(f"In recipe '{name}': {error}") from None
         return pd.concat(tables[1:] or tables).sort_index(kind="stable").reset_index(drop=True)
@@ -285,6 +339,11 @@ class Survey:
 
     def replicate_weights(self, variance: Variance | str) -> ReplicateWeights:
         """The final `weights` of each jackknife or bootstrap replicate, and their `scales`."""
+        if self._sample.made_up:
+            warn(
+                "Replicate weights cannot carry the imputation, so other software will give"
+                f" standard errors that are too small for {quoted(self._sample.made_up)}."
+            )
         weights, scales = replicate_weights(self._estimator.chain, as_variance(variance))
         names = pd.Index(
             [f"replicate_{number}" for number in range(1, len(scales) + 1)], name="replicate"
@@ -323,17 +382,18 @@ class Survey:
         names = list(dict.fromkeys(as_tuple(outcomes) + as_tuple(categorical)))
         return screen(self._unadjusted, as_tuple(covariates), names, as_tuple(categorical))
 
-    def _domains(self, by: Columns | None) -> Groups:
-        return self._estimator.domains(as_tuple(by))
-
     def _table(
-        self, requests: Iterable[Request], variance: Method, confidence: float
+        self, ask: Callable[[Estimator], Iterable[Request]], variance: Method, confidence: float
     ) -> pd.DataFrame:
         weighting = "unadjusted" if self._estimator is self._unadjusted else "adjusted"
-        return tabulate(list(requests), weighting, as_variance(variance), confidence)
+        return self._estimator.table(ask, weighting, as_variance(variance), confidence)
 
     def _on_frame(self, weights: Floats) -> Floats:
         """Rows' weights as those of single units, with 0 for rows that stand for none."""
         placed = np.zeros((len(self._index), *weights.shape[1:]))
         placed[self._sample.present] = (weights.T / self._sample.count).T
         return placed
+
+
+def _domains(estimator: Estimator, by: Columns | None) -> list[Groups]:
+    return [estimator.domains(as_tuple(by))]

@@ -14,6 +14,7 @@ _KINDS = {
 }
 _OPEN = {
     "adjust",
+    "impute",
     "scores",
     "followup",
     "tilt",

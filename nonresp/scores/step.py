@@ -107,6 +107,16 @@ class Scores(Step):
             self._models[:] = [Models(self, sample)]
         return self._models[0]
 
+    @property
+    def recruits(self) -> bool:
+        return self.method == "DSS"
+
+    @property
+    def covariates(self) -> list[str]:
+        return [
+            name for text in (self.response, self.success) for name in Formula.parse(text).columns
+        ]
+
     def prepare(self, sample: Sample) -> Sample:
         if self.method == "DSS" and self.followup:
             return self.followup.prepare(sample)

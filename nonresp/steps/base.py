@@ -134,6 +134,16 @@ class Step(Options):
     models_response: ClassVar[bool] = False
     calibrates: ClassVar[bool] = False
 
+    @property
+    def recruits(self) -> bool:
+        """Whether it gains respondents, whose blanks imputation must then see."""
+        return False
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that it needs for nonrespondents too."""
+        return [] if self.calibrates else list(getattr(self, "by", ()))
+
     def prepare(self, sample: Sample) -> Sample:
         """The sample for the whole chain, if this step changes who counts as answering."""
         return sample

@@ -51,11 +51,19 @@ class Chain:
     """Which link took the nonrespondents' weight away."""
     cache: dict[Hashable, Any] = field(default_factory=dict)
     """What variance methods worked out from the chain, kept for the next outcome."""
+    inputs: set[str] = field(default_factory=set)
+    """The columns that the steps read."""
 
     @classmethod
     def fit(cls, sample: Sample, steps: Sequence[Step]) -> "Chain":
         chain = cls(sample, tuple(steps))
-        steps = _simple_steps(steps)
+        with sample.columns.recording() as chain.inputs:
+            chain._link(_simple_steps(steps))
+        chain._check_totals()
+        return chain
+
+    def _link(self, steps: list[Step]) -> None:
+        sample = self.sample
         explicit = steps.pop(0) if steps and isinstance(steps[0], Eligibility) else None
         if not any(step.models_response or step.calibrates for step in steps):
             steps.insert(0, Classes())
@@ -68,18 +76,16 @@ class Chain:
         if explicit and not sample.has(Disposition.UNKNOWN):
             warn("The eligibility step changed nothing: no unit's eligibility is unknown.")
         elif explicit:
-            chain._add(explicit.bind(chain._setting(KNOWN)))
+            self._add(explicit.bind(self._setting(KNOWN)))
         elif sample.has(Disposition.UNKNOWN):
-            chain._add(EligibilityAdjustment(classes or Groups.whole(len(sample)), sample))
+            self._add(EligibilityAdjustment(classes or Groups.whole(len(sample)), sample))
         for place, step in enumerate(steps):
             if place == response:
-                chain.response = len(chain.links)
+                self.response = len(self.links)
             if place == response and classes and isinstance(step, Classes):
-                chain._add(ClassAdjustment(classes, sample, step.rate == "weighted"))
+                self._add(step.within(classes, sample))
             else:
-                chain._add(step.bind(chain._setting(ELIGIBLE if place < response else RESPONDENTS)))
-        chain._check_totals()
-        return chain
+                self._add(step.bind(self._setting(ELIGIBLE if place < response else RESPONDENTS)))
 
     def _check_totals(self) -> None:
         """Point out weight that the response step lost, and known totals that classes undid."""
@@ -202,12 +208,15 @@ class Chain:
         return Influence([term for _, term in placed])
 
 
-def prepared(sample: Sample, steps: Sequence[Step]) -> Sample:
-    """The sample as the steps need it."""
+def check_order(steps: Sequence[Step]) -> None:
     for step in steps:
         if not isinstance(step, Step):
             raise InputError(f"{step!r} is not a step. Pass steps such as nr.Classes(by='region').")
     _simple_steps(steps)
+
+
+def prepared(sample: Sample, steps: Sequence[Step]) -> Sample:
+    """The sample as the steps need it."""
     return reduce(lambda so_far, step: step.prepare(so_far), steps, sample)
 
 

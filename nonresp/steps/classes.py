@@ -29,6 +29,8 @@ class Classes(Step):
         Merge each class with fewer respondents than this into the class of nearest response rate.
     missing : {"stop", "class"}
         Whether rows without a label are an error, or a class of their own.
+    complete : list of str, optional
+        Adjust only the respondents who answered all these items (Platek and Gray's 3.7a and 3.9).
     """
 
     models_response: ClassVar[bool] = True
@@ -37,9 +39,32 @@ class Classes(Step):
     rate: Literal["weighted", "unweighted"] = "weighted"
     collapse: Annotated[int, Field(ge=1)] | None = None
     missing: Literal["stop", "class"] = "stop"
+    complete: Names = ()
 
     def bind(self, setting: Setting) -> Adjustment:
-        return ClassAdjustment(self.form(setting.sample), setting.sample, self.rate == "weighted")
+        return self.within(self.form(setting.sample), setting.sample)
+
+    def within(self, classes: Groups, sample: Sample) -> Adjustment:
+        if not self.complete:
+            return ClassAdjustment(classes, sample, self.rate == "weighted")
+        gappy = np.any([sample.unanswered(name) for name in self.complete], axis=0)
+        stranded = (classes.sum(sample.responded & ~gappy) == 0) & (
+            classes.sum(sample.rows(ELIGIBLE) & ~sample.responded) > 0
+        )
+        if stranded.any():
+            raise InputError(
+                f"No respondent in {classes.where(stranded)} answered all of"
+                f" {quoted(self.complete)}. Use wider classes, or fewer items under complete."
+            )
+        # Incomplete records form a cell of their own, in which everyone responded.
+        records = Groups.labelled("record", gappy * 1, ["complete", "incomplete"])
+        adjustment = ClassAdjustment(classes.cross(records), sample, self.rate == "weighted")
+        adjustment.covariates = list(classes.labels)
+        adjustment.description = (
+            "The nonrespondents' weight went only to those in their class who answered all of"
+            f" {quoted(self.complete)}, by the {self.rate} response rate."
+        )
+        return adjustment
 
     def form(self, sample: Sample) -> Groups:
         """The classes, each with respondents wherever it has weight to carry."""

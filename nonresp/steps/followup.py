@@ -64,6 +64,10 @@ class Followup(Step):
             )
         return self
 
+    @property
+    def recruits(self) -> bool:
+        return True
+
     def prepare(self, sample: Sample) -> Sample:
         columns = sample.columns if self.id is None else joined(sample.columns, self.data, self.id)
         pool = sample.disposition == Disposition.NONRESPONDENT
@@ -71,7 +75,9 @@ class Followup(Step):
         chosen = ~codes.blank()[codes.codes]
         self._check_choice(sample, columns, chosen, pool)
         rows = np.flatnonzero(chosen)
-        outcome, _ = classify(self.status, Columns(columns.frame.iloc[rows]))
+        outcome, _, too_few = classify(self.status, Columns(columns.frame.iloc[rows]))
+        demoted = sample.demoted.copy()
+        demoted[rows] |= too_few
         renamed = np.array(
             [
                 Disposition.RESPONDENT,
@@ -91,6 +97,7 @@ class Followup(Step):
             sample,
             columns=columns,
             disposition=disposition,
+            demoted=demoted,
             subsample=subsample,
             followed_up=pool & (disposition == Disposition.RESPONDENT),
         )

@@ -3,6 +3,7 @@
 import ast
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ class Formula:
     """Each variable, and whether it only appears as `C(variable)`."""
 
     @classmethod
+    @lru_cache(maxsize=100)
     def parse(cls, text: str) -> "Formula":
         import formulaic  # loads slowly, and few analyses need it
 
@@ -81,6 +83,10 @@ class Formula:
             for name in names:
                 variables[name] = variables.get(name, True) and factor.expr == f"C({name})"
         return cls(text, parsed, {short: name for name, short in aliases.items()}, variables)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(map(self.readable, self.variables))
 
     def readable(self, name: str) -> str:
         return re.sub(r"quoted_\d+_", lambda found: self.aliases.get(found[0], found[0]), name)
@@ -159,12 +165,14 @@ class ModelMatrix:
             name = formula.readable(variable)
             if coded or columns.is_categorical(name, rows):
                 levels = columns.groups([name])
-                require_labels(levels, rows, "The response model needs it for every eligible unit.")
+                require_labels(
+                    levels, rows, "The model needs it there: fill those cells, or impute them."
+                )
                 categories.append(levels)
                 parts.append(Groups(levels.codes * rows, levels.size))
                 data[variable] = pd.Categorical.from_codes(levels.codes, pd.Index(levels.names))
             else:
-                data[variable] = columns.complete_numbers(name, rows, "the response model")  # type: ignore[assignment]
+                data[variable] = columns.complete_numbers(name, rows, "the model")  # type: ignore[assignment]
                 parts.append(Groups.distinct(np.asarray(data[variable])))
         if (levels_in_all := sum(levels.size for levels in categories)) > MOST_COEFFICIENTS:
             raise _too_large(formula, levels_in_all)
@@ -194,9 +202,7 @@ class ModelMatrix:
             )
             for term, places in spec.term_indices.items()
         }
-        return cls(
-            cells, values, names, terms, list(map(formula.readable, formula.variables)), categories
-        )
+        return cls(cells, values, names, terms, formula.columns, categories)
 
 
 def _evaluate(formula: Formula, frame: pd.DataFrame) -> Any:
@@ -220,6 +226,6 @@ def _evaluate(formula: Formula, frame: pd.DataFrame) -> Any:
 
 def _too_large(formula: Formula, size: int) -> InputError:
     return InputError(
-        f"Formula '{formula.text}' needs {size:,} coefficients, but a response model takes 1 to"
+        f"Formula '{formula.text}' needs {size:,} coefficients, but a model takes 1 to"
         f" {MOST_COEFFICIENTS}."
     )

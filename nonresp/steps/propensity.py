@@ -52,6 +52,10 @@ class Propensity(Step):
         Formula.parse(self.formula)
         return self
 
+    @property
+    def covariates(self) -> list[str]:
+        return Formula.parse(self.formula).columns
+
     def bind(self, setting: Setting) -> Adjustment:
         sample = setting.sample
         matrix = ModelMatrix.of(Formula.parse(self.formula), sample.columns, sample.rows(ELIGIBLE))

@@ -1,30 +1,45 @@
-"""Joining a follow-up's own file to the sample, by id."""
+"""Matching a second file, such as a follow-up's own, to the sample by id."""
 
 import numpy as np
 import pandas as pd
 
 from nonresp.columns import Columns, label_of, match_key
 from nonresp.errors import InputError, plural, quoted
-from nonresp.groups import BLANK
+from nonresp.groups import BLANK, Integers
 
 
-def joined(columns: Columns, second: pd.DataFrame, identifier: str) -> Columns:
-    """The sample's columns, their blanks filled from the second file, and its other columns."""
-    extra = Columns(second)
-    ours, theirs = (pd.Index(side.series(identifier).map(label_of)) for side in (columns, extra))
-    for ids, where in ((ours[ours.isin(theirs)], "data"), (theirs, "follow-up file")):
+def _ids(columns: Columns, identifier: str) -> "pd.Index[str]":
+    return pd.Index(columns.series(identifier).map(label_of))
+
+
+def places_in(columns: Columns, second: Columns, identifier: str, name: str) -> Integers:
+    """For each row of the sample, its row in the second file, or -1."""
+    ours = _ids(columns, identifier)
+    try:
+        theirs = _ids(second, identifier)
+    except InputError as error:
+        raise InputError(f"In the {name}: {error}") from None
+    for ids, where in ((ours[ours.isin(theirs)], "data"), (theirs, name)):
         if len(bad := ids[ids.duplicated() | (ids == BLANK)]):
             raise InputError(
                 f"Id column '{identifier}' of the {where} is blank or repeated:"
                 f" {quoted(bad.unique())}. Give each unit its own id."
             )
+    return theirs.get_indexer(ours)
+
+
+def joined(columns: Columns, second: pd.DataFrame, identifier: str) -> Columns:
+    """The sample's columns, their blanks filled from the second file, and its other columns."""
+    extra = Columns(second)
+    places = places_in(columns, extra, identifier, "follow-up file")
+    ours, theirs = _ids(columns, identifier), _ids(extra, identifier)
     if len(strangers := theirs[~theirs.isin(ours)]):
         raise InputError(
             f"The follow-up file has {plural(len(strangers), 'id')} that column '{identifier}' of"
             f" the data lacks: {quoted(strangers)}. Ids must match as typed, leading zeros"
             " included."
         )
-    frame, places = columns.frame.copy(deep=False), theirs.get_indexer(ours)
+    frame = columns.frame.copy(deep=False)
     known = {match_key(name): name for name in frame.columns}
     for name in second.columns:
         added = np.array([*extra.series(name), None], dtype=object)[places]

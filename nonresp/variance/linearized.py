@@ -10,6 +10,7 @@ from nonresp.quantity import Quantity
 from nonresp.stages import Stage
 from nonresp.status import Disposition
 from nonresp.variance.base import Variance
+from nonresp.variance.imputed import Imputed
 from nonresp.variance.precision import Evidence
 from nonresp.variance.response import Response
 
@@ -34,11 +35,18 @@ def _variance(quantity: Quantity) -> Floats:
     chain = quantity.chain
     sample, response = chain.sample, Response.of(chain)
     cells = max(quantity.domains.size, *(link.adjustment.cells.size for link in chain.links))
-    width = max(TABLE_ENTRIES // cells, 1)
     values, variance = quantity.linearized, np.zeros(len(quantity.estimate))
+    imputed = Imputed(quantity)
+    if imputed.estimated:
+        values, cells = values + imputed.smoothing(), max(cells, imputed.cells)
+    width = max(TABLE_ENTRIES // cells, 1)
     for start in range(0, len(variance), width):
         block = slice(start, start + width)
-        influence = chain.influence(quantity.domains, values, quantity.combination(block))
+        combination = quantity.combination(block)
+        influence = chain.influence(quantity.domains, values, combination)
+        if imputed.parts:
+            influence += imputed.donated(combination)
+            variance[block] += imputed.remainder(combination)
         residual = influence.lost_if(Disposition.NONRESPONDENT)
         rest = influence.kept_if(Disposition.NONRESPONDENT)
         thinned = residual if response.thinning is None else residual.times(response.thinning)

@@ -1,11 +1,13 @@
-"""Choosing a variance method by name."""
+"""Choosing a variance method: by name, and to suit the imputation."""
 
 from typing import Any
 
+from nonresp.errors import InputError, quoted, warn
+from nonresp.imputation.origin import Origin
 from nonresp.options import choose
 from nonresp.variance.base import Variance
 from nonresp.variance.linearized import Linearized
-from nonresp.variance.replicates import Bootstrap, Jackknife
+from nonresp.variance.replicates import Bootstrap, Jackknife, Replicates
 from nonresp.variance.textbook import OhScheuren
 
 METHODS: dict[str, type[Variance]] = {
@@ -15,9 +17,45 @@ METHODS: dict[str, type[Variance]] = {
     "oh-scheuren": OhScheuren,
 }
 
+FALLBACK_REPLICATES = 300
+
 
 def as_variance(choice: Any) -> Variance:
     """A method from itself, its name, or a mapping of its name to its options."""
     if choice is None or isinstance(choice, Variance):
         return choice or Linearized()
     return choose(choice, METHODS, "variance method")
+
+
+def suited(method: Variance, origin: Origin | None) -> Variance:
+    """The method, if it is valid for what was imputed. The default gives way to one that is."""
+    if origin is None:
+        return method
+    nearest, tangled = quoted(origin.by_neighbour), quoted(sorted(origin.tangled))
+    if isinstance(method, OhScheuren):
+        raise InputError("Oh and Scheuren's formula ignores imputation. Use the default variance.")
+    if nearest and isinstance(method, Replicates):
+        raise InputError(
+            f"Replicates are not valid after nearest-neighbour imputation, as of {nearest}. Use the"
+            " default variance, which counts each donor's uses."
+        )
+    if not tangled or isinstance(method, Bootstrap):
+        return method
+    role = f"Imputed values of {tangled} bear on classes, domains, shares or other imputations"
+    if isinstance(method, Jackknife):
+        raise InputError(
+            f"{role}. The jackknife cannot adjust for that, and imputing afresh in its replicates"
+            " would overstate the error many times. Use the bootstrap."
+        )
+    if nearest:
+        warn(
+            f"{role}. With nearest neighbours no variance method covers that, so those standard"
+            " errors may be too small. Use pmm or hotdeck instead."
+        )
+        return method
+    warn(
+        f"{role}. Linearization cannot follow that, so those standard errors come from"
+        f" {FALLBACK_REPLICATES} bootstrap replicates. Set variance: bootstrap to choose the"
+        " number."
+    )
+    return Bootstrap.of(FALLBACK_REPLICATES)

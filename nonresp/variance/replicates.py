@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,6 +15,7 @@ from nonresp.steps.chain import Chain
 from nonresp.variance.base import Variance
 from nonresp.variance.perturbations import (
     Block,
+    Layer,
     Level,
     Tally,
     delete_group,
@@ -24,6 +25,7 @@ from nonresp.variance.perturbations import (
     tallies_of,
 )
 from nonresp.variance.precision import Evidence
+from nonresp.variance.reimputed import RaoShao, ShaoSitter
 from nonresp.variance.replay import Replay
 from nonresp.variance.response import Response
 
@@ -35,6 +37,31 @@ MOST_WORK = 2e10
 Seed = Annotated[int, Field(ge=0)]
 
 
+class _Observed(NamedTuple):
+    """Quantities without imputed values, which need only the replicates' weighted sums."""
+
+    quantities: Sequence[Quantity]
+
+    def estimates(self, replay: Replay, layers: list[Layer]) -> list[Floats]:
+        columns = {
+            (id(values), quantity.domains): (values, quantity.domains)
+            for quantity in self.quantities
+            for values in (quantity.values, quantity.base)
+            if values is not None
+        }
+        totals = replay.totals(list(columns.values()), layers, layers[0].table.shape[1])
+        sums = dict(zip(columns, totals, strict=True))
+        return [
+            each.combine(
+                sums[id(each.values), each.domains], sums.get((id(each.base), each.domains))
+            )
+            for each in self.quantities
+        ]
+
+    def remainders(self) -> list[Floats]:
+        return [np.zeros(1)] * len(self.quantities)
+
+
 class Replicates(Variance):
     redoes_choices: ClassVar[bool]
 
@@ -44,6 +71,10 @@ class Replicates(Variance):
 
     @abstractmethod
     def _blocks(self, levels: list[Level], tallies: list[Tally], width: int) -> Iterator[Block]: ...
+
+    @abstractmethod
+    def _imputed(self, quantities: Sequence[Quantity]) -> RaoShao | ShaoSitter:
+        """How its replicates treat imputed values."""
 
     def replay(self, chain: Chain, limit: float = MOST_WORK) -> Iterator[tuple[Replay, Block]]:
         """Each block of replicates, with the layers of all its steps. Warns of their mishaps."""
@@ -74,35 +105,25 @@ class Replicates(Variance):
 
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
         chain = quantities[0].chain
-        columns = {
-            (id(values), quantity.domains): (values, quantity.domains)
-            for quantity in quantities
-            for values in (quantity.values, quantity.base)
-            if values is not None
-        }
+        estimator = self._imputed(quantities) if quantities[0].origin else _Observed(quantities)
         squares, counted = (
             [np.zeros(len(quantity.estimate)) for quantity in quantities] for _ in range(2)
         )
         whole = 0.0
         for replay, (layers, scales) in self.replay(chain):
-            sums = dict(
-                zip(
-                    columns, replay.totals(list(columns.values()), layers, len(scales)), strict=True
-                )
-            )
             whole += scales.sum()
-            for quantity, square, count in zip(quantities, squares, counted, strict=True):
-                parts = (
-                    sums.get((id(values), quantity.domains))
-                    for values in (quantity.values, quantity.base)
-                )
-                errors = quantity.combine(*parts) - quantity.estimate[:, None]  # type: ignore[arg-type]
+            for quantity, estimates, square, count in zip(
+                quantities, estimator.estimates(replay, layers), squares, counted, strict=True
+            ):
+                errors = estimates - quantity.estimate[:, None]
                 square += np.nan_to_num(errors) ** 2 @ scales
                 count += np.isfinite(errors) @ scales
         # Replicates vary a lone respondent's sampling, but not its response.
         unvaried = Response.of(chain).uncertainty - (1 - chain.sample.layout.fraction)
         variances: list[Floats] = []
-        for quantity, square, count in zip(quantities, squares, counted, strict=True):
+        for quantity, square, count, remainder in zip(
+            quantities, squares, counted, estimator.remainders(), strict=True
+        ):
             evidence = Evidence.of(quantity)
             partial = (count < whole * (1 - 1e-9)) & (count > 0)
             if (
@@ -113,7 +134,8 @@ class Replicates(Variance):
                     f"Some replicates had no respondent in {quantity.domains.where(partial)}. The"
                     " standard errors there come from the others, and may be too small."
                 )
-            variances.append(divide(square * whole, count) + evidence.borrowed(quantity, unvaried))
+            variance = np.maximum(divide(square * whole, count) + remainder, 0)
+            variances.append(variance + evidence.borrowed(quantity, unvaried))
         return variances
 
 
@@ -152,6 +174,9 @@ class Jackknife(Replicates):
     def describe(self) -> str:
         kind = f"a jackknife of {self.groups} groups" if self.groups else "the delete-one jackknife"
         return f"{kind}, with every step redone in each replicate"
+
+    def _imputed(self, quantities: Sequence[Quantity]) -> RaoShao:
+        return RaoShao(quantities)
 
     def _count(self, levels: list[Level], tallies: list[Tally]) -> int:
         varied = [level.stage.share for level in levels] + [tally.strength for tally in tallies]
@@ -200,6 +225,9 @@ class Bootstrap(Replicates):
             f"the Rao-Wu bootstrap, with every step redone in each of {self.replicates:,}"
             " replicates"
         )
+
+    def _imputed(self, quantities: Sequence[Quantity]) -> ShaoSitter:
+        return ShaoSitter(quantities, np.random.default_rng([self.seed, 1]))
 
     def _count(self, levels: list[Level], tallies: list[Tally]) -> int:
         return self.replicates

@@ -24,6 +24,17 @@ class Phase(NamedTuple):
     classes: Groups
 
 
+def own_correction(stage: Stage, classes: Groups) -> Floats:
+    """By row, sqrt(1 - 1 / n) where a class is exactly one parent of a stage of n elements."""
+    if stage.clusters is not None:
+        return np.ones(len(classes.codes))
+    parent = stage.parents.codes[classes.example]
+    strays = classes.sum(parent.take(classes.codes) != stage.parents.codes)
+    drawn = stage.drawn[parent]
+    same = (strays == 0) & (classes.sum(stage.count) == drawn)
+    return np.sqrt(np.where(same, 1 - 1 / drawn, 1)).take(classes.codes)
+
+
 @dataclass(frozen=True, eq=False)
 class Response:
     """What the variance needs to know about a chain's response model, whatever the outcome."""
@@ -107,18 +118,14 @@ class Response:
         """
         if stage.clusters is not None:
             return self.inflation
-        classes, parents = self.classes, stage.parents
+        classes = self.classes
         if self.chain.sample.subsample:
             # Under a follow-up, this gives the exact variance of double sampling.
             drawn = np.maximum(classes.sum(stage.count), 1)
             return self.inflation * np.sqrt(np.where(self._inflated, 1 - 1 / drawn, 1)).take(
                 classes.codes
             )
-        parent = parents.codes[classes.example]
-        strays = classes.sum(parent.take(classes.codes) != parents.codes)
-        drawn = stage.drawn[parent]
-        same = (strays == 0) & (classes.sum(stage.count) == drawn) & self._inflated
-        return self.inflation * np.sqrt(np.where(same, 1 - 1 / drawn, 1)).take(classes.codes)
+        return self.inflation * np.where(self.inflation > 1, own_correction(stage, classes), 1)
 
     @cached_property
     def thinning(self) -> Floats | None:

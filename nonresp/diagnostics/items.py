@@ -1,0 +1,49 @@
+"""Which items the respondents left blank."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from nonresp.estimator import Estimator
+from nonresp.groups import Groups, Mask
+
+
+def _blank(estimator: Estimator, name: str) -> Mask:
+    """The respondents who gave no value, whatever was imputed."""
+    sample = estimator.completion.recipe.sample if estimator.completion else estimator.sample
+    return sample.columns.gaps(name, sample.responded) & sample.responded
+
+
+def item_rates(estimator: Estimator, items: Sequence[str]) -> pd.DataFrame:
+    sample, rows = estimator.sample, []
+    count, base = sample.responding_count, sample.base * sample.responded
+    for name in items:
+        blank, unanswered = _blank(estimator, name), sample.unanswered(name)
+        left = sample.columns.gaps(name, sample.responded) & sample.responded
+        # A question that did not apply to someone is no part of its response rate.
+        asked = ~(blank & ~unanswered)
+        rows.append(
+            (
+                name,
+                count @ ~blank,
+                count @ ~asked,
+                count @ (unanswered & ~left),
+                count @ left,
+                count @ ~blank / (count @ asked or np.nan),
+                base @ ~blank / (base @ asked or np.nan),
+            )
+        )
+    names = ["item", "observed", "deduced", "imputed", "blank", "rate", "weighted_rate"]
+    return pd.DataFrame(rows, columns=names)
+
+
+def item_patterns(estimator: Estimator, items: Sequence[str]) -> pd.DataFrame:
+    sample = estimator.sample
+    blanks = {name: _blank(estimator, name) for name in items}
+    patterns = Groups.whole(len(sample)).cross(*(Groups(each * 1, 2) for each in blanks.values()))
+    table = pd.DataFrame({name: blank[patterns.example] for name, blank in blanks.items()})
+    table.insert(len(blanks), "respondents", patterns.sum(sample.responding_count), True)
+    counts = table.iloc[:, -1].to_numpy()
+    order = np.argsort(-counts, kind="stable")
+    return table.iloc[order[counts[order] > 0]].reset_index(drop=True)

@@ -1,0 +1,96 @@
+"""Platek and Gray's ways of looking at a weight adjustment, and at error in the answers."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from nonresp.errors import InputError
+from nonresp.groups import Floats, divide
+from nonresp.status import ELIGIBLE, RESPONDENTS, Disposition
+from nonresp.steps.classes import ClassAdjustment
+from nonresp.survey import Survey
+
+
+def implicit_values(adjusted: Survey, outcome: str) -> "pd.Series[float]":
+    """The value that a classes step in effect imputes to each nonrespondent; NaN for other rows.
+
+    With these values, the weights that entered the step give the same total as those that left it.
+    """
+    chain, (values,) = adjusted._estimator.answers(outcome, imputed=True)
+    link, sample = chain.answering, chain.sample
+    if not isinstance(link.adjustment, ClassAdjustment):
+        raise InputError("Implicit values are defined for a survey adjusted by classes.")
+    classes, before = link.adjustment.cells, chain.full_weights
+    missing = sample.rows(ELIGIBLE - RESPONDENTS)
+    gained = classes.sum((link.weights - before) * values)
+    size = sample.count if link.adjustment.reads[0].source == "counts" else before
+    shares = divide(gained, classes.sum(size * missing))[classes.codes] * size
+    implicit = np.full(len(adjusted._index), np.nan)
+    implicit[sample.present] = np.where(missing, divide(shares, before), np.nan)
+    return pd.Series(implicit, adjusted._index, name=outcome)
+
+
+def factor_distribution(factors: Survey | ArrayLike, threshold: float = 1.05) -> pd.DataFrame:
+    """How many cells have a nonresponse factor in each band, from `lower` to below `upper`.
+
+    `factors` is an adjusted survey, or the factors themselves. Five equal bands lead from 1 to the
+    threshold and five follow it; `critical` marks those at or above it.
+    """
+    if isinstance(factors, Survey):
+        link, sample = factors._estimator.chain.answering, factors._estimator.sample
+        factors = link.factor[link.adjustment.cells.sum(sample.responded) > 0, 0]
+    values = np.ravel(np.asarray(factors, dtype=float)).round(10)
+    if not (1 < threshold < np.inf and values.size and np.isfinite(values).all()):
+        raise InputError("The distribution needs finite factors, and a threshold above 1.")
+    edges = np.array([-np.inf, *(1 + np.arange(11) * (threshold - 1) / 5).round(10), np.inf])
+    cells = np.bincount(np.searchsorted(edges, values, side="right") - 1, minlength=12)
+    table = pd.DataFrame({"lower": edges[:-1], "upper": edges[1:], "cells": cells})
+    table = table.assign(share=cells / cells.sum(), critical=table.lower >= round(threshold, 10))
+    return table.iloc[int(cells[0] == 0) :].reset_index(drop=True)
+
+
+def error_components(
+    adjusted: Survey, outcome: str, truth: str, reported: str | None = None
+) -> "pd.Series[float]":
+    """The five parts that sum to an estimated total, where every unit's true value is known.
+
+    `truth` is the column of true values. `reported` holds what each unit would have said; by
+    default, those who said nothing would have told the truth.
+    """
+    parts = []
+    for estimator in adjusted._estimator.draws:
+        chain, (used,) = estimator.answers(outcome, imputed=True)
+        sample = estimator.sample
+        if sample.has(Disposition.UNKNOWN) or sample.subsample:
+            raise InputError("The components need known eligibility, and no follow-up.")
+        eligible, base = sample.rows(ELIGIBLE), sample.base
+        true, said = (
+            sample.columns.complete_numbers(name, eligible, "the breakdown")
+            for name in (truth, reported or truth)
+        )
+        said = np.where(sample.responded & ~sample.unanswered(outcome), used, said)
+        kept: Floats = chain.answered
+        parts.append(
+            {
+                "true_values": base @ true,
+                "response_error": base @ (said - true),
+                "item_nonresponse": base @ (kept * (used - said)),
+                "unit_nonresponse": -base @ ((1 - kept) * said),
+                "weight_adjustment": (chain.weights - base * kept) @ used,
+            }
+        )
+    return pd.DataFrame(parts).mean()
+
+
+def misclassification(counts: pd.DataFrame) -> pd.DataFrame:
+    """From a reinterview's counts, true status down and reported across, each row as shares."""
+    table = pd.DataFrame(counts).apply(pd.to_numeric, errors="coerce")
+    if table.empty or not (table >= 0).all(axis=None) or not (table.sum(axis=1) > 0).all():
+        raise InputError(
+            "A reinterview table holds counts of 0 or more, some in every row, with the true"
+            " statuses as its index."
+        )
+    last = table.iloc[:, -1]
+    if table.shape[1] > 2 and np.allclose(last, table.sum(axis=1) - last):
+        raise InputError("The table's last column is the total of the others. Leave it out.")
+    return table.div(table.sum(axis=1), axis=0)

@@ -1,0 +1,1 @@
+"""Filling the items that respondents left blank."""

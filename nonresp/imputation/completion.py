@@ -1,0 +1,246 @@
+"""Running the imputations in order, and keeping the record of what each one filled."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from nonresp.columns import Columns
+from nonresp.errors import InputError, collected_warnings, quoted, warn
+from nonresp.groups import Floats, Mask
+from nonresp.imputation.chained import Equation, chain_equations
+from nonresp.imputation.donors import hot_deck, nearest
+from nonresp.imputation.known import check_rules, cold_deck, deduce, matching
+from nonresp.imputation.options import Impute
+from nonresp.imputation.predicted import predict
+from nonresp.imputation.task import Fill, Replicate, RowOrder, Task
+from nonresp.progress import announce
+from nonresp.sample import Sample
+from nonresp.status import ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
+
+METHODS: dict[str, Callable[[Task], tuple[Fill, Columns]]] = {
+    "rule": deduce,
+    "mean": predict,
+    "ratio": predict,
+    "regression": predict,
+    "hotdeck": hot_deck,
+    "nearest": nearest,
+    "colddeck": cold_deck,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """The imputations, one column at a time, checked against a sample."""
+
+    sample: Sample
+    entries: tuple[tuple[Impute, str], ...]
+    pools: dict[str, Mask]
+    order: RowOrder
+    matrices: dict[int, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, sample: Sample, imputations: Sequence[Impute], needed: Iterable[str]) -> "Recipe":
+        """`needed` are the columns that nonrespondents must have too."""
+        name = sample.columns.name
+        entries = tuple((each, name(column)) for each in imputations for column in each.column)
+        wide = {name(column) for column in needed if sample.columns.has(column)}
+        wide |= {column for each, column in entries if each.among == "sample"}
+        for each, column in reversed(entries):
+            if each.among == "respondents":
+                wide.discard(column)
+            elif column in wide:
+                wide |= set(map(name, each.inputs)) - _answers(entries, each)
+        everyone = sample.rows(EVERYONE if sample.has(Disposition.UNKNOWN) else ELIGIBLE)
+        pools = {
+            column: everyone if column in wide else sample.rows(RESPONDENTS)
+            for _, column in entries
+        }
+        for each, column in entries:
+            _check_entry(sample, each, column, pools[column])
+        if len(copies := {each.copies for each in imputations} - {1}) > 1:
+            raise InputError(f"The imputations ask for {quoted(sorted(copies))} draws. Use one.")
+        return cls(sample, entries, pools, RowOrder(sample.columns))
+
+    def repeats(self, other: "Recipe") -> bool:
+        """Given the same imputations, whether it would complete the data in the same way."""
+        return self.sample is other.sample and all(
+            pool is other.pools[column] for column, pool in self.pools.items()
+        )
+
+    @property
+    def copies(self) -> int:
+        return max(each.copies for each, _ in self.entries)
+
+
+def _answers(entries: Sequence[tuple[Impute, str]], each: Impute) -> set[str]:
+    """The columns of a chain, which can predict one another wherever they are known."""
+    return {column for other, column in entries if other.method == each.method == "pmm"}
+
+
+def _check_entry(sample: Sample, each: Impute, column: str, pool: Mask) -> None:
+    design, name = sample.design, sample.columns.name
+    fixed = (design.weight, design.probability, design.count, *design.strata, *design.cluster)
+    if column in {name(other) for other in fixed if other}:
+        raise InputError(f"'{column}' is part of the design, which is known and never imputed.")
+    if column in set(map(name, each.inputs)):
+        raise InputError(f"'{column}' cannot be imputed from itself. Name other columns.")
+    if each.method != "colddeck" and not (pool & ~sample.columns.gaps(column, pool)).any():
+        raise InputError(
+            f"'{column}' has no observed value to impute from. Check the column and the status"
+            " codes."
+        )
+    ignored = set(map(name, design.cluster[:1])) - set(map(name, each.by))
+    if each.is_multiple and each.method != "pmm" and ignored:
+        raise InputError(
+            f"Draws by {each.method} ignore the clusters, which would make the standard errors of"
+            f" '{column}' too small. Use pmm, or leave draws out."
+        )
+
+
+@dataclass(eq=False)
+class Completion:
+    """One completed data set."""
+
+    recipe: Recipe
+    columns: Columns
+    fills: list[Fill] = field(default_factory=list)
+    made_up: dict[str, Mask] = field(default_factory=dict)
+    """By column, the rows whose value is neither observed nor deduced from what was."""
+    upstream: dict[Fill, set[str]] = field(default_factory=dict)
+    """For each fill, the inputs that had values made up when it read them."""
+
+    @classmethod
+    def of(cls, recipe: Recipe, draw: int = 0) -> "Completion":
+        return cls(recipe, recipe.sample.columns)._run(draw, None, None)
+
+    def redone(self, replicate: Replicate) -> "Completion":
+        """Imputed again from a replicate's donors. Multiple and nearest donors' values stand."""
+        with collected_warnings():
+            return Completion(self.recipe, self.recipe.sample.columns)._run(0, replicate, self)
+
+    @cached_property
+    def sample(self) -> Sample:
+        return replace(self.recipe.sample, columns=self.columns, made_up=self.made_up)
+
+    @cached_property
+    def others(self) -> list["Completion"]:
+        """The further completed data sets of a multiple imputation."""
+        others = []
+        for draw in range(1, self.recipe.copies):
+            if self.recipe.copies * len(self.columns) > 1e5:
+                announce("Imputing", draw / self.recipe.copies)
+            others.append(Completion.of(self.recipe, draw))
+        return others
+
+    def require_labels(self, columns: Sequence[str]) -> None:
+        """Stop if a column that is to form groups holds predictions."""
+        names = {self.columns.name(name) for name in columns if self.columns.has(name)}
+        for fill in self.fills:
+            if fill.column in names and fill.options.predicts and fill.rows.any():
+                raise InputError(
+                    f"'{fill.column}' forms classes or domains, but method {fill.options.method}"
+                    " gives it values between its codes. Use hotdeck, nearest or pmm."
+                )
+
+    def uncertain(self, columns: Iterable[str]) -> set[str]:
+        """Those of the columns whose single imputation adds variance."""
+        return {fill.column for fill in self.fills if self.varies(fill)} & set(columns)
+
+    def varies(self, fill: Fill) -> bool:
+        estimated = fill.model is not None or bool(self.uncertain_inputs(fill))
+        return bool(estimated and not fill.options.is_multiple and fill.rows.any())
+
+    def uncertain_inputs(self, fill: Fill) -> set[str]:
+        earlier = self.fills[: self.fills.index(fill)]
+        return {
+            other.column
+            for other in earlier
+            if other.column in self.upstream[fill] and self.varies(other)
+        }
+
+    def _run(
+        self, draw: int, replicate: Replicate | None, real: "Completion | None"
+    ) -> "Completion":
+        entries = list(enumerate(self.recipe.entries))
+        for chained, run in groupby(entries, lambda entry: entry[1][0].method == "pmm"):
+            places = [place for place, _ in run]
+            for batch in [places] if chained else [[place] for place in places]:
+                names = [self.recipe.entries[place][1] for place in batch]
+                try:
+                    self._apply(batch, draw, replicate, real)
+                except InputError as error:
+                    raise InputError(f"Imputing {quoted(names)}: {error}") from None
+        if replicate is None and draw == 0:
+            self._check_rules()
+        return self
+
+    def _apply(
+        self, batch: list[int], draw: int, replicate: Replicate | None, real: "Completion | None"
+    ) -> None:
+        tasks = [self._task(place, draw, replicate, real) for place in batch]
+        options = tasks[0].options
+        self.require_labels([name for task in tasks for name in task.options.by])
+        if real and (options.is_multiple or options.method in ("nearest", "colddeck")):
+            fills = [real.fills[place] for place in batch]
+            for fill in fills:
+                self.columns = self.columns.patched(fill.column, fill.rows, real.columns)
+        elif options.method == "pmm":
+            fills, self.columns = chain_equations([t for t in tasks if isinstance(t, Equation)])
+        else:
+            fill, self.columns = METHODS[options.method](tasks[0])
+            fills = [fill]
+        for task, fill in zip(tasks, fills, strict=True):
+            inputs = [self.columns.name(name) for name in fill.options.inputs]
+            self.upstream[fill] = {name for name in inputs if name in self.made_up}
+            guessed = fill.rows
+            if fill.options.method == "rule":
+                guessed = guessed & np.any([self.made_up[n] for n in self.upstream[fill]], axis=0)
+            if guessed.any():
+                self.made_up[fill.column] = task.made_up | guessed
+            self.fills.append(fill)
+
+    def _task(
+        self, place: int, draw: int, replicate: Replicate | None, real: "Completion | None"
+    ) -> Task:
+        recipe = self.recipe
+        options, column = recipe.entries[place]
+        inputs = set(map(self.columns.name, options.inputs))
+        return (Equation if options.method == "pmm" else Task)(
+            options,
+            column,
+            replace(recipe.sample, columns=self.columns),
+            recipe.pools[column],
+            self.made_up.get(column, np.zeros(len(recipe.sample), dtype=bool)),
+            all(later != column for _, later in recipe.entries[place + 1 :]),
+            recipe.order,
+            (place, draw * options.is_multiple),
+            replicate,
+            real.fills[place] if real else None,
+            None if recipe.pools.keys() & inputs else recipe.matrices,
+        )
+
+    def _check_rules(self) -> None:
+        for column, pool in self.recipe.pools.items():
+            own = [fill for fill in self.fills if fill.column == column]
+            rules = [fill.options for fill in own if fill.options.method == "rule"]
+            check_rules(column, rules, self.columns, pool)
+            for rule, fill in self._unlike_donors(own):
+                warn(
+                    f"Donors of '{column}' that fall under {rule.describe()} gave to units that do"
+                    f" not. Add {quoted(set(rule.when) - set(fill.options.by))} to by."
+                )
+
+    def _unlike_donors(self, fills: list[Fill]) -> Iterator[tuple[Impute, Fill]]:
+        for place, earlier in enumerate(fills):
+            for fill in fills[place + 1 :] if earlier.options.method == "rule" else ():
+                used = set(map(self.columns.name, fill.options.inputs))
+                if (
+                    fill.options.method not in ("rule", "colddeck")
+                    and fill.rows.any()
+                    and not used >= set(map(self.columns.name, earlier.options.when))
+                    and (matching(earlier.options, self.columns) & self.sample.responded).any()
+                ):
+                    yield earlier.options, fill

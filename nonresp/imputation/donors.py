@@ -1,0 +1,133 @@
+"""The hot deck: copying a donor's value, at random or from the nearest neighbour."""
+
+import numpy as np
+import pandas as pd
+
+from nonresp.columns import Columns
+from nonresp.errors import InputError, plural
+from nonresp.groups import Floats, Groups, Integers, Mask, divide
+from nonresp.imputation.drawing import capped, draw, evenly, ranks
+from nonresp.imputation.models import ClassModel
+from nonresp.imputation.task import Fill, Task
+
+APART = 1e6
+"""The distance between classes, in standard deviations, which keeps every neighbour in its own."""
+
+
+def places_for(task: Task) -> Floats:
+    """The rows' random numbers. A replicate keeps the real ones, so that only the donors vary."""
+    if not (task.replicate and task.real and task.real.places is not None):
+        return task.uniforms()
+    afresh, places = task.replicate.random.random((2, len(task.sample)))
+    return np.where(afresh < task.replicate.settled, places, task.real.places)
+
+
+def hot_deck(task: Task) -> tuple[Fill, Columns]:
+    _check_limit(task)
+    weights, places = _chances(task, task.classes, places_for(task))
+    key = task.columns.sort_key(task.column)
+    donor = draw(task.classes, weights, key, task.recipients, places)
+    model = ClassModel.of_means(task.classes, weights)
+    fill = Fill(task.options, task.column, task.recipients, model, places)
+    return fill, task.columns.taken(task.column, donor)
+
+
+def _check_limit(task: Task) -> None:
+    limit, classes = task.options.limit, task.classes
+    if limit is None or task.replicate:
+        return
+    if (task.sample.count[task.donors | task.recipients] > 1).any():
+        raise InputError("limit counts rows, so it does not apply where a row has a count above 1.")
+    needed = divide(classes.sum(task.recipients), classes.sum(task.donors))
+    if (needed > limit).any():
+        raise InputError(
+            f"The donors in {classes.where(needed > limit)} are too few to be used at most"
+            f" {plural(limit, 'time')}. Raise limit to {np.ceil(needed.max()):.0f}, or use wider"
+            " classes."
+        )
+
+
+def _chances(task: Task, groups: Groups, places: Floats) -> tuple[Floats, Floats]:
+    """The donors' weights and the recipients' places, changed as far as a limit needs."""
+    if task.options.limit is None:
+        return task.weights, places
+    if task.replicate and task.real and task.real.model:
+        real = task.real.model.weights
+        return task.weights * np.where(real > 0, divide(real, task.sample.base), 1), places
+    most, wanted = task.donors * float(task.options.limit), groups.sum(task.recipients)
+    uses = capped(groups, task.weights, most, wanted)
+    scale = divide(groups.sum(task.weights), wanted)[groups.codes]
+    weights = np.where(uses > 0, uses * scale, task.weights)
+    return weights, evenly(groups, task.recipients, places)
+
+
+def nearest(task: Task) -> tuple[Fill, Columns]:
+    """Euclidean distance on standardized predictors. Equally near donors are drawn as above."""
+    _check_limit(task)
+    x = task.predictors()
+    points = located(task.classes, x, task.usable)
+    donors, recipients = np.flatnonzero(task.donors), np.flatnonzero(task.recipients)
+    sites, positions = distinct(points[donors])
+    codes = np.full(len(x), sites.size)
+    codes[donors] = sites.codes
+    # Too slight to matter, except between sites on either side at exactly the same distance.
+    jitter = np.column_stack([task.uniforms()[recipients] - 0.5 for _ in points.T]) * 1e-7
+    room = sites.sum() * (task.options.limit or np.inf)
+    codes[recipients] = _assign(points[recipients] + jitter, positions, room)
+    groups = Groups(codes, sites.size + 1)
+    weights, places = _chances(task, groups, task.uniforms())
+    donor = draw(groups, weights, task.columns.sort_key(task.column), task.recipients, places)
+    model = ClassModel.of_means(_bands(task, x), task.weights)
+    fill = Fill(task.options, task.column, task.recipients, model, donor=donor)
+    return fill, task.columns.taken(task.column, donor)
+
+
+def located(classes: Groups, x: Floats, rows: Mask) -> Floats:
+    """Each row as a point, its class far from every other."""
+    varying = x[:, np.ptp(x[rows], axis=0) > 0]
+    scaled = (varying - varying[rows].mean(axis=0)) / varying[rows].std(axis=0)
+    return np.column_stack([classes.codes * APART, scaled.round(10)])
+
+
+def distinct(points: Floats) -> tuple[Groups, Floats]:
+    """The points grouped by position, in sorted order, and those positions."""
+    parts = [pd.factorize(column, sort=True) for column in points.T]
+    sites = Groups.whole(len(points)).cross(*(Groups(codes, len(found)) for codes, found in parts))
+    return sites, points[sites.example]
+
+
+def _assign(points: Floats, sites: Floats, room: Floats) -> Integers:
+    """Each point's nearest site with room. Where a site is oversubscribed, the nearest get it."""
+    from scipy.spatial import KDTree  # loads slowly
+
+    chosen, waiting = np.zeros(len(points), dtype=np.intp), np.arange(len(points))
+    while len(waiting):
+        free = np.flatnonzero(room > 0)
+        distance, found = KDTree(sites[free], balanced_tree=False).query(points[waiting])
+        chosen[waiting] = free[found]
+        if np.isinf(room[0]):
+            break
+        admitted = (
+            ranks(Groups(chosen, len(sites)), waiting, np.asarray(distance)) < room[chosen[waiting]]
+        )
+        room = room - np.bincount(chosen[waiting[admitted]], minlength=len(sites))
+        waiting = waiting[~admitted]
+    return chosen
+
+
+def _bands(task: Task, x: Floats) -> Groups:
+    """Groups of donors alike in prediction, whose means part the trend from the residuals.
+
+    A class of r donors has about the root of r, so that both their width and noise shrink.
+    """
+    classes, donors = task.classes, np.flatnonzero(task.donors)
+    key = np.where(task.donors, task.columns.sort_key(task.column), 0)
+    score = ClassModel(classes, task.weights, x, x).fit(key)[donors]
+    score = (score / (np.abs(score).max() or 1)).round(10)
+    sites, _ = distinct(np.column_stack([classes.codes[donors], score]))
+    position = np.full(sites.size, len(donors))
+    np.minimum.at(position, sites.codes, ranks(classes, donors, score))
+    size = classes.sum(task.donors)[classes.codes[donors]]
+    bands = np.zeros(len(x), dtype=np.intp)
+    bands[donors] = position[sites.codes] * np.floor(np.sqrt(size / 2) + 0.5) // size
+    return classes.cross(Groups(bands, int(bands.max()) + 1))

@@ -1,0 +1,55 @@
+"""Drawing donors in proportion to their weights, within groups."""
+
+import numpy as np
+
+from nonresp.groups import Floats, Groups, Integers, Mask, divide
+
+
+def draw(groups: Groups, weights: Floats, key: Floats, rows: Mask, places: Floats) -> Integers:
+    """By row, its donor: the one found at its place, 0 to 1, along its group's donors.
+
+    Rows not among `rows` are their own. Donors stand in order of `key`, so the value drawn depends
+    on no row's position, and moves little when the weights do.
+    """
+    donors = np.flatnonzero(weights > 0)
+    donors = donors[np.lexsort((key[donors], groups.codes[donors]))]
+    own = groups.take(donors)
+    ends = np.cumsum(weights[donors] / own.sum(weights[donors])[own.codes])
+    sizes = own.sum().astype(np.intp)
+    last, before = np.cumsum(sizes) - 1, np.cumsum(sizes > 0) - 1
+    codes = groups.codes[rows]
+    found = np.searchsorted(ends, before[codes] + places[rows], side="right")
+    chosen = np.arange(len(rows))
+    chosen[rows] = donors[np.clip(found, (last - sizes + 1)[codes], last[codes])]
+    return chosen
+
+
+def ranks(groups: Groups, rows: Integers, *keys: Floats) -> Integers:
+    """Each of the rows' position within its group, from 0, by the keys; the last key leads."""
+    order = np.lexsort((*keys, codes := groups.codes[rows]))
+    sizes = np.bincount(codes, minlength=groups.size)
+    position = np.empty(len(rows), dtype=np.intp)
+    position[order] = np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[codes[order]]
+    return position
+
+
+def evenly(groups: Groups, rows: Mask, places: Floats) -> Floats:
+    """The places, spaced evenly within each group: a systematic sample, dealt out at random."""
+    chosen = np.flatnonzero(rows)
+    position, codes = ranks(groups, chosen, places[chosen]), groups.codes[chosen]
+    # The fractional part of a sum of uniform numbers is uniform, and says nothing of their order.
+    start = groups.sum(places * rows) % 1
+    spaced = places.copy()
+    spaced[chosen] = (position + start[codes]) / groups.sum(rows)[codes]
+    return spaced
+
+
+def capped(groups: Groups, weights: Floats, most: Floats, wanted: Floats) -> Floats:
+    """Each donor's expected uses: by weight, but none above its `most`. `wanted` is by group."""
+    full = np.zeros(len(weights), dtype=bool)
+    while True:
+        rate = divide(wanted - groups.sum(most * full), groups.sum(weights * ~full))
+        uses = np.where(full, most, weights * rate[groups.codes])
+        if not (over := uses > most * (1 + 1e-12)).any():
+            return uses
+        full |= over

@@ -1,0 +1,77 @@
+"""Values that are looked up rather than estimated: deductive rules, and the cold deck."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from nonresp.columns import Columns, code_key, label_of
+from nonresp.errors import InputError, plural, quoted, suggestion, warn
+from nonresp.groups import Mask
+from nonresp.imputation.options import Impute
+from nonresp.imputation.task import Fill, Task
+from nonresp.steps.second_file import places_in
+
+
+def matching(rule: Impute, columns: Columns) -> Mask:
+    """The rows that meet all of a rule's conditions."""
+    return np.logical_and.reduce(
+        [_holding(columns, name, codes) for name, codes in rule.when.items()]
+    )
+
+
+def _holding(columns: Columns, name: str, codes: Sequence[str]) -> Mask:
+    levels, wanted = columns.groups([name]), set(map(code_key, codes))
+    return np.array([code_key(level) in wanted for level in levels.names])[levels.codes]
+
+
+def deduce(task: Task) -> tuple[Fill, Columns]:
+    rule, columns = task.options, task.columns
+    for name, codes in rule.when.items():
+        if not _holding(columns, name, codes).any():
+            hint = suggestion(codes[0], columns.groups([name]).names)
+            warn(f"No row has {quoted(codes)} in '{name}', so that rule filled nothing. {hint}")
+    covered = matching(rule, columns) & task.pool
+    against = covered & ~task.left & ~_holding(columns, task.column, [str(rule.value)])
+    if (against := against & ~task.made_up).any():
+        warn(
+            f"'{task.column}' breaks {rule.describe()}, in {plural(against.sum(), 'row')}. Those"
+            " values were kept: check them."
+        )
+    fill = Fill(rule, task.column, covered & task.left)
+    deduced = Columns(pd.DataFrame({task.column: [rule.value] * len(covered)}, dtype=object))
+    return fill, columns.patched(task.column, fill.rows, deduced)
+
+
+def check_rules(column: str, rules: Sequence[Impute], columns: Columns, pool: Mask) -> None:
+    """Stop if two rules give one row different values, whether or not it is blank."""
+    for first, second in combinations(rules, 2):
+        both = matching(first, columns) & matching(second, columns) & pool
+        alike = first.when == second.when
+        if code_key(str(first.value)) != code_key(str(second.value)) and (both.any() or alike):
+            raise InputError(
+                f"Two rules for '{column}' contradict each other in {plural(both.sum(), 'row')}:"
+                f" {first.describe()}, and {second.describe()}. Narrow one with a further"
+                " condition."
+            )
+
+
+def cold_deck(task: Task) -> tuple[Fill, Columns]:
+    options, earlier = task.options, Columns(task.options.data)
+    name = options.previous or task.column
+    places = places_in(task.columns, earlier, str(options.id), "cold deck")
+    if (places < 0).all():
+        ids = earlier.series(str(options.id)).head(3).map(label_of)
+        raise InputError(
+            f"No id of the cold deck, such as {quoted(ids)}, is in the data. Ids must match as"
+            " typed, leading zeros included."
+        )
+    try:
+        cells = earlier.series(name).astype(object).mask(earlier.gaps(name, None))
+    except InputError as error:
+        raise InputError(f"In the cold deck: {error}") from None
+    aligned = pd.Series(np.array([*cells, None], dtype=object)[places])
+    previous = Columns(aligned.to_frame(task.column))
+    fill = Fill(options, task.column, task.left & aligned.notna().to_numpy(), previous=previous)
+    return fill, task.columns.patched(task.column, fill.rows, previous)

@@ -1,0 +1,159 @@
+"""What an imputation may be asked to do."""
+
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
+
+from nonresp.columns import label_of
+from nonresp.errors import InputError, listing
+from nonresp.options import Names, Options
+from nonresp.status import Codes
+from nonresp.steps.formula import Formula
+from nonresp.steps.margins import as_table
+
+Method = Literal["rule", "mean", "ratio", "regression", "hotdeck", "nearest", "colddeck", "pmm"]
+
+_CLASSES = {"by", "missing"}
+_ALLOWED: dict[str, set[str]] = {
+    "rule": {"when", "value"},
+    "mean": _CLASSES,
+    "ratio": _CLASSES | {"formula"},
+    "regression": _CLASSES | {"formula", "residual", "draws", "seed"},
+    "hotdeck": _CLASSES | {"limit", "draws", "seed"},
+    "nearest": _CLASSES | {"formula", "limit", "seed"},
+    "colddeck": {"data", "id", "previous"},
+    "pmm": _CLASSES | {"formula", "draws", "seed"},
+}
+_REQUIRED = {
+    "rule": ("when", "value"),
+    "ratio": ("formula",),
+    "regression": ("formula",),
+    "nearest": ("formula",),
+    "colddeck": ("data", "id"),
+}
+PMM_DRAWS = 20
+
+
+def _as_value(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | dict) else label_of(value)
+
+
+class Impute(Options):
+    """Fill a column's blanks. No observed value is changed.
+
+    Parameters
+    ----------
+    column : str or list of str
+    method : {"rule", "mean", "ratio", "regression", "hotdeck", "nearest", "colddeck", "pmm"}
+    by : str or list of str, optional
+        The classes within which donors are found and models fitted.
+    formula : str, optional
+        The predictors, as a right-hand side: one column for `ratio`, a distance for `nearest`.
+    draws : int, optional
+        The number of multiple imputations, for `pmm` (20 by default), `hotdeck` or `regression`.
+    seed : int
+    residual : bool
+        Whether `regression` adds a donor's residual, drawn at random.
+    limit : int, optional
+        The most times that `hotdeck` or `nearest` may use one donor.
+    when, value
+        For `rule`: the codes that other columns must hold, and the value that then follows.
+    data, id, previous
+        For `colddeck`: an earlier table, the column that matches its rows, and the name that
+        `column` has there if it differs.
+    among : {"respondents", "sample"}, optional
+        Whose blanks to fill. By default the whole sample's, if a step needs the column for
+        nonrespondents too.
+    missing : {"stop", "class"}
+        Whether rows without a label of `by` are an error, or a class of their own.
+    """
+
+    column: Annotated[Names, Field(min_length=1)]
+    method: Method
+    by: Names = ()
+    formula: str | None = None
+    draws: Annotated[int, Field(ge=1, le=1000)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    residual: bool = False
+    limit: Annotated[int, Field(ge=1)] | None = None
+    when: dict[str, Annotated[Codes, Field(min_length=1)]] = Field(default_factory=dict)
+    value: Annotated[str | None, BeforeValidator(_as_value)] = None
+    data: Annotated[Any, BeforeValidator(as_table)] = None
+    id: str | None = None
+    previous: str | None = None
+    among: Literal["respondents", "sample"] | None = None
+    missing: Literal["stop", "class"] = "stop"
+
+    @model_validator(mode="after")
+    def _check_options(self) -> "Impute":
+        given = {
+            name
+            for name in self.model_fields_set - {"column", "method", "among"}
+            if isinstance(value := getattr(self, name), pd.DataFrame) or value not in (None, (), {})
+        }
+        if idle := sorted(given - _ALLOWED[self.method]):
+            raise InputError(
+                f"{listing(idle)} does not apply to method {self.method}, which takes"
+                f" {listing(sorted(_ALLOWED[self.method]))}."
+            )
+        if absent := [name for name in _REQUIRED.get(self.method, ()) if name not in given]:
+            raise InputError(f"method {self.method} needs {listing(absent)}.")
+        if self.method == "colddeck" and not isinstance(self.data, pd.DataFrame):
+            raise InputError("data must be a table, or the name of a file.")
+        if self.previous and len(self.column) > 1:
+            raise InputError("previous renames one column. Give each column its own entry.")
+        if self.method == "pmm" and self.draws == 1:
+            raise InputError("pmm is multiple imputation, so it needs at least 2 draws.")
+        if self.is_multiple and (self.limit or ("residual" in given and not self.residual)):
+            raise InputError(
+                "draws need free random choices, so they go with neither limit nor residual: false."
+            )
+        if "seed" in given and self.method == "regression" and not self.is_random:
+            raise InputError("seed does not apply to a regression without residual: true.")
+        return self
+
+    @property
+    def copies(self) -> int:
+        """The number of completed data sets that it asks for."""
+        return self.draws or (PMM_DRAWS if self.method == "pmm" else 1)
+
+    @property
+    def is_multiple(self) -> bool:
+        return self.copies > 1
+
+    @property
+    def is_random(self) -> bool:
+        return self.method == "hotdeck" or self.residual or self.is_multiple
+
+    @property
+    def predicts(self) -> bool:
+        """Whether it makes up numbers, rather than copying values that someone gave."""
+        return self.method in ("mean", "ratio", "regression")
+
+    @property
+    def predictors(self) -> list[str]:
+        return Formula.parse(self.formula).columns if self.formula else []
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that it reads, besides those that it fills."""
+        return [*self.by, *self.predictors, *self.when]
+
+    def describe(self) -> str:
+        limit = f", each used at most {self.limit} times" if self.limit else ""
+        conditions = listing(f"{name} is {' or '.join(codes)}" for name, codes in self.when.items())
+        phrase = {
+            "rule": f"the rule that it is {self.value} where {conditions}",
+            "mean": "the weighted mean",
+            "ratio": f"the weighted ratio to {self.formula}",
+            "regression": f"weighted regression on {self.formula}"
+            + ", plus a donor's residual" * self.is_random,
+            "hotdeck": f"donors drawn in proportion to their weights{limit}",
+            "nearest": f"the nearest donors on {self.formula}{limit}",
+            "colddeck": "the same unit's value in an earlier file",
+            "pmm": "chained equations with predictive mean matching"
+            + f" on {self.formula}" * bool(self.formula),
+        }[self.method]
+        within = f", within classes of {' / '.join(self.by)}" if self.by else ""
+        return phrase + within + f", {self.copies} times over" * self.is_multiple

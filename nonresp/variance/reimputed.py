@@ -1,0 +1,149 @@
+"""Replicates of imputed data: Rao and Shao's adjusted values, and Shao and Sitter's fresh ones."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nonresp.columns import Columns
+from nonresp.errors import InputError, collected_warnings
+from nonresp.groups import Floats, Groups
+from nonresp.imputation.completion import Completion
+from nonresp.imputation.origin import Origin
+from nonresp.imputation.task import TRACE, Replicate
+from nonresp.quantity import Quantity
+from nonresp.steps.chain import Chain
+from nonresp.variance.imputed import Imputed
+from nonresp.variance.perturbations import Layer
+from nonresp.variance.replay import Replay
+from nonresp.variance.response import Response
+
+
+def _each(replay: Replay, layers: list[Layer]) -> Iterator[tuple[list[Layer], Floats, Floats]]:
+    """For each replicate of a block: its multipliers as layers and by row, and its weights."""
+    own = layers[: len(layers) - len(replay.adjustments)]
+    for place, weights in enumerate(replay.weights(layers).T):
+        single = [layer._replace(table=layer.table[:, [place]]) for layer in own]
+        by_row = [layer.table[layer.groups.codes, 0] for layer in single]
+        yield single, np.prod([np.ones(len(weights)), *by_row], axis=0), weights
+
+
+def _estimate(
+    quantity: Quantity, domains: Groups, weights: Floats, columns: Sequence[Floats | None]
+) -> Floats:
+    totals, bases = (
+        None if column is None else domains.sum(weights * column)[: quantity.domains.size]
+        for column in columns
+    )
+    assert totals is not None
+    return quantity.combine(totals, bases)
+
+
+@dataclass(eq=False)
+class RaoShao:
+    """Each imputed value moves by as much as the replicate moves what is expected of it."""
+
+    quantities: Sequence[Quantity]
+
+    def __post_init__(self) -> None:
+        self._imputed = [Imputed(quantity) for quantity in self.quantities]
+
+    def estimates(self, replay: Replay, layers: list[Layer]) -> list[Floats]:
+        """For each quantity, statistics by replicates."""
+        found = []
+        for _, multipliers, weights in _each(replay, layers):
+            models = {
+                part.fill: part.model.reweighted(np.maximum(multipliers, 0) + TRACE)
+                for imputed in self._imputed
+                for part in imputed.estimated
+            }
+            row = []
+            for imputed in self._imputed:
+                quantity = imputed.quantity
+                columns = [quantity.values, quantity.base]
+                for part in imputed.estimated:
+                    shift = part.fill.rows * (models[part.fill].fit(part.values) - part.expected)
+                    columns[part.denominator] = shift + np.asarray(columns[part.denominator])
+                row.append(_estimate(quantity, quantity.domains, weights, columns))
+            found.append(row)
+        return [np.transpose(column) for column in zip(*found, strict=True)]
+
+    def remainders(self) -> list[Floats]:
+        return [
+            imputed.remainder(imputed.quantity.combination(slice(None)), replicated=True)
+            for imputed in self._imputed
+        ]
+
+
+@dataclass(eq=False)
+class ShaoSitter:
+    """Each replicate is imputed from its own donors, and weighted again if the steps need it."""
+
+    quantities: Sequence[Quantity]
+    random: np.random.Generator
+    _origins: list[Origin] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._origins = [quantity.origin for quantity in self.quantities if quantity.origin]
+
+    def estimates(self, replay: Replay, layers: list[Layer]) -> list[Floats]:
+        real, chain = self._origins[0].completion, replay.chain
+        settled, found = 1 - Response.of(chain).uncertainty, []
+        for single, multipliers, weights in _each(replay, layers):
+            mishaps = Counter[str]()
+            try:
+                completion = real.redone(Replicate(multipliers, settled, self.random, mishaps))
+                if real.uncertain(chain.inputs):
+                    weights = _reweighted(chain, completion, single, mishaps)
+            except InputError:
+                completion = real
+                mishaps["the values imputed afresh left a class empty, so the real ones stood"] += 1
+            replay.mishaps.update(set(mishaps))
+            found.append(list(self._estimates(completion.columns, weights)))
+        return [np.transpose(column) for column in zip(*found, strict=True)]
+
+    def _estimates(self, columns: Columns, weights: Floats) -> Iterator[Floats]:
+        for quantity, origin in zip(self.quantities, self._origins, strict=True):
+            values = [quantity.values, quantity.base]
+            for place, variable in enumerate(origin.variables):
+                if origin.completion.uncertain([variable.column]):
+                    values[place] = variable.read(columns)
+            domains = quantity.domains
+            if origin.completion.uncertain(domains.labels):
+                domains = _relabelled(domains, columns)
+            yield _estimate(quantity, domains, weights, values)
+
+    def remainders(self) -> list[Floats]:
+        """A cold deck's errors, less what a donor limit saves: the replicates show neither."""
+        remainders = []
+        for quantity in self.quantities:
+            imputed, combination = Imputed(quantity), quantity.combination(slice(None))
+            parts = [
+                imputed.unobserved(part, combination)
+                if part.fill.previous
+                else -part.saving(combination)
+                for part in imputed.parts
+            ]
+            remainders.append(sum(parts, np.zeros(combination.shape[1])))
+        return remainders
+
+
+def _reweighted(
+    chain: Chain, completion: Completion, layers: list[Layer], mishaps: Counter[str]
+) -> Floats:
+    columns = chain.sample.columns
+    for name in chain.inputs & set(completion.made_up):
+        columns = columns.patched(name, completion.recipe.pools[name], completion.columns)
+    with collected_warnings():
+        refitted = Chain.fit(replace(chain.sample, columns=columns), chain.steps)
+        replay = Replay(refitted, [link.adjustment.redone() for link in refitted.links], mishaps)
+        return replay.weights(replay.factors(layers, 1))[:, 0]
+
+
+def _relabelled(domains: Groups, columns: Columns) -> Groups:
+    """The same domains by the replicate's labels. Any new combination goes in one more."""
+    fresh = columns.groups(list(domains.labels))
+    places = {level: place for place, level in enumerate(domains.levels)}
+    codes = np.array([places.get(level, domains.size) for level in fresh.levels])
+    return Groups(codes[fresh.codes], domains.size + 1)
