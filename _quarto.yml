@@ -15,6 +15,7 @@ book:
         - docs/weighting.md
         - docs/variance.md
         - docs/informative.md
+        - docs/imputation.md
     - part: Case studies
       chapters:
         - notebooks/coho.ipynb

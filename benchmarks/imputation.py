@@ -1,6 +1,7 @@
 """Do intervals cover after imputation? 30% of the respondents skip the outcome.
 
 python -m benchmarks.imputation [--draws N] [--only TEXT] [--workers N]
+python -m benchmarks.imputation --speed
 """
 
 import argparse
@@ -14,6 +15,8 @@ import numpy as np
 
 import nonresp as nr
 from benchmarks.coverage import STATUS, census, population, two_stage
+from benchmarks.memory import in_fresh_process
+from benchmarks.speed import synthetic
 
 COVERAGE = 0.93, 0.97
 SKIPPING = np.array([0.45, 0.4, 0.3, 0.2, 0.15])
@@ -102,12 +105,35 @@ def simulate(case: Case, draws: int) -> tuple[float, float, float]:
     return np.sqrt(np.mean(se[0] ** 2)) / estimate[0].std(ddof=1), *covered
 
 
+def million_rows() -> list:
+    frame, _ = synthetic(1_000_000)
+    return [frame.assign(y=frame.y.mask(np.random.default_rng(2).random(len(frame)) < 0.3))]
+
+
+def estimate_after(options: dict, frame) -> None:
+    design = nr.Design(weight="w", strata="stratum", cluster="psu")
+    survey = nr.Survey(frame, design, nr.Status("status", respondent="rr", nonrespondent="nr"))
+    survey.impute(nr.Impute("y", by="cell", **options)).adjust(nr.Classes("cell")).total("y")
+
+
+def speed() -> None:
+    missed = False
+    for name in ("hot deck", "hot deck, limit 2"):
+        seconds, memory = in_fresh_process(million_rows, partial(estimate_after, METHODS[name]))
+        print(f"{name}, 1,000,000 rows: {seconds:.2f} s and {memory:.0f} MB")
+        missed |= seconds > 3 or memory > 1000
+    sys.exit("Over 3 s or 1 GB." if missed else 0)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--only", default="", help="run the cases whose name holds this text")
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--speed", action="store_true", help="time a hot deck instead")
     options = parser.parse_args()
+    if options.speed:
+        speed()
     cases = [case for case in CASES if options.only in case.name]
     print("| Method | Design | SE / SD | Coverage | As if observed |\n|:---|:---|--:|--:|--:|")
     missed = False

@@ -5,20 +5,19 @@ python -m benchmarks.speed    (after pip install svy; R's survey is timed too wh
 
 import argparse
 import importlib.util
-import multiprocessing
-import resource
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import nonresp as nr
+from benchmarks.memory import in_fresh_process
 
 MARGINS = {"m1": 5, "m2": 6, "m3": 8, "m4": 20}
 
@@ -73,24 +72,8 @@ def timed(work, *arguments, repeats: int = 5):
     return float(np.median(times)), result
 
 
-def _peak(rows: int, replicates: int) -> tuple[float, float]:
-    data = synthetic(rows)
-    start = time.perf_counter()
-    ours(*data, replicates)
-    seconds = time.perf_counter() - start
-    if sys.platform == "darwin":
-        return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    # On Linux, ru_maxrss would include the parent's memory.
-    return (
-        seconds,
-        int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6,
-    )
-
-
-def in_fresh_process(rows: int, replicates: int) -> tuple[float, float]:
-    """Seconds, and the whole process's peak memory in MB."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_peak, rows, replicates).result()
+def peak(rows: int, replicates: int) -> tuple[float, float]:
+    return in_fresh_process(partial(synthetic, rows), partial(ours, replicates=replicates))
 
 
 def in_r(frame: pd.DataFrame, totals: dict, replicates: int) -> str:
@@ -130,16 +113,12 @@ def main() -> None:
         rival, (their_estimate, their_se) = timed(theirs, converted, totals, replicates, repeats=3)
         print(
             f"{rows:,} rows, {replicates or 'no'} replicates: {seconds:.3f} s and"
-            f" {in_fresh_process(rows, replicates)[1]:.0f} MB; svy {rival:.2f} s"
+            f" {peak(rows, replicates)[1]:.0f} MB; svy {rival:.2f} s"
             f" ({rival / seconds:.1f} times); R"
             f" {in_r(frame, totals, replicates) if with_r else 'not run'}. svy's estimate is"
             f" {their_estimate / estimate:.6f} of ours, and its SE {their_se / se:.2f}."
         )
-    print(
-        "1,000,000 rows, 500 replicates: {:.1f} s and {:.0f} MB".format(
-            *in_fresh_process(1_000_000, 500)
-        )
-    )
+    print("1,000,000 rows, 500 replicates: {:.1f} s and {:.0f} MB".format(*peak(1_000_000, 500)))
     for replicates in (0, 200):
         small, large = (
             timed(ours, *synthetic(rows), replicates)[0] for rows in (100_000, 1_000_000)

@@ -25,6 +25,7 @@ from nonresp.progress import Listener, reporting_to
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 DOCUMENTS = ("html", "pdf", "docx")
+_DIGITS = {"df": 1, "n": 0, "fmi": 2}
 
 
 class Format(StrEnum):
@@ -123,6 +124,17 @@ def replicates(
     with _session():
         loaded = _load(analysis, parameter)
         written = write_replicates(loaded, out or default_folder(loaded))
+    print(*written, sep="\n")
+
+
+@app.command()
+def impute(analysis: AnalysisFile, parameter: Parameters = None, out: OutputFolder = None) -> None:
+    """Write the completed data, with every imputed value flagged and its original kept."""
+    from nonresp.reporting.exports import default_folder, write_completed
+
+    with _session():
+        loaded = _load(analysis, parameter)
+        written = write_completed(loaded, out or default_folder(loaded))
     print(*written, sep="\n")
 
 
@@ -230,8 +242,7 @@ def _print_table(table: pd.DataFrame) -> None:
     for row in table.to_dict("records"):
         decimals = places(row["se"] / 10, row["estimate"])
         figures = [number(row[name], decimals) for name in ("estimate", "se", "lower", "upper")]
-        shown.add_row(
-            *(Text(row[name]) for name in labels), *figures, number(row["df"], 1), number(row["n"])
-        )
+        figures += [number(row[name], digits) for name, digits in _DIGITS.items() if name in row]
+        shown.add_row(*(Text(row[name]) for name in labels), *figures)
     # Wide enough never to cut a figure short.
     Console(width=10_000).print(shown)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.estimates import LABELS, ROUNDING, Request
+from nonresp.groups import Floats
 from nonresp.variance import intervals
 from nonresp.variance.pooling import rubin
 
@@ -24,7 +25,8 @@ def pooled_table(
         for table in tables
     ]
     aligned = [[rows.get(key, absent) for key in keys] for rows in by_key]
-    estimates, errors, dfs = np.reshape(aligned, (len(tables), -1, 3)).transpose(2, 0, 1)
+    stacked: Floats = np.reshape(aligned, (len(tables), -1, 3))
+    estimates, errors, dfs = (stacked[..., place] for place in range(3))
     estimate, se, df, fmi = rubin(estimates, errors**2, dfs.mean(axis=0))
     binary = {(request.outcome, request.statistic) for request in requests if request.binary}
     table = tables[0].assign(fmi=np.where(np.isnan(se), np.nan, 0.0))

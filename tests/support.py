@@ -75,3 +75,9 @@ def followed_up(frame, outcomes="RRR NI"):
     missing = frame.index[frame.status == "N"]
     followup = pd.Series(np.resize(list(outcomes), len(missing)), missing).reindex(frame.index)
     return frame.assign(followup=followup, y=frame.y.mask(followup == "R", 2 + frame.x))
+
+
+def gappy_frame(seed=3, rows=240):
+    """Synthetic rows in which about 30% of the respondents left y blank."""
+    frame = mixed_frame(seed, rows)
+    return frame.assign(y=frame.y.mask(np.random.default_rng(seed).random(rows) < 0.3))

@@ -7,6 +7,7 @@ from nonresp.digits import level, number, odds_phrase, places
 from nonresp.errors import listing
 from nonresp.reporting.markdown import Markdown, escape, prose
 from nonresp.reporting.tables import interval
+from nonresp.steps.chain import Chain
 from nonresp.steps.tilt import Tilting
 from nonresp.survey import Survey
 from nonresp.variance.response import Response
@@ -50,12 +51,19 @@ def _sentence(before: "pd.Series[float]", after: "pd.Series[float]", confidence:
 
 
 def assumption(adjusted: Survey) -> str:
-    chain = adjusted._estimator.chain
-    if not (Response.of(chain).incomplete.any() or adjusted._estimator.has_gaps):
-        return (
-            "and needs no assumption about nonresponse, since every eligible unit in the data"
-            " responded"
-        )
+    estimator = adjusted._estimator
+    imputed = listing(estimator.sample.made_up)
+    items = f"the imputed values of {imputed} are right on average" if imputed else ""
+    if Response.of(estimator.chain).incomplete.any() or estimator.has_gaps:
+        return _about_nonrespondents(estimator.chain) + f", and that {items}" * bool(items)
+    if items:
+        return f"assuming that {items}"
+    return (
+        "and needs no assumption about nonresponse, since every eligible unit in the data responded"
+    )
+
+
+def _about_nonrespondents(chain: Chain) -> str:
     covariates = dict.fromkeys(name for link in chain.links for name in link.adjustment.covariates)
     same = f" with the same {listing(covariates)}" if covariates else ""
     for link in chain.links:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from nonresp.analysis import LoadedAnalysis
+from nonresp.errors import InputError
 from nonresp.files.staging import staged_output
 
 
@@ -40,6 +41,15 @@ def write_replicates(analysis: LoadedAnalysis, out: Path) -> list[Path]:
         "replicate_weights.csv": weights_table(analysis).join(weights),
         "replicate_scales.csv": scales.reset_index(),
     }
+    with staged_output(out, analysis.files) as stage:
+        write_tables(tables, stage)
+    return [out / name for name in tables]
+
+
+def write_completed(analysis: LoadedAnalysis, out: Path) -> list[Path]:
+    if not analysis.options.impute:
+        raise InputError(f"'{analysis.path.name}' has no impute list, so there is nothing to fill.")
+    tables = {"completed.csv": analysis.adjusted.completed}
     with staged_output(out, analysis.files) as stage:
         write_tables(tables, stage)
     return [out / name for name in tables]

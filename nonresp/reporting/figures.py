@@ -18,6 +18,8 @@ from nonresp.groups import Floats
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#6E6E6E"
 BEFORE: dict[str, Any] = {"color": GREY, "marker": "o", "markerfacecolor": "white"}
 AFTER: dict[str, Any] = {"color": BLUE, "marker": "s"}
+HOLLOW: dict[str, Any] = {"facecolor": "white", "edgecolor": GREY}
+SOLID: dict[str, Any] = {"color": BLUE}
 WIDTH, TALLEST = 6.5, 7.5
 MOST_ROWS = 30
 
@@ -128,6 +130,30 @@ def histogram(values: Floats, counts: Floats, axis_label: str, count_label: str)
         axes.hist(values, bins=40, weights=counts, color=BLUE)
         axes.set(xlabel=axis_label, ylabel=count_label)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return drawing
+
+
+def paired_shares(labels: Sequence[str], shares: pd.DataFrame, axis_label: str) -> Figure:
+    """Two columns of shares, the first hollow and the second solid."""
+    with labelled_rows(labels, axis_label, 0.32) as (drawing, axes):
+        for shift, name, style in zip((-0.19, 0.19), shares.columns, (HOLLOW, SOLID), strict=True):
+            axes.barh(np.arange(len(labels)) + shift, shares[name], 0.34, label=name, **style)
+        axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    return drawing
+
+
+def paired_histograms(shares: pd.DataFrame, axis_label: str) -> Figure:
+    """The same, over the values in the index."""
+    with canvas(2.4) as (drawing, axes):
+        values = shares.index.to_numpy(float)
+        edges = np.histogram_bin_edges(values, min(max(len(values) // 3, 6), 20))
+        width = 0.42 * (edges[1] - edges[0])
+        for shift, name, style in zip((0.2, 1.2), shares.columns, (HOLLOW, SOLID), strict=True):
+            heights, _ = np.histogram(values, edges, weights=shares[name])
+            axes.bar(edges[:-1] + shift * width, heights, width, align="edge", label=name, **style)
+        axes.set(xlabel=axis_label, ylabel="Weighted share")
+        axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        drawing.legend(loc="outside upper right", ncols=2)
     return drawing
 
 

@@ -110,12 +110,7 @@ def curve(
     ]
     if threshold is not None:
         sentences.append(_tipping(sensitivity, threshold))
-    if limits or sensitivity.is_binary:
-        low, high = (number(value, decimals) for value in sensitivity.bounds(*limits or ()))
-        sentences.append(
-            f"With no assumption at all about those who gave no answer, the {what} lies between"
-            f" {low} and {high}, sampling error aside."
-        )
+    sentences += _worst_case(sensitivity, limits)
     drawing = figures.sensitivity(ratios, points, assumed, threshold, what[:1].upper() + what[1:])
     return join(
         [
@@ -129,6 +124,16 @@ def curve(
             ),
         ]
     )
+
+
+def _worst_case(sensitivity: Sensitivity, limits: tuple[float, float] | None) -> Iterator[str]:
+    if limits or sensitivity.is_binary:
+        decimals = places(sensitivity.reported.se, sensitivity.reported.estimate)
+        low, high = (number(value, decimals) for value in sensitivity.bounds(*limits or ()))
+        yield (
+            f"With no assumption at all about those who gave no answer, the {sensitivity.statistic}"
+            f" of {sensitivity.outcome} lies between {low} and {high}, sampling error aside."
+        )
 
 
 def _tipping(sensitivity: Sensitivity, threshold: float) -> str:
@@ -231,10 +236,25 @@ def how_wrong(adjusted: Survey, estimates: pd.DataFrame, options: Analysis) -> I
 
 def _doubts(adjusted: Survey, rows: pd.DataFrame, place: int, options: Analysis) -> Iterator[str]:
     outcome, confidence = rows.outcome.iloc[0], options.confidence
-    sample = adjusted._estimator.answers(outcome).chain.sample
+    estimator = adjusted._estimator
+    sample = estimator.answers(outcome, imputed=True).chain.sample
+    imputed = estimator.variable(outcome).column in sample.made_up
     if not (sample.has(Disposition.NONRESPONDENT) or sample.has(Disposition.UNKNOWN)):
-        yield plain("Every unit that was asked, and is in the data, gave an answer.")
+        if imputed:
+            yield plain(
+                "No weight stands in for a nonrespondent, so the doubt is in the imputed values."
+                " They are right on average only if those who skipped are like their donors."
+            )
+            sensitivity = adjusted.sensitivity(outcome, options.headline, confidence=confidence)
+            yield plain(*_worst_case(sensitivity, options.limits.get(outcome)))
+        else:
+            yield plain("Every unit that was asked, and is in the data, gave an answer.")
         return
+    if imputed:
+        yield plain(
+            "Imputed values are held fixed along the curve, which moves only those who gave no"
+            " answer at all. The worst case counts imputed values as unknown."
+        )
     threshold = options.threshold if place == 1 else None
     statistic = _statistic(threshold, rows.estimate, options)
     sensitivity = adjusted.sensitivity(outcome, statistic, confidence=confidence)

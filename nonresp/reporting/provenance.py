@@ -28,4 +28,10 @@ def provenance(analysis: LoadedAnalysis) -> dict[str, Any]:
             **{name: version(name) for name in LIBRARIES},
         },
         "seed": analysis.options.variance.seed_used,
+        "imputation_seeds": {
+            column: each.seed
+            for each in analysis.options.impute
+            for column in each.column
+            if each.is_random or each.method == "nearest"
+        },
     }

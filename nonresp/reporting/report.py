@@ -9,8 +9,8 @@ import pandas as pd
 
 from nonresp.analysis import load_analysis
 from nonresp.digits import percent
-from nonresp.errors import InputError, collected_warnings, warn
-from nonresp.reporting import informative, responding, results, weighting
+from nonresp.errors import InputError, collected_warnings, listing, warn
+from nonresp.reporting import informative, items, responding, results, weighting
 from nonresp.reporting.answer import answer
 from nonresp.reporting.markdown import Markdown, bullets, callout, join, plain, prose, table
 from nonresp.reporting.provenance import provenance
@@ -34,7 +34,7 @@ class Report:
                     options.covariates, options.outcomes, categorical=options.categorical
                 )
                 try:
-                    self.representativeness = self.survey.r_indicator(options.covariates)
+                    self.representativeness = self.adjusted.r_indicator(options.covariates)
                 except InputError as error:
                     warn(f"The R-indicator is left out. {error}")
 
@@ -54,7 +54,16 @@ class Report:
         return join(
             chain(
                 responding.overall(self.survey),
-                responding.by_covariate(self.survey, self.options.covariates),
+                responding.by_covariate(self.adjusted, self.options.covariates),
+            )
+        )
+
+    def items(self) -> Markdown:
+        adjusted = self.adjusted
+        return join(
+            chain(
+                items.rates(adjusted, items.names(adjusted, self.options)),
+                items.imputation(adjusted, self.estimates),
             )
         )
 
@@ -100,7 +109,11 @@ class Report:
     def provenance(self) -> Markdown:
         record = provenance(self.analysis)
         versions = ", ".join(f"{name} {number}" for name, number in record["versions"].items())
-        seed = "none, as nothing here is random" if record["seed"] is None else record["seed"]
+        seeds = [f"{record['seed']} for the replicates"] * (record["seed"] is not None)
+        seeds += [
+            f"{seed} for imputing {name}" for name, seed in record["imputation_seeds"].items()
+        ]
+        seed = listing(seeds, 100) or "none, as nothing here is random"
         files = [f"SHA-256 of {file['name']}: {file['sha256']}" for file in record["files"]]
         rows = [(key, _inline(value)) for key, value in record["analysis"].items()]
         settings = table(

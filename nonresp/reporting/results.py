@@ -8,6 +8,10 @@ from nonresp.analysis import Analysis
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import escape, figure, plain
 
+_IMPUTED = (
+    " It uses no imputed outcome. The adjusted estimate does, and its SE includes the imputation."
+)
+
 
 def estimates(table: pd.DataFrame, options: Analysis) -> Iterator[str]:
     if table.empty:
@@ -17,7 +21,7 @@ def estimates(table: pd.DataFrame, options: Analysis) -> Iterator[str]:
         f"Standard errors (SE) are by {options.variance.describe()}. The SE, interval and degrees"
         " of freedom (df) are those of the adjusted estimate, and do not cover the bias that"
         " remains if the assumption is wrong. The unadjusted estimate treats respondents as a"
-        " random subsample."
+        " random subsample." + _IMPUTED * bool(options.impute)
     )
     columns = table.outcome.map(lambda outcome: _column_of(outcome, options))
     for place, (column, parts) in enumerate(table.groupby(columns, sort=False), 1):

@@ -5,13 +5,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from nonresp.diagnostics.platek_gray import factor_distribution
 from nonresp.digits import number, percent, places
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import escape, figure, plain, table
+from nonresp.steps.classes import ClassAdjustment
 from nonresp.survey import Survey
 
 FOR_PYTHON_ONLY = {"cells"}
 """Tables too long for a page."""
+LARGE_FACTOR = 2.0
 
 
 def steps(adjusted: Survey) -> Iterator[str]:
@@ -70,6 +73,14 @@ def spread(adjusted: Survey) -> Iterator[str]:
             "Design effect": 2,
         },
     )
+    if isinstance(adjusted._estimator.chain.answering.adjustment, ClassAdjustment):
+        bands = factor_distribution(adjusted, LARGE_FACTOR)
+        if bands.cells.sum() > 1:
+            yield plain(
+                f"The nonresponse factor is {LARGE_FACTOR:g} or more in"
+                f" {bands.cells @ bands.critical:,} of {bands.cells.sum():,} classes. In such a"
+                " class the respondents speak for at least as many others as themselves."
+            )
     sample = adjusted._sample
     factor = (adjusted._estimator.chain.weights / sample.base)[sample.responded]
     if np.ptp(factor) > 1e-9:

@@ -156,12 +156,12 @@ class Part:
         spread = self.model.spread(self.raw_residuals**2) * self.fill.rows
         return self.pull(np.sqrt(spread), combination).sum_of_squares(share * np.ones(len(spread)))
 
-    def saving(self, combination: Floats) -> Floats:
+    def saving(self, combination: Floats, share: Floats | float = 1.0) -> Floats:
         """What a donor limit takes off the draws' variance, by spreading them evenly."""
         if not (self.fill.options.is_random and self.fill.options.limit):
             return np.zeros(combination.shape[1])
         classes, spread = self.model.classes, self.model.spread(self.raw_residuals**2)
-        sums = self.pull(np.sqrt(spread) * self.fill.rows, combination).sum_by(classes)
+        sums = self.pull(np.sqrt(spread * share) * self.fill.rows, combination).sum_by(classes)
         size = classes.sum(self.fill.rows)
         return divide(size - 1, size**2) @ sums**2
 
@@ -177,7 +177,11 @@ class Part:
         squares = (model.weights * self.residuals) ** 2 / sample.count * (1 - sampled * answered)
         shares = divide(classes.sum(squares), classes.sum(model.weights) ** 2) * self._serving
         parts = reach**2 * shares[:, None]
-        return parts.sum(axis=0), (parts**2 / np.maximum(self._free, 1)[:, None]).sum(axis=0)
+        # Unequal weights leave fewer donors, in effect, to measure the spread.
+        leverage = model.weights**2 / sample.count
+        effective = divide(classes.sum(leverage) ** 2, classes.sum(leverage**2 / sample.count))
+        free = np.maximum(self._free - self._donors + effective, 1)
+        return parts.sum(axis=0), (parts**2 / free[:, None]).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,5 +263,7 @@ class Imputed:
         combination = self.quantity.combination(slice(None))
         within, noise = np.sum([part.noise(combination) for part in self.estimated], axis=0)
         whole = np.maximum(variance, within)
+        donors = max(part._donors.sum() for part in self.estimated)
+        design_df = np.minimum(design_df, max(donors - 1, 1))
         df = divide(whole**2, noise + (whole - within) ** 2 / design_df, np.inf)
         return np.minimum(df, design_df)

@@ -119,10 +119,12 @@ class ShaoSitter:
         remainders = []
         for quantity in self.quantities:
             imputed, combination = Imputed(quantity), quantity.combination(slice(None))
+            # A replicate draws a share f afresh. Of the saving, that already shows f squared.
+            unshown = 1 - (1 - Response.of(quantity.chain).uncertainty) ** 2
             parts = [
                 imputed.unobserved(part, combination)
                 if part.fill.previous
-                else -part.saving(combination)
+                else -part.saving(combination, unshown)
                 for part in imputed.parts
             ]
             remainders.append(sum(parts, np.zeros(combination.shape[1])))
