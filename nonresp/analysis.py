@@ -11,17 +11,20 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
+from nonresp.columns import Columns, match_key
 from nonresp.design import Design
 from nonresp.errors import InputError, suggestion, warn
 from nonresp.estimands import Estimands
-from nonresp.files.references import ANALYSES, named_files, with_files
+from nonresp.files.reading import Expected, Reading
+from nonresp.files.references import TABLES, Place, named_files, with_files, with_names
 from nonresp.files.settings import protected, read_settings, with_parameters
-from nonresp.files.tables import Reading, read_table
+from nonresp.files.suspects import check_ids, check_missing_codes, likely_id
+from nonresp.files.tables import read_table
 from nonresp.imputation.options import Impute
 from nonresp.options import Names, as_tuple, choose
 from nonresp.planning import Plan
 from nonresp.scores.step import Scores
-from nonresp.status import Status
+from nonresp.status import ELIGIBLE, Status
 from nonresp.steps.base import Step
 from nonresp.steps.calibrate import Calibrate
 from nonresp.steps.classes import Classes
@@ -60,13 +63,72 @@ Steps = Annotated[
 
 
 class Analysis(Estimands):
-    """The keys of an analysis file, which docs/analysis-file.md describes."""
+    """The keys of an analysis file.
+
+    Parameters
+    ----------
+    data : str
+        The data file, relative to the analysis.
+    outcomes : list of str
+        The columns to estimate; an empty list for a report of response alone.
+    title, description : str
+        Text for the report.
+    parameters : mapping
+        Names with defaults, which -p overrides. `{name}` in any value is replaced.
+    read : mapping
+        What the data file cannot say for itself.
+    id : str or list of str
+        The columns that identify a unit.
+    design : mapping
+        How the sample was drawn.
+    status : mapping
+        The status column, and what each of its codes means.
+    categorical : list of str
+        Outcomes whose numbers are codes.
+    ratios : list
+        Ratios of totals, each a `numerator` and a `denominator`.
+    quantiles : mapping
+        For each column, the shares whose quantiles are wanted.
+    distribution : mapping
+        For each column, the values at or below which the proportion is wanted.
+    domains : list
+        Columns to estimate by. A list within the list crosses its columns.
+    differences : list
+        Columns between whose levels the outcomes' means are compared.
+    covariates : list of str
+        Columns known for nonrespondents too, for the diagnostics.
+    impute : list
+        Imputations, in order.
+    adjust : list
+        Weighting steps, in order.
+    recipes : mapping
+        Other lists of steps, by name, to show beside them.
+    variance : str or mapping
+        The variance method.
+    confidence : float
+        The intervals' level.
+    headline : {"mean", "total"}
+        What the report opens with.
+    threshold : float
+        A value of the first outcome at which a decision would change.
+    limits : mapping
+        For each outcome, the least and the most that one unit could have.
+    plan : mapping
+        The margin or the budget for a follow-up.
+    other_years : list
+        Analyses with follow-ups, to compare with this one.
+    scores : mapping
+        Run every estimator that is built on response and success scores.
+    notebook : str
+        A notebook to run in place of the shipped report.
+    """
 
     title: str = "Survey estimates"
     description: str = ""
     parameters: dict[str, str | None] = Field(default_factory=dict)
     data: str
     read: Reading = Field(default_factory=Reading)
+    id: Names = ()
     design: Design = Field(default_factory=Design)
     status: Status | None = None
     covariates: Names = ()
@@ -85,6 +147,7 @@ class Analysis(Estimands):
         tuple[Annotated[Any, BeforeValidator(as_source)], ...], BeforeValidator(as_tuple)
     ] = ()
     scores: Scores | None = None
+    notebook: str | None = None
 
     @model_validator(mode="after")
     def _refuse_idle_keys(self) -> "Analysis":
@@ -107,6 +170,19 @@ class Analysis(Estimands):
                 "scores: this key runs every method. For one method, make it a step under adjust."
             )
         return self
+
+    @property
+    def items(self) -> list[str]:
+        """What the analysis takes from respondents."""
+        return [
+            *self.outcomes,
+            *self.categorical,
+            *(name for ratio in self.ratios for name in (ratio.numerator, ratio.denominator)),
+            *self.quantiles,
+            *self.distribution,
+            *(name for each in self.impute for name in each.column),
+            *(self.status.items if self.status else ()),
+        ]
 
     @model_validator(mode="before")
     @classmethod
@@ -135,7 +211,8 @@ class LoadedAnalysis:
     @property
     def files(self) -> list[Path]:
         """The data, then every other file that the results depend on."""
-        own = [self.path.parent / name for name in (self.options.data, *named_files(self.settings))]
+        names = [self.options.data, *(name for name, _ in named_files(self.settings))]
+        own = [self.path.parent / name for name in names]
         return list(dict.fromkeys(own + [file for source in self.sources for file in source.files]))
 
     @property
@@ -154,23 +231,35 @@ class LoadedAnalysis:
     def resolved_settings(self) -> dict[str, Any]:
         """Settings that load to this same analysis from any folder."""
         return protected(
-            with_files(self.settings, lambda name, _: str((self.path.parent / name).absolute()))
+            with_names(self.settings, lambda name: str((self.path.parent / name).absolute()))
         )
 
     @property
     def portable_settings(self) -> dict[str, Any]:
         """The settings with bare file names, which give away no one's folders."""
-        return with_files(self.settings, lambda name, _: Path(name).name)
+        return with_names(self.settings, lambda name: Path(name).name)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        return read_table(self.files[0], self.options.read)
+        return read_table(self.files[0], self.options.read, Expected.of(self.settings))
+
+    @cached_property
+    def id(self) -> tuple[str, ...]:
+        """The columns that identify a unit: those named, or else one that looks the part."""
+        options, columns = self.options, Columns(self.frame)
+        if options.id:
+            check_ids(columns, options.id)
+            return options.id
+        if options.design.count:
+            return ()
+        return likely_id(columns, Expected.of({**self.settings, "adjust": None}).names)
 
     @cached_property
     def survey(self) -> Survey:
         options = self.options
         if options.status is None:
             warn("The analysis has no status, so every row counts as a respondent.")
+        self.id  # noqa: B018  Repeated units would spoil all that follows.
         survey = Survey(self.frame, options.design, options.status)
         for name in options.covariates:
             survey._sample.columns.name(name)
@@ -181,7 +270,22 @@ class LoadedAnalysis:
     def adjusted(self) -> Survey:
         adjusted = self.survey._with(self.options.adjust, self.options.impute)
         adjusted._estimator.chain  # noqa: B018  Fit now, so that a bad step fails first.
+        self._check_missing_codes(adjusted)
         return adjusted
+
+    def _check_missing_codes(self, adjusted: Survey) -> None:
+        options, sample = self.options, adjusted._estimator.sample
+        known = [*options.covariates, *(n for step in options.adjust for n in step.covariates)]
+        answers = [*options.items, *(name for by in options.domains for name in by)]
+        answers += [name for each in options.impute for name in each.inputs]
+        rows = dict.fromkeys(answers, sample.responded) | dict.fromkeys(
+            known, sample.rows(ELIGIBLE)
+        )
+        structure = Expected.of(self.settings).structure
+        for name, among in rows.items():
+            settled = options.read.declared_missing(name, spared=True) is not None
+            if sample.columns.has(name) and not settled and match_key(name) not in structure:
+                check_missing_codes(sample.columns, name, among)
 
     def estimates(self) -> pd.DataFrame:
         """The table that `nonresp estimate` prints."""
@@ -223,21 +327,29 @@ def load_analysis(
                 "it names itself as a source. Name an earlier survey with a follow-up."
             )
         _loading.set((*outer, identity))
-        # The data's delimiter says nothing of the other tables', but its decimal mark does.
-        reading = Analysis.of(data="", outcomes=[], read=settings.get("read")).read.model_copy(
-            update={"delimiter": None}
-        )
-
-        def locate(name: str, kind: str) -> Any:
-            return (
-                path.parent / name if kind == ANALYSES else read_table(path.parent / name, reading)
-            )
-
-        others = with_files(
-            {key: value for key, value in settings.items() if key != "data"}, locate
-        )
+        others = _with_other_files(settings, path.parent)
         return LoadedAnalysis(path, settings, Analysis.of(**{**settings, **others}))
     except InputError as error:
         raise InputError(f"In '{path.name}': {error}") from None
     finally:
         _loading.set(outer)
+
+
+def _with_other_files(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The settings but for the data, with each table read and each other file's path in full."""
+    main = Analysis.of(data="", outcomes=[], read=settings.get("read")).read
+    # The data's layout says nothing of the other tables', but its conventions do.
+    for_totals = Reading(encoding=main.encoding, decimal=main.decimal, codes=main.codes)
+    for_units = for_totals.model_copy(update={"missing": main.missing, "recode": main.recode})
+
+    def load(place: Place) -> Any:
+        options = dict(place.options)
+        path = folder / options.pop("file")
+        if place.kind != TABLES:
+            return str(path)
+        if place.key == "totals":
+            names = Expected({"total", "column", "level"} | Expected.of(place.holder).names)
+            return read_table(path, Reading(**options), names, for_totals)
+        return read_table(path, Reading(**options), Expected.of(settings), for_units)
+
+    return with_files({key: value for key, value in settings.items() if key != "data"}, load)

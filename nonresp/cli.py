@@ -1,31 +1,22 @@
-"""The `nonresp` command. Results go to standard output; progress and warnings to standard error."""
+"""The `nonresp` command."""
 
 import io
-import json
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import pandas as pd
 import typer
-from rich.console import Console
-from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
 
 import nonresp
-from nonresp.analysis import LoadedAnalysis, load_analysis
-from nonresp.digits import number, places
-from nonresp.errors import InputError, RenderError, collected_warnings, suggestion
-from nonresp.progress import Listener, reporting_to
+from nonresp.analysis import LoadedAnalysis
+from nonresp.errors import InputError, quoted, suggestion
+from nonresp.reporting import exports
+from nonresp.reporting.provenance import DOCUMENTS
+from nonresp.series import Series
+from nonresp.terminal import fail, print_estimates, session
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-
-DOCUMENTS = ("html", "pdf", "docx")
-_DIGITS = {"df": 1, "n": 0, "fmi": 2}
 
 
 class Format(StrEnum):
@@ -43,7 +34,10 @@ AnalysisFile = Annotated[Path, typer.Argument(metavar="ANALYSIS", help="The anal
 Parameters = Annotated[
     list[str] | None,
     typer.Option(
-        "--parameter", "-p", metavar="NAME=VALUE", help="Set a parameter of the analysis."
+        "--parameter",
+        "-p",
+        metavar="NAME=VALUE",
+        help="Set a parameter of the analysis. A list, as in year=2001,2003, runs each.",
     ),
 ]
 OutputFolder = Annotated[
@@ -73,6 +67,34 @@ def main(
 
 
 @app.command()
+def init(
+    data: Annotated[Path | None, typer.Argument(help="The data file to inspect.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The analysis to write; for an example, its folder.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="By default the workbook's longest.")] = None,
+    example: Annotated[
+        str | None, typer.Option(help="Copy a shipped analysis instead, such as elk.")
+    ] = None,
+) -> None:
+    """Write a commented analysis to start from. Nothing is overwritten."""
+    from nonresp.starting.examples import copy_example, example_names
+    from nonresp.starting.starter import write_starter
+
+    with session():
+        if data is not None and example is None:
+            written = write_starter(data, out, sheet)
+        elif example is not None and data is None and sheet is None:
+            written = copy_example(example, out)
+        else:
+            raise InputError(
+                f"Give either a data file, or --example with one of {quoted(example_names(), 20)}."
+            )
+    print(*written, sep="\n")
+    print(f'Check its guesses, if any. Then run: nonresp report "{written[0]}"', file=sys.stderr)
+
+
+@app.command()
 def estimate(
     analysis: AnalysisFile,
     parameter: Parameters = None,
@@ -81,15 +103,12 @@ def estimate(
     ] = Format.table,
 ) -> None:
     """Print the estimates, unadjusted beside adjusted."""
-    with _session():
-        table = _load(analysis, parameter).estimates()
-    if form is Format.table:
-        _print_table(table)
-    elif form is Format.csv:
-        sys.stdout.buffer.write(table.to_csv(index=False, lineterminator="\n").encode())
-    else:
-        records = table.astype(object).where(table.notna(), None).to_dict("records")
-        print(json.dumps(records, indent=2))
+    with session():
+        series = _series(analysis, parameter)
+        tables = dict(series.each(LoadedAnalysis.estimates))
+    if tables:
+        print_estimates(series.stacked(tables), form)
+    fail(series.failures, series.name)
 
 
 @app.command()
@@ -100,18 +119,34 @@ def report(
     to: Annotated[str, typer.Option(help="Any of html, pdf and docx, with commas.")] = "html,pdf",
     engine: EngineChoice = None,
 ) -> None:
-    """Write a report, with its notebook, estimates and weights."""
-    from nonresp.reporting.build import build_report
-    from nonresp.reporting.exports import default_folder
+    """Write a report, with its notebook, estimates and weights. Several years add a trend page."""
+    from nonresp.reporting.build import build_reports
 
-    with _session():
-        documents = [name.strip().lower() for name in to.split(",")]
+    with session():
+        documents = list(dict.fromkeys(name.strip().lower() for name in to.split(",")))
         for name in documents:
             if name not in DOCUMENTS:
                 raise InputError(f"--to cannot write '{name}'. {suggestion(name, DOCUMENTS)}")
-        loaded = _load(analysis, parameter)
-        written = build_report(loaded, out or default_folder(loaded), documents, engine)
-    print(*written, sep="\n")
+        series = _series(analysis, parameter)
+        written = build_reports(series, out or series.default_folder(), documents, engine)
+    _finish(series, written)
+
+
+@app.command()
+def verify(
+    out: Annotated[Path, typer.Argument(help="A folder that nonresp report wrote.")],
+    analysis: Annotated[
+        Path | None, typer.Option(help="The analysis file, if it has moved since.")
+    ] = None,
+) -> None:
+    """Say whether a stored report still follows from today's data and code."""
+    from nonresp.reporting.verify import verify_folder
+
+    with session():
+        verdict = verify_folder(out, analysis)
+    print(*verdict.lines, sep="\n")
+    if verdict.differences:
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -119,23 +154,27 @@ def replicates(
     analysis: AnalysisFile, parameter: Parameters = None, out: OutputFolder = None
 ) -> None:
     """Write the jackknife or bootstrap weights, with the scales that other software needs."""
-    from nonresp.reporting.exports import default_folder, write_replicates
-
-    with _session():
-        loaded = _load(analysis, parameter)
-        written = write_replicates(loaded, out or default_folder(loaded))
-    print(*written, sep="\n")
+    with session():
+        series = _series(analysis, parameter)
+        written = exports.write(series, exports.replicate_tables, out)
+    _finish(series, written)
 
 
 @app.command()
 def impute(analysis: AnalysisFile, parameter: Parameters = None, out: OutputFolder = None) -> None:
     """Write the completed data, with every imputed value flagged and its original kept."""
-    from nonresp.reporting.exports import default_folder, write_completed
+    with session():
+        series = _series(analysis, parameter)
+        written = exports.write(series, exports.completed_tables, out)
+    _finish(series, written)
 
-    with _session():
-        loaded = _load(analysis, parameter)
-        written = write_completed(loaded, out or default_folder(loaded))
-    print(*written, sep="\n")
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of analysis files, for editors."""
+    from nonresp.starting.schema import schema_text
+
+    print(schema_text(), end="")
 
 
 @app.command()
@@ -146,7 +185,7 @@ def book(
     """Run every chapter, and write the book as HTML and PDF."""
     from nonresp.reporting.book import build_book
 
-    with _session():
+    with session():
         written = build_book(out, engine)
     print(*written, sep="\n")
 
@@ -178,7 +217,7 @@ def simulate(
     """Compare the estimators for informative nonresponse on synthetic populations."""
     from nonresp.simulation import run
 
-    with _session():
+    with session():
         lists = {"estimators": estimators, "scenarios": scenarios}
         chosen = {
             name: [item.strip() for item in text.split(",")] for name, text in lists.items() if text
@@ -189,60 +228,17 @@ def simulate(
     print(out / run.RESULTS)
 
 
-def _load(path: Path, settings: list[str] | None) -> LoadedAnalysis:
+def _series(path: Path, settings: list[str] | None) -> Series:
     parameters: dict[str, str] = {}
     for setting in settings or []:
         name, equals, value = setting.partition("=")
         if not equals or name in parameters:
             raise InputError(f"-p takes each parameter once, as NAME=VALUE, but got '{setting}'.")
         parameters[name] = value
-    return load_analysis(path, parameters)
+    return Series.of(path, parameters)
 
 
-@contextmanager
-def _session() -> Iterator[None]:
-    """Show progress, then each warning once, and turn expected failures into exit statuses."""
-    try:
-        with collected_warnings() as notes, _progress() as show, reporting_to(show):
-            yield
-    except (InputError, RenderError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
-    for note in notes:
-        print(f"Warning: {note}", file=sys.stderr)
-
-
-@contextmanager
-def _progress() -> Iterator[Listener]:
-    """A bar on a terminal; elsewhere a line for each new task, and for each tenth of it."""
-    console = Console(stderr=True)
-    seen: set[str] = set()
-
-    def log(task: str, done: float | None) -> None:
-        line = task if done is None else f"{task}: {int(done * 10) * 10}%"
-        if line not in seen:
-            seen.add(line)
-            sys.stderr.write(f"{line}\n")
-
-    if not console.is_terminal:
-        yield log
-        return
-    with Progress(console=console, transient=True) as bar:
-        only = bar.add_task("Working", total=None)
-        yield lambda task, done: bar.update(
-            only, description=task, completed=done or 0, total=None if done is None else 1
-        )
-
-
-def _print_table(table: pd.DataFrame) -> None:
-    labels = [name for name in table.columns[:5] if (table[name] != "").any()]
-    shown = Table(*labels, box=None, pad_edge=False)
-    for name in table.columns[5:]:
-        shown.add_column(name, justify="right")
-    for row in table.to_dict("records"):
-        decimals = places(row["se"] / 10, row["estimate"])
-        figures = [number(row[name], decimals) for name in ("estimate", "se", "lower", "upper")]
-        figures += [number(row[name], digits) for name, digits in _DIGITS.items() if name in row]
-        shown.add_row(*(Text(row[name]) for name in labels), *figures)
-    # Wide enough never to cut a figure short.
-    Console(width=10_000).print(shown)
+def _finish(series: Series, written: list[Path]) -> None:
+    for file in written:
+        print(file)
+    fail(series.failures, series.name)

@@ -18,6 +18,7 @@ NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 NO_NUMBER = {"", ".", "na", "n/a", "#n/a", "nan", "null", "none"}
 NO_ANSWER = [".", "N/A", "n/a", "#N/A"]
 """Among words, that is. 'None' and 'NA' can be real answers."""
+MOST_CLASSES = 100_000
 TRUTH = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 
 
@@ -85,7 +86,10 @@ class Columns:
                 f"The data have no column '{wanted}'. {suggestion(str(wanted), names)}"
             )
         if len(places) > 1:
-            raise InputError(f"The data have {len(places)} columns named '{wanted}'. Rename them.")
+            raise InputError(
+                f"The data have {len(places)} columns named '{wanted}'. Rename them, in the file or"
+                " by position with read: {header: 1, columns: [...]}."
+            )
         if self._records:
             self._records[-1].add(names[places[0]])
         return places[0]
@@ -98,6 +102,14 @@ class Columns:
                 memo["groups", exact] = _code(name, self.series(name), exact)
             parts.append(memo["groups", exact])
         return parts[0].cross(*parts[1:]) if parts else Groups.whole(len(self))
+
+    def classes(self, names: Sequence[str]) -> Groups:
+        """Groups to weight or estimate by, of which there must not be one for every row."""
+        for name in names if len(self) > MOST_CLASSES else ():
+            _check_classes(self.series(name).nunique(), names)  # before the slow work of coding
+        groups = self.groups(names)
+        _check_classes(groups.size, names)
+        return groups
 
     def is_categorical(self, name: str, rows: Mask) -> bool:
         """Whether the column holds words. Numbers with a few stray words are numbers, in error."""
@@ -123,7 +135,11 @@ class Columns:
             bad &= rows
         if bad.any():
             found = [str(value) for value in series[bad].unique()]
-            remedy = "Correct those cells, or, if the column holds codes, treat it as categorical."
+            remedy = (
+                "Correct those cells; or list them under read: {missing: ...}; or give each a"
+                f" value, as in read: {{recode: {{{name}: {{'{found[0]}': 0}}}}}}. If the column"
+                " holds codes, treat it as categorical."
+            )
             if all(re.fullmatch(r"[-+]?[\d.]*,[\d.,]*", value.strip()) for value in found):
                 remedy = "Say which mark is the decimal one, as in read: {decimal: '.'}."
             raise InputError(
@@ -210,9 +226,25 @@ class Columns:
         return np.where(rows, values, 0.0)
 
 
+def _check_classes(size: int, names: Sequence[str]) -> None:
+    if size > MOST_CLASSES:
+        raise InputError(
+            f"{quoted(names)} would make {size:,} classes or domains, and the most is"
+            f" {MOST_CLASSES:,}. Check that none is an id or a measurement."
+        )
+
+
 def _parse_all(series: "pd.Series[Any]") -> Floats:
-    codes, distinct = pd.factorize(series)
-    return np.array([*map(_parse, distinct), np.nan])[codes]
+    if isinstance(series.dtype, pd.StringDtype) and series.dtype.storage == "pyarrow":
+        plain = series.str.fullmatch(NUMBER.pattern, na=False).to_numpy(bool)
+    else:
+        plain = np.zeros(len(series), dtype=bool)
+    numbers = np.empty(len(series))
+    if plain.any():
+        numbers[plain] = series[plain].str.lstrip("+").astype("float64[pyarrow]").to_numpy(float)
+    codes, distinct = pd.factorize(series[~plain])
+    numbers[~plain] = np.array([*map(_parse, distinct), np.nan])[codes]
+    return numbers
 
 
 def _parse(value: Any) -> float:

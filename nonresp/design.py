@@ -40,6 +40,9 @@ class Design(Options):
         A column that says how many identical units each row stands for.
     lonely : {"stop", "centre", "merge"}
         What to do about a stratum with one sampled unit that was not taken with certainty.
+    stage_weights : str or list of str, optional
+        In place of `weight` and `population`: for each stage, a column that holds the population
+        over the sample size.
     """
 
     weight: str | None = None
@@ -49,11 +52,19 @@ class Design(Options):
     population: Annotated[tuple[float | str, ...], BeforeValidator(_as_sizes)] = ()
     count: str | None = None
     lonely: Literal["stop", "centre", "center", "merge"] = "stop"
+    stage_weights: Names = ()
 
     @model_validator(mode="after")
     def _refuse_contradictions(self) -> "Design":
         if self.weight and self.probability:
             raise InputError("Name either weight or probability, not both.")
+        if self.stage_weights and (self.weight or self.probability or self.population):
+            raise InputError("stage_weights give the weights and the population: name neither.")
+        if self.stage_weights and not 0 <= len(self.stage_weights) - len(self.cluster) <= 1:
+            raise InputError(
+                "Give one of stage_weights for each cluster column, and one more if the rows were"
+                " sampled within the last."
+            )
         if "census" in self.population and len(self.population) > 1:
             raise InputError("'census' covers every stage: give it as the whole of population.")
         if len(self.population) > len(self.cluster) + 1:
@@ -99,7 +110,7 @@ def lay_out(design: Design, columns: Columns) -> Layout:
     strata = columns.groups(design.strata)
     require_labels(strata, None, "Every sampled unit has a stratum: fill those cells.")
     census = design.population == ("census",)
-    depth = max(len(design.cluster), len(design.population), 1)
+    depth = max(len(design.cluster), len(design.population), len(design.stage_weights), 1)
 
     stages: list[Stage] = []
     parents = strata
@@ -114,6 +125,8 @@ def lay_out(design: Design, columns: Columns) -> Layout:
         drawn = parents.sum(count) if units is None else parents.take(units.example).sum()
         if census:
             taken = np.ones(parents.size)
+        elif design.stage_weights:
+            taken = 1 / _stage_weight(design.stage_weights[place], columns, parents)
         elif place < len(design.population):
             taken = drawn / _population(design, place, columns, parents, drawn, named)
         else:
@@ -123,7 +136,8 @@ def lay_out(design: Design, columns: Columns) -> Layout:
         fraction = fraction * taken[parents.codes] if taken.any() else np.zeros(rows)
         parents = units or parents
 
-    implied = 1 / fraction if census or len(design.population) == depth else None
+    covered = census or depth in (len(design.population), len(design.stage_weights))
+    implied = 1 / fraction if covered else None
     weight = _settle_weight(design, named, implied)
     scaled = weight is not None
     return Layout(
@@ -175,6 +189,18 @@ def _certainty(strata: Groups, drawn: Floats, weight: Floats | None) -> Floats:
             "taken with certainty and adds no sampling variance."
         )
     return certain.astype(np.float64)
+
+
+def _stage_weight(name: str, columns: Columns, parents: Groups) -> Floats:
+    values = columns.numbers(name)
+    _require(values >= 1, values, name, "weights of 1 or more")
+    weights = values[parents.example]
+    if (varies := parents.sum(~np.isclose(values, weights[parents.codes])) > 0).any():
+        raise InputError(
+            f"'{name}' has more than one value in {parents.where(varies)}, so it is not the"
+            " population over the sample size. For unequal probabilities, name it as weight."
+        )
+    return weights
 
 
 def _population(

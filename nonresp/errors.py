@@ -37,6 +37,8 @@ def collected_warnings() -> Iterator[list[str]]:
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SurveyWarning)
+        for kind in (ResourceWarning, DeprecationWarning, FutureWarning):  # not about the survey
+            warnings.simplefilter("ignore", kind)
         try:
             yield messages
         finally:

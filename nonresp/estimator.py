@@ -181,7 +181,7 @@ class Estimator:
     def domains(self, by: Sequence[str]) -> Groups:
         if len(by) > len(self.sample.columns.frame.columns) or len(set(map(str, by))) < len(by):
             raise InputError("by takes the names of columns, each once, and not their values.")
-        domains = self.sample.columns.groups(by)
+        domains = self.sample.columns.classes(by)
         if self.completion:
             self.completion.require_labels(by)
         if domains.blank().any() and (

@@ -1,5 +1,8 @@
 """Data and shorthands that several test files use."""
 
+import html
+import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,12 @@ ANSWERED = nr.Status("answered", respondent=1, nonrespondent=0)
 
 needs_surveys = pytest.mark.skipif(not SURVEYS.is_dir(), reason="the outside surveys are absent")
 quiet = pytest.mark.filterwarnings("ignore::nonresp.SurveyWarning")
+ENGINES = [
+    "embedded",
+    pytest.param(
+        "quarto", marks=pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is absent")
+    ),
+]
 
 
 def reference(name):
@@ -81,3 +90,8 @@ def gappy_frame(seed=3, rows=240):
     """Synthetic rows in which about 30% of the respondents left y blank."""
     frame = mixed_frame(seed, rows)
     return frame.assign(y=frame.y.mask(np.random.default_rng(seed).random(rows) < 0.3))
+
+
+def visible_text(page):
+    markup = re.sub(r"<(script|style).*?</\1>", "", page.read_text(encoding="utf-8"), flags=re.S)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", markup)).split())

@@ -1,185 +1,111 @@
-"""Reading delimited text. Every cell stays text, so that labels such as NA and 007 survive."""
+"""The one way in for every table: data, totals, follow-ups and cold decks."""
 
-import csv
-import io
-import re
-import warnings
-from collections import Counter
-from itertools import islice
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal
 
 import pandas as pd
-from pydantic import Field
 
-from nonresp.columns import NO_NUMBER
-from nonresp.errors import InputError, listing, plural, quoted, warn
-from nonresp.files.text import read_text
-from nonresp.options import Options
-
-PREVIEW_LINES = 60
-DELIMITERS = ",;\t|"
-
-_SPACED = "\u00a0\u202f '’"
-_STYLES = {
-    ".": re.compile(rf"[-+−]?([1-9]\d{{0,2}}([,{_SPACED}]\d{{3}})+|\d*)(\.\d+)?([eE][-+]?\d+)?"),
-    ",": re.compile(rf"[-+−]?([1-9]\d{{0,2}}([.{_SPACED}]\d{{3}})+|\d*)(,\d+)?([eE][-+]?\d+)?"),
-}
+from nonresp.errors import InputError
+from nonresp.files import layout, typed, workbook
+from nonresp.files.delimited import read_delimited
+from nonresp.files.numbers import with_plain_numbers
+from nonresp.files.reading import Expected, Reading
+from nonresp.files.text import read_bytes
+from nonresp.files.values import check_names, selected, with_declared_values
+from nonresp.groups import Mask
 
 
-class Reading(Options):
-    """What a file cannot say for itself. Each is worked out from the file unless given."""
-
-    encoding: str | None = None
-    delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
-    decimal: Literal[".", ","] | None = None
-
-
-def read_table(path: Path, reading: Reading | None = None) -> pd.DataFrame:
-    reading = reading or Reading()
-    text = read_text(path, reading.encoding)
-    delimiter = reading.delimiter
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
-        text, delimiter = text[declared.end() :], delimiter or declared[1]
-    try:
-        delimiter = delimiter or max(DELIMITERS, key=lambda candidate: _regularity(text, candidate))
-        cells = _cells(text, delimiter, path.name)
-    except (csv.Error, pd.errors.ParserError) as error:
-        reason = str(error).rpartition("error: ")[2].strip()
-        raise InputError(
-            f"'{path.name}' is not a regular table: {reason}. Check that quotes are closed, and "
-            f"that any cell holding {delimiter or ','!r} is in quotes."
-        ) from None
-    return _with_plain_numbers(cells, delimiter, reading.decimal, path.name)
-
-
-def _rows(text: str, delimiter: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-
-
-def _regularity(text: str, delimiter: str) -> tuple[int, int]:
-    """How many of the first rows share one width above 1, and that width."""
-    widths = Counter(len(row) for row in islice(_rows(text[:1_000_000], delimiter), PREVIEW_LINES))
-    return max(((rows, width) for width, rows in widths.items() if width > 1), default=(0, 1))
-
-
-def _cells(text: str, delimiter: str, name: str) -> pd.DataFrame:
-    """The table below any title rows, without blank rows or columns."""
-    reader = _rows(text[:1_000_000], delimiter)
-    preview = [(row, reader.line_num) for row in islice(reader, PREVIEW_LINES)]
-    filled = [sum(bool(cell.strip()) for cell in row) for row, _ in preview]
-    if not any(filled):
-        raise InputError(f"'{name}' is empty. It needs a header row, and a row for each unit.")
-    top = next(
-        place
-        for place, count in enumerate(filled)
-        if count > max(filled) / 2 and count >= min(2, max(filled))
-    )
-    if titles := sum(map(bool, filled[:top])):
-        warn(
-            f"In '{name}', {plural(titles, 'row')} above the header {quoted(preview[top][0], 3)}"
-            " were skipped."
-        )
-    header = [" ".join(cell.split()) for cell in preview[top][0]]
-    width = max(len(row) for row, _ in preview[top:])
-    # Blank lines take the place of what came before, so that errors give the file's line numbers.
-    line = preview[top][1]
-    body = "\n" * line + "".join(text.split("\n", line)[line:])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.ParserWarning)
-        frame = pd.read_csv(
-            io.StringIO(body),
-            sep=delimiter,
-            names=range(width),
-            dtype=str,
-            na_filter=False,
-            skipinitialspace=True,
-            index_col=False,
-        )
-    if body.count(delimiter) != len(frame) * (len(header) - 1) or '"' in body:
-        _check_rows(body, delimiter, len(header), name)
-    blank = frame == ""
-    for place in range(len(header), width):
-        if not blank[place].all():
-            raise InputError(
-                f"'{name}' has {len(header)} columns in its header, but more in the row that starts"
-                f" {quoted(frame[~blank[place]].iloc[0, :3])}. Put quotes around any cell holding"
-                f" {delimiter!r}."
-            )
-    kept = [place for place, title in enumerate(header) if title or not blank[place].all()]
-    frame = frame.loc[~blank.all(axis=1), kept].reset_index(drop=True)
-    return frame.set_axis([header[place] or f"column {place + 1}" for place in kept], axis=1)
-
-
-def _check_rows(body: str, delimiter: str, width: int, name: str) -> None:
-    """Point out legal rows that are probably mistakes: too short, or swallowed by a stray quote."""
-    reader, short, swallowing = _rows(body, delimiter), [], []
-    line = 0
-    for row in reader:
-        if len(row) < width and any(map(str.strip, row)):
-            short.append(line + 1)
-        if reader.line_num > line + 1 and any(
-            "\n" in cell and cell.count(delimiter) >= width - 1 for cell in row
-        ):
-            swallowing.append(line + 1)
-        line = reader.line_num
-    if short:
-        warn(
-            f"In '{name}', line {listing(map(str, short))} has fewer cells than the header. The"
-            " last columns were left blank there: check that none was skipped instead."
-        )
-    if swallowing:
-        warn(
-            f"In '{name}', a quoted cell at line {listing(map(str, swallowing))} holds what look"
-            " like further rows, which were not read. Check for a stray quote."
-        )
-
-
-def _with_plain_numbers(
-    frame: pd.DataFrame, delimiter: str, decimal: str | None, name: str
+def read_table(
+    path: Path,
+    reading: Reading | None = None,
+    expected: Expected | None = None,
+    inherited: Reading | None = None,
 ) -> pd.DataFrame:
-    """Rewrite columns of numbers with a decimal point and no thousands separators."""
-    fits: dict[int, set[str]] = {}
+    """The table, indexed by each row's place in it before any selection.
+
+    `inherited` holds options of the main data, which apply as far as this table has their columns.
+    """
+    own, expected = reading or Reading(), expected or Expected()
+    given = {name: getattr(own, name) for name in own.model_fields_set}
+    reading = inherited.model_copy(update=given) if inherited else own
+    frame = _as_stored(path, reading, expected).reset_index(drop=True)
+    try:
+        check_names(frame, own)
+        return selected(with_declared_values(frame, reading, expected), reading)
+    except InputError as error:
+        raise InputError(f"In '{path.name}': {error}") from None
+
+
+def is_workbook(path: Path) -> bool:
+    """By its content, since text is often saved as .xls."""
+    return read_bytes(path, 4) in (workbook.ZIPPED, workbook.COMPOUND)
+
+
+@contextmanager
+def opening(path: Path, kind: str) -> Iterator[None]:
+    """The readers raise errors of many types for a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if isinstance(error, Warning):
+            raise
+        raise InputError(
+            f"'{path.name}' cannot be read as {kind}: {error}. If it is damaged, protected by a"
+            " password or of another kind, save it again, or as CSV."
+        ) from None
+
+
+def _as_stored(path: Path, reading: Reading, expected: Expected) -> pd.DataFrame:
+    if is_workbook(path):
+        with opening(path, "an Excel workbook"):
+            cells, numbers = workbook.read_workbook(path, reading, expected)
+        cells = layout.without_repeated_header(cells, path.name, reading)
+        known = numbers.loc[cells.index].to_numpy()
+        return _without_extras(cells, path.name, reading, "", known)
+    if reading.sheet is not None:
+        raise InputError(f"'{path.name}' is not an Excel workbook, so it has no sheet to choose.")
+    if read_bytes(path, 4) == typed.PARQUET or path.suffix.lower() in (".parquet", ".pq"):
+        with opening(path, "Parquet"):
+            return _from_typed(typed.read_parquet(path), path.name, reading)
+    if path.suffix.lower() in typed.PACKAGES:
+        with opening(path, f"a {path.suffix} file"):
+            return _from_typed(typed.read_labelled(path, reading, expected), path.name, reading)
+    cells, delimiter = read_delimited(path, reading, expected)
+    cells = layout.without_repeated_header(cells, path.name, reading)
+    return _without_extras(cells, path.name, reading, delimiter)
+
+
+def _without_extras(
+    cells: pd.DataFrame, name: str, reading: Reading, delimiter: str, known: Mask | None = None
+) -> pd.DataFrame:
+    """`known` marks the cells that are numbers already, whatever the others' decimal mark."""
+    if reading.footer is not None:
+        cells = layout.without_footer(cells, name, reading)
+    if known is None:
+        plain = with_plain_numbers(cells, delimiter, reading.decimal, name)
+    else:
+        known = known[: len(cells)]
+        titles, cells = cells.columns, cells.set_axis(range(cells.shape[1]), axis=1)
+        typed_in = cells.mask(known, "").set_axis(titles, axis=1)
+        plain = with_plain_numbers(typed_in, delimiter, reading.decimal, name)
+        plain = cells.where(known, plain.set_axis(cells.columns, axis=1)).set_axis(titles, axis=1)
+    return plain if reading.footer is not None else layout.without_footer(plain, name, reading)
+
+
+def _from_typed(frame: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
+    names = [" ".join(title.split()) for title in frame.columns]
+    frame.columns = pd.Index(
+        layout.renamed(len(names), name, reading) if reading.columns else names
+    )
     for place in range(frame.shape[1]):
         column = frame.iloc[:, place]
-        if column.str.contains(
-            f"[,{_SPACED}]" if delimiter == "," and not decimal else f"[.,{_SPACED}]"
-        ).any():
-            cells = [
-                cell for cell in map(str.strip, column.unique()) if cell.casefold() not in NO_NUMBER
-            ]
-            fits[place] = {
-                mark for mark, style in _STYLES.items() if all(map(style.fullmatch, cells))
-            }
-            if len(fits[place]) == 2 and not any("." in cell or "," in cell for cell in cells):
-                frame.isetitem(place, column.str.replace(f"[{_SPACED}]", "", regex=True).array)
-                del fits[place]
-    evidence = set().union(*(marks for marks in fits.values() if len(marks) == 1))
-    for place, marks in fits.items():
-        column = frame.iloc[:, place]
-        chosen = marks & {decimal} if decimal else marks & evidence if len(marks) == 2 else marks
-        if len(chosen) == 1:
-            mark = chosen.pop()
-            if (
-                len(marks) == 2
-                and not decimal
-                and column.str.contains("," if mark == "." else ".", regex=False).any()
-            ):
-                witness = next(
-                    frame.columns[other] for other, only in fits.items() if only == {mark}
-                )
-                warn(
-                    f"In '{name}', column '{frame.columns[place]}' was read with thousands"
-                    f" separators, because column '{witness}' has {mark!r} as its decimal mark."
-                    f" Confirm it with read: {{decimal: {mark!r}}}."
-                )
-            separators = f"[{',' if mark == '.' else '.'}{_SPACED}]"
-            frame.isetitem(
-                place, column.str.replace(separators, "", regex=True).str.replace(",", ".").array
-            )
-        elif len(marks) == 2 and delimiter == ";" and not column.str.contains(",").any():
-            warn(
-                f"In '{name}', points in column '{frame.columns[place]}' were read as decimal"
-                " points. If they separate thousands, set read: {decimal: ','}."
-            )
-    return frame
+        if pd.api.types.is_datetime64_any_dtype(column):
+            column = column.astype(str).where(column.notna())
+        if pd.api.types.infer_dtype(column) == "string":
+            frame.isetitem(place, column.fillna("").astype(str).str.strip().array)
+    frame = frame[(frame.notna() & (frame != "")).any(axis=1)]
+    frame = layout.without_footer(frame, name, reading) if reading.footer else frame
+    return with_plain_numbers(frame, ",", reading.decimal, name)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from nonresp.errors import InputError, suggestion, warn
 
+MOST_BYTES = 2_000_000_000
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -15,15 +17,24 @@ _MARKS = {
 }
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    """The file's content, or the first `most` bytes."""
     try:
-        return path.read_bytes()
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            content = file.read(most if size <= MOST_BYTES else 0)
     except FileNotFoundError:
         alike = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
         hint = suggestion(path.name, sorted(alike)) if alike else "Check its name and folder."
         raise InputError(f"There is no file '{path}'. {hint}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"'{path}' cannot be read: {getattr(error, 'strerror', error)}.") from None
+    if size > MOST_BYTES:
+        raise InputError(
+            f"'{path.name}' is {size / 1e9:.1f} GB, and the most is {MOST_BYTES / 1e9:g} GB. Keep"
+            " the columns that the analysis needs, or save it as Parquet."
+        )
+    return content
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -43,10 +54,10 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(
-            f"'{path.name}' is not a text file. Save it as text: CSV for data, YAML for an"
-            " analysis."
+            f"'{path.name}' is not a text file. Data may be delimited text, Excel, Parquet, SPSS,"
+            " Stata or SAS, under their usual endings. An analysis is YAML."
         )
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _as_legacy_text(raw: bytes, name: str) -> str:

@@ -83,6 +83,7 @@ def _answers(entries: Sequence[tuple[Impute, str]], each: Impute) -> set[str]:
 def _check_entry(sample: Sample, each: Impute, column: str, pool: Mask) -> None:
     design, name = sample.design, sample.columns.name
     fixed = (design.weight, design.probability, design.count, *design.strata, *design.cluster)
+    fixed += design.stage_weights
     if column in {name(other) for other in fixed if other}:
         raise InputError(f"'{column}' is part of the design, which is known and never imputed.")
     if column in set(map(name, each.inputs)):

@@ -6,7 +6,7 @@ import pandas as pd
 from nonresp.digits import level, number, odds_phrase, places
 from nonresp.errors import listing
 from nonresp.reporting.markdown import Markdown, escape, prose
-from nonresp.reporting.tables import interval
+from nonresp.reporting.tables import headline_rows, interval
 from nonresp.steps.chain import Chain
 from nonresp.steps.tilt import Tilting
 from nonresp.survey import Survey
@@ -16,11 +16,7 @@ MOST_OUTCOMES = 4
 
 
 def answer(adjusted: Survey, estimates: pd.DataFrame, headline: str, confidence: float) -> Markdown:
-    overall = estimates[
-        (estimates.domain == "") & ((estimates.statistic == "total") == (headline == "total"))
-    ]
-    if overall.empty:
-        overall = estimates[estimates.domain == ""]
+    overall = headline_rows(estimates, headline)
     pairs = [rows for _, rows in overall.groupby(["outcome", "statistic"], sort=False)]
     sentences = [
         _sentence(rows.iloc[0], rows.iloc[1], confidence) for rows in pairs[:MOST_OUTCOMES]

@@ -1,10 +1,9 @@
 """Running every chapter in a staged copy of the project, and rendering the book."""
 
-import os
 import re
 import shutil
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,8 @@ from nonresp.files.staging import staged_output
 from nonresp.progress import announce
 from nonresp.project import ROOT
 from nonresp.reporting import embedded, quarto
-from nonresp.reporting.execute import as_markdown, execute, read_notebook, write_notebook
+from nonresp.reporting.cells import as_markdown
+from nonresp.reporting.execute import execute, read_notebook, side_by_side, write_notebook
 
 PDF = "nonresp.pdf"
 
@@ -53,9 +53,7 @@ def _run_notebooks(notebooks: list[Path]) -> None:
         announce(f"Running {path.name}")
         write_notebook(execute(path, path.parent), path)
 
-    # Without socket files, parallel kernels race for ports.
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4) if os.name == "posix" else 1) as pool:
-        list(pool.map(run, notebooks))
+    side_by_side([partial(run, path) for path in notebooks])
 
 
 def _joined(project: Path, config: dict[str, Any]) -> embedded.Document:

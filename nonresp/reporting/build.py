@@ -1,61 +1,135 @@
 """From an analysis to a folder with its report, notebook, estimates and weights."""
 
-import json
+import os
+import shutil
 import tempfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+import nbformat
 import yaml
 
 from nonresp.analysis import LoadedAnalysis
-from nonresp.errors import quoted, warn
+from nonresp.errors import InputError, RenderError, collected_warnings, quoted, warn
+from nonresp.files.spreadsheet import write_tables
 from nonresp.files.staging import staged_output
 from nonresp.progress import announce
 from nonresp.project import NOTEBOOKS
-from nonresp.reporting import embedded, quarto
-from nonresp.reporting.execute import as_markdown, execute, write_notebook
-from nonresp.reporting.exports import weights_table, write_tables
+from nonresp.reporting import embedded, quarto, trend
+from nonresp.reporting.cells import as_markdown
+from nonresp.reporting.execute import check_parameter, execute, side_by_side, write_notebook
+from nonresp.reporting.exports import Tables, report_tables
 from nonresp.reporting.markdown import escape
-from nonresp.reporting.provenance import provenance
+from nonresp.reporting.provenance import DOCUMENTS, provenance, write_record
+from nonresp.series import Series
+from nonresp.trend import Profile
 
 
-def build_report(
-    analysis: LoadedAnalysis, out: Path, documents: Sequence[str], engine: str | None
+class Renderer(NamedTuple):
+    documents: Sequence[str]
+    quarto: str | None
+
+    def write(self, text: str, title: str, stem: Path) -> None:
+        document = embedded.Document(text, {"title": escape(title), "lang": "en"})
+        writers = {
+            "html": partial(quarto.write_page, self.quarto) if self.quarto else embedded.write_page,
+            "pdf": embedded.write_pdf,
+            "docx": embedded.write_word,
+        }
+        for kind in self.documents:
+            announce(f"Writing {stem.name}.{kind}")
+            writers[kind](document, stem.with_suffix(f".{kind}"))
+
+
+class Run(NamedTuple):
+    analysis: LoadedAnalysis
+    tables: Tables
+
+    @classmethod
+    def of(cls, analysis: LoadedAnalysis) -> "Run":
+        announce("Estimating")
+        if analysis.options.notebook:
+            check_parameter(Path(analysis.options.notebook), "analysis")
+        return cls(analysis, report_tables(analysis))
+
+
+def build_reports(
+    series: Series, out: Path, documents: Sequence[str], engine: str | None
 ) -> list[Path]:
-    executable = quarto.find(engine)
-    announce("Estimating")
-    tables = {"estimates.csv": analysis.estimates(), "weights.csv": weights_table(analysis)}
-    if analysis.options.recipes:
-        tables["recipes.csv"] = analysis.comparison()
-    with staged_output(out, analysis.files) as stage, tempfile.TemporaryDirectory() as scratch:
-        write_tables(tables, stage)
-        (stage / "provenance.json").write_text(
-            json.dumps(provenance(analysis), indent=2) + "\n", encoding="utf-8"
-        )
+    """One report, or one for each value and a trend page. Nothing moves until all is ready."""
+    renderer = Renderer(documents, quarto.find(engine))
+    runs = dict(series.each(Run.of))
 
-        announce("Running the notebook")
-        Path(scratch, "analysis.yml").write_text(
-            yaml.safe_dump(analysis.resolved_settings, sort_keys=False), encoding="utf-8"
-        )
-        notebook = execute(NOTEBOOKS / "report.ipynb", Path(scratch), {"analysis": "analysis.yml"})
-        write_notebook(notebook, stage / "report.ipynb")
+    def write_run(value: str, stage: Path) -> None:
+        try:
+            _write_report(runs[value], renderer, series.inside(stage, value))
+        except (InputError, RenderError) as error:
+            if not series.name:
+                raise
+            series.failures[value] = error
+            shutil.rmtree(series.inside(stage, value))
 
-        document = embedded.Document(
-            as_markdown(notebook), {"title": escape(analysis.options.title), "lang": "en"}
+    inputs = [series.path, *(file for run in runs.values() for file in run.analysis.files)]
+    with staged_output(out, inputs, analysis=_way_back(out, series.path)) as stage:
+        side_by_side([partial(write_run, value, stage) for value in runs])
+        runs = {value: run for value, run in runs.items() if value not in series.failures}
+        if series.name and runs:
+            _write_trend(series, runs, renderer, stage)
+        written = sorted(
+            out / file.relative_to(stage) for file in stage.rglob("*.*") if file.is_file()
         )
-        for kind in documents:
-            announce(f"Writing report.{kind}")
-            target = stage / f"report.{kind}"
-            if kind == "html" and executable:
-                quarto.write_page(executable, document, target)
-            else:
-                {
-                    "html": embedded.write_page,
-                    "pdf": embedded.write_pdf,
-                    "docx": embedded.write_word,
-                }[kind](document, target)
-        written = sorted(out / file.name for file in stage.iterdir())
-    earlier = [out / f"report.{kind}" for kind in ("html", "pdf", "docx") if kind not in documents]
-    if stale := [file for file in earlier if file.exists()]:
+    stems = [series.inside(out, value) / "report" for value in runs] + [out / "trend"]
+    earlier = [stem.with_suffix(f".{kind}") for stem in stems for kind in DOCUMENTS]
+    earlier += [series.inside(out, value) for value in series.failures]
+    if stale := [file for file in earlier if file.exists() and file not in written]:
         warn(f"{quoted(stale)} came from an earlier run, and may no longer agree with this one.")
     return written
+
+
+def _way_back(out: Path, analysis: Path) -> str | None:
+    """A relative path, for `verify`; none if it would have to spell out the whole of the path."""
+    out, analysis = out.resolve(), analysis.resolve()
+    shared = set(out.parents) & set(analysis.parents) - {Path(out.anchor)}
+    return Path(os.path.relpath(analysis, out)).as_posix() if shared else None
+
+
+def _write_report(run: Run, renderer: Renderer, folder: Path) -> None:
+    write_tables(run.tables, folder)
+    write_record({**provenance(run.analysis), "documents": renderer.documents}, folder)
+    announce("Running the notebook")
+    notebook = _executed(run.analysis)
+    write_notebook(notebook, folder / "report.ipynb")
+    renderer.write(as_markdown(notebook), run.analysis.options.title, folder / "report")
+
+
+def _executed(analysis: LoadedAnalysis) -> nbformat.NotebookNode:
+    own = analysis.options.notebook
+    source = Path(own or NOTEBOOKS / "report.ipynb").absolute()
+    with tempfile.TemporaryDirectory() as scratch:
+        resolved = Path(scratch, "analysis.yml")
+        settings = yaml.safe_dump(analysis.resolved_settings, sort_keys=False)
+        resolved.write_text(settings, encoding="utf-8")
+        folder = source.parent if own else resolved.parent
+        notebook = execute(source, folder, {"analysis": resolved.as_posix()})
+    # The stored notebook names no folder of this machine, and keeps no stray warning.
+    notebook.metadata.papermill.parameters = {"analysis": analysis.path.name}
+    for cell in notebook.cells:
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            cell.source = f"analysis = {analysis.path.name!r}"
+        if "outputs" in cell:
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+    return notebook
+
+
+def _write_trend(series: Series, runs: dict[str, Run], renderer: Renderer, stage: Path) -> None:
+    options = next(iter(runs.values())).analysis.options
+    estimates = {value: run.tables["estimates.csv"] for value, run in runs.items()}
+    with collected_warnings():  # each run has given its own
+        profiles = {value: Profile.of(run.analysis) for value, run in runs.items()}
+    write_tables(trend.trend_tables(series, estimates, options.confidence), stage)
+    record = {"parameter": series.name, "values": list(runs), "failed": list(series.failures)}
+    write_record({**record, "documents": renderer.documents}, stage)
+    page = trend.page(series, estimates, profiles, options)
+    renderer.write(page, trend.title(series, list(runs)), stage / "trend")

@@ -1,28 +1,83 @@
-"""Running a notebook with papermill, in this Python, and reading the result as Markdown."""
+"""Running notebooks with papermill, in this Python."""
 
 import os
+import re
 import tempfile
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import ClassVar, TypeVar
+from weakref import WeakSet
 
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
 from traitlets.config import Config
 
 from nonresp.errors import InputError, RenderError
+from nonresp.files.text import read_text
+
+Result = TypeVar("Result")
 
 
 class OwnKernel(AsyncKernelManager):
     """A kernel in the running interpreter, whichever kernels the user has registered."""
 
+    live: ClassVar[WeakSet["OwnKernel"]] = WeakSet()
+
     def __init__(self, **options: object) -> None:
         super().__init__(**options)
         self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
+        self.live.add(self)
+
+    @classmethod
+    def kill_all(cls) -> None:
+        for kernel in list(cls.live):
+            if process := getattr(kernel.provisioner, "process", None):
+                process.kill()
+
+
+def side_by_side(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Run tasks that start kernels. On a failure or an interrupt, no kernel is left running.
+
+    Even one task gets a thread, since in the main one nbclient takes over the signals.
+    """
+    # Without socket files, parallel kernels race for ports.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4) if os.name == "posix" else 1) as pool:
+        futures = [pool.submit(task) for task in tasks]
+        try:
+            return [future.result() for future in futures]
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            while not all(future.done() for future in futures):
+                OwnKernel.kill_all()
+                time.sleep(0.1)
+            raise
 
 
 def read_notebook(path: Path) -> nbformat.NotebookNode:
-    return nbformat.reads(path.read_text(encoding="utf-8"), as_version=4)
+    text = read_text(path)
+    try:
+        return nbformat.reads(text, as_version=4)
+    except (ValueError, AttributeError, nbformat.ValidationError):
+        raise InputError(f"'{path.name}' is not a Jupyter notebook.") from None
+
+
+def check_parameter(path: Path, name: str) -> None:
+    """papermill would run a notebook that ignores its parameter, and so report on other data."""
+    cells = [cell for cell in read_notebook(path).cells if "parameters" in tags_of(cell)]
+    if not any(re.search(rf"(?m)^{name}\s*[:=]", cell.source) for cell in cells):
+        raise InputError(
+            f"'{path.name}' needs a cell tagged 'parameters' that sets {name}, as in {name} ="
+            " 'survey.yml'. nonresp init --example copies one to start from."
+        )
+
+
+def tags_of(cell: nbformat.NotebookNode) -> list[str]:
+    return list(cell.metadata.get("tags", []))
 
 
 def execute(
@@ -42,12 +97,15 @@ def execute(
                 None,
                 parameters=parameters,
                 kernel_name="python3",
+                language="python",
                 progress_bar=False,
                 resources={"metadata": {"path": str(folder)}},
                 kernel_manager_class=OwnKernel,
                 config=config,
                 extra_arguments=["--HistoryManager.enabled=False", "--log-level=ERROR"],
             )
+        except DeadKernelError:
+            raise RenderError(f"The kernel died while running {source.name}.") from None
         except papermill.PapermillExecutionError as error:
             if error.ename == InputError.__name__:
                 raise InputError(error.evalue) from None
@@ -69,14 +127,3 @@ def execute(
 
 def write_notebook(notebook: nbformat.NotebookNode, path: Path) -> None:
     path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8")
-
-
-def as_markdown(notebook: nbformat.NotebookNode) -> str:
-    """The prose, and the Markdown that the cells displayed. Code is left out."""
-    blocks = []
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            blocks.append(cell.source)
-        for output in cell.get("outputs", []):
-            blocks.append(output.get("data", {}).get("text/markdown", ""))
-    return "\n\n".join(filter(None, blocks)) + "\n"

@@ -1,55 +1,70 @@
 """The CSV files that go with a report, or to other software."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from nonresp.analysis import LoadedAnalysis
+from nonresp.columns import Columns
 from nonresp.errors import InputError
+from nonresp.files.spreadsheet import write_tables
 from nonresp.files.staging import staged_output
+from nonresp.groups import divide
+from nonresp.series import Series, folder_name
 
-
-def default_folder(analysis: LoadedAnalysis) -> Path:
-    """Named after the parameters too, so that one year does not replace another."""
-    words = [analysis.path.stem, *filter(None, analysis.options.parameters.values()), "report"]
-    return Path(re.sub(r"[^\w.-]+", "-", "-".join(words)))
-
-
-def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
-    for name, table in tables.items():
-        table.to_csv(folder / name, index=False, lineterminator="\n")
+Tables = dict[str, pd.DataFrame]
+_OWN_COLUMNS = ("row", "count", "base_weight", "weight")
 
 
 def weights_table(analysis: LoadedAnalysis) -> pd.DataFrame:
-    """A row for each row of the data. The weights are those of one unit."""
-    adjusted = analysis.adjusted
+    """A row for each row of the data. The base weight times the factors is one unit's weight."""
+    adjusted, frame = analysis.adjusted, analysis.frame
     sample = adjusted._sample
-    table = pd.DataFrame({"row": range(1, len(analysis.frame) + 1)})
+    table = pd.DataFrame({"row": frame.index + 1})
+    for name in analysis.id:
+        table[f"id_{name}" if name in _OWN_COLUMNS else name] = Columns(frame).series(name).array
     if sample.design.count:
         table["count"] = 0
         table.loc[sample.present, "count"] = sample.count.astype(int)
-    table["base_weight"] = adjusted._on_frame(sample.base)
+    table["base_weight"] = adjusted._on_frame(before := sample.base)
+    for place, link in enumerate(adjusted._estimator.chain.links, 1):
+        factor = np.zeros(len(frame))
+        factor[sample.present] = divide(link.weights, before)
+        name = folder_name(link.adjustment.title.lower()).replace("-", "_")
+        table[f"factor_{place}_{name}"], before = factor, link.weights
     table["weight"] = adjusted.weights.to_numpy()
     return table
 
 
-def write_replicates(analysis: LoadedAnalysis, out: Path) -> list[Path]:
+def report_tables(analysis: LoadedAnalysis) -> Tables:
+    tables = {"estimates.csv": analysis.estimates(), "weights.csv": weights_table(analysis)}
+    if analysis.options.recipes or analysis.options.scores:
+        tables["recipes.csv"] = analysis.comparison()
+    return tables
+
+
+def replicate_tables(analysis: LoadedAnalysis) -> Tables:
     weights, scales = analysis.adjusted.replicate_weights(analysis.options.variance)
-    tables = {
-        "replicate_weights.csv": weights_table(analysis).join(weights),
+    return {
+        "replicate_weights.csv": weights_table(analysis).join(weights.reset_index(drop=True)),
         "replicate_scales.csv": scales.reset_index(),
     }
-    with staged_output(out, analysis.files) as stage:
-        write_tables(tables, stage)
-    return [out / name for name in tables]
 
 
-def write_completed(analysis: LoadedAnalysis, out: Path) -> list[Path]:
+def completed_tables(analysis: LoadedAnalysis) -> Tables:
     if not analysis.options.impute:
         raise InputError(f"'{analysis.path.name}' has no impute list, so there is nothing to fill.")
-    tables = {"completed.csv": analysis.adjusted.completed}
-    with staged_output(out, analysis.files) as stage:
-        write_tables(tables, stage)
-    return [out / name for name in tables]
+    return {"completed.csv": analysis.adjusted.completed}
+
+
+def write(
+    series: Series, tables_of: Callable[[LoadedAnalysis], Tables], out: Path | None
+) -> list[Path]:
+    out = out or series.default_folder()
+    runs = dict(series.each(lambda analysis: (analysis.files, tables_of(analysis))))
+    with staged_output(out, [file for files, _ in runs.values() for file in files]) as stage:
+        for value, (_, tables) in runs.items():
+            write_tables(tables, series.inside(stage, value))
+    return [series.inside(out, value) / name for value, run in runs.items() for name in run[1]]

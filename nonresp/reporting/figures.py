@@ -87,6 +87,23 @@ def intervals(
     return drawing
 
 
+def trend(labels: Sequence[str], rows: pd.DataFrame, axis_label: str) -> Figure:
+    """Estimates with their intervals, from left to right: to scale, if the labels are years."""
+    years = all(label.isdecimal() for label in labels)
+    places = np.array(labels, dtype=float) if years else np.arange(len(labels))
+    with canvas(2.6) as (drawing, axes):
+        order = np.argsort(places)
+        axes.plot(places[order], rows["estimate"].iloc[order], linewidth=1, **AFTER)
+        axes.vlines(places, rows["lower"], rows["upper"], color=BLUE, linewidth=1.4)
+        every = math.ceil(len(labels) / 12)
+        axes.set_xticks(places[::every], [textwrap.fill(label, 12) for label in labels[::every]])
+        axes.margins(x=0.12)
+        axes.grid(axis="y")
+        axes.set_ylabel(textwrap.fill(axis_label, 32))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
+    return drawing
+
+
 def rates(
     labels: Sequence[str], shares: Sequence[float], overall: float | None, axis_label: str
 ) -> Figure:

@@ -19,16 +19,7 @@ MOST_LEVELS = 12
 
 def names(adjusted: Survey, options: Analysis) -> list[str]:
     """The columns that the analysis takes from respondents."""
-    wanted = [
-        *options.outcomes,
-        *options.categorical,
-        *(name for ratio in options.ratios for name in (ratio.numerator, ratio.denominator)),
-        *options.quantiles,
-        *options.distribution,
-        *(name for each in options.impute for name in each.column),
-        *(options.status.items if options.status else ()),
-    ]
-    return list(dict.fromkeys(adjusted._estimator.variable(name).column for name in wanted))
+    return list(dict.fromkeys(adjusted._estimator.variable(name).column for name in options.items))
 
 
 def rates(adjusted: Survey, items: list[str]) -> Iterator[str]:

@@ -1,26 +1,27 @@
 """What it takes to repeat a run: the inputs' checksums, the analysis, versions and the seed."""
 
-import hashlib
+import json
 import platform
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import nonresp
 from nonresp.analysis import LoadedAnalysis
+from nonresp.files.staging import checksum
 
-FORMAT = 1
+FORMAT = 2
 """The version of the output folder's layout."""
 
+RECORD = "provenance.json"
+DOCUMENTS = ("html", "pdf", "docx")
 LIBRARIES = ("numpy", "pandas", "scipy", "statsmodels")
 
 
 def provenance(analysis: LoadedAnalysis) -> dict[str, Any]:
     return {
         "format": FORMAT,
-        "files": [
-            {"name": file.name, "sha256": hashlib.sha256(file.read_bytes()).hexdigest()}
-            for file in analysis.files
-        ],
+        "files": [{"name": file.name, "sha256": checksum(file)} for file in analysis.files],
         "analysis": analysis.portable_settings,
         "versions": {
             "nonresp": nonresp.__version__,
@@ -35,3 +36,8 @@ def provenance(analysis: LoadedAnalysis) -> dict[str, Any]:
             if each.is_random or each.method == "nearest"
         },
     }
+
+
+def write_record(record: dict[str, Any], folder: Path) -> None:
+    text = json.dumps({"format": FORMAT, **record}, indent=2)
+    (folder / RECORD).write_text(text + "\n", encoding="utf-8", newline="\n")

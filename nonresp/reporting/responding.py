@@ -72,7 +72,8 @@ def _design(sample: Sample) -> str:
     features.append(
         f"{'equal' if layout.weight.min() == layout.weight.max() else 'unequal'} base weights"
     )
-    features.append(f"{'a' if design.population else 'no'} finite-population correction")
+    corrected = design.population or design.stage_weights
+    features.append(f"{'a' if corrected else 'no'} finite-population correction")
     return f"The design has {listing(features)}."
 
 

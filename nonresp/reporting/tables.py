@@ -24,6 +24,13 @@ def row_names(rows: pd.DataFrame) -> list[str]:
     ]
 
 
+def headline_rows(estimates: pd.DataFrame, headline: str) -> pd.DataFrame:
+    """Those for the whole population: its totals, or else all its other statistics."""
+    overall = estimates[estimates.domain == ""]
+    chosen = overall[(overall.statistic == "total") == (headline == "total")]
+    return chosen if len(chosen) else overall
+
+
 def interval(row: "pd.Series[float]", decimals: int) -> str:
     return (
         ""

@@ -68,7 +68,7 @@ class Classes(Step):
 
     def form(self, sample: Sample) -> Groups:
         """The classes, each with respondents wherever it has weight to carry."""
-        classes = sample.columns.groups(self.by)
+        classes = sample.columns.classes(self.by)
         if self.missing == "stop":
             # Ineligible units matter only when they take a share of the unknown units' weight.
             matter = EVERYONE if sample.has(Disposition.UNKNOWN) else ELIGIBLE

@@ -139,7 +139,7 @@ class Followup(Step):
                 " another stratum."
             )
         frame = columns.frame.iloc[rows]
-        if not (design.weight or design.probability or design.population):
+        if not (design.weight or design.probability or design.population or design.stage_weights):
             sizes = _pool_sizes(design, columns, strata, sample.count * pool)
             names = tuple(f"nonrespondents at stage {place + 1}" for place in range(len(sizes)))
             frame = frame.assign(

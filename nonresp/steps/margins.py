@@ -101,7 +101,7 @@ class Margin:
 
     @classmethod
     def match(cls, by: Sequence[str], counts: Counts, setting: Setting) -> "Margin":
-        levels = setting.sample.columns.groups(by)
+        levels = setting.sample.columns.classes(by)
         if len(levels.labels) < len(by):
             raise InputError(f"{quoted(by)} name one column twice.")
         require_labels(levels, setting.rows, "Totals need a label there: fill those cells.")

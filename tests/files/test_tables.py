@@ -2,7 +2,8 @@ import pytest
 
 import nonresp as nr
 from nonresp.columns import Columns
-from nonresp.files.tables import Reading, read_table
+from nonresp.files.reading import Reading
+from nonresp.files.tables import read_table
 from tests.support import quiet
 
 CLEAN = "site,class,y\n007,NA,1234.5\n008,Señor,2\n"
@@ -54,7 +55,7 @@ def test_an_ambiguous_comma_is_settled_by_the_decimal_key(tmp_path):
         ("a,b\né,ñ\nü,".encode() + b"\xff\n", "damaged character at line 3"),
         ("a,b\n1,2\n3,4,5\n", "2 columns in its header"),
         ('a,b\n1,"2\n', "quotes"),
-        (b"PK\x03\x04\0\0\0\xff", "not a text file"),
+        (b"PK\x03\x04\0\0\0\xff", "cannot be read as an Excel workbook"),
         ("a,b\n" + "1,2\n" * 99 + "3,4,5\n", "line 101"),
     ],
 )

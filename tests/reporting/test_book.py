@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from nonresp.project import NOTEBOOKS
-from nonresp.reporting.execute import as_markdown, execute, read_notebook
-from tests.reporting.test_build import ENGINES, visible_text
-from tests.support import ROOT
+from nonresp.reporting.cells import as_markdown
+from nonresp.reporting.execute import execute, read_notebook
+from tests.support import ENGINES, ROOT, visible_text
 
 SHIPPED = sorted(NOTEBOOKS.glob("*.ipynb"))
 

@@ -1,27 +1,17 @@
 import hashlib
-import html
 import json
 import re
-import shutil
+import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
+from pypdf import PdfReader
 from pytest import approx
 
-from tests.support import edit
+from tests.support import ENGINES, edit, visible_text
 
-ENGINES = [
-    "embedded",
-    pytest.param(
-        "quarto", marks=pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is absent")
-    ),
-]
 AWKWARD = "<b>a</b> *b* $c$ | @fig-x #let {{< env HOME >}} [d](e) 'f' -- \\g"
-
-
-def visible_text(page):
-    markup = re.sub(r"<(script|style).*?</\1>", "", page.read_text(encoding="utf-8"), flags=re.S)
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", markup)).split())
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -29,7 +19,9 @@ def test_a_report_from_end_to_end(run, analysis, engine):
     data, out = analysis.parent / "survey-2003.csv", analysis.parent / "out"
     edit(data, "north", AWKWARD)
     edit(analysis, "Synthetic survey, {year}", json.dumps(AWKWARD))
+    edit(data, "region", f"{AWKWARD}?")
     edit(analysis, "outcomes:", "domains: [region]\ncovariates: [region]\noutcomes:")
+    edit(analysis, "region", json.dumps(f"{AWKWARD}?"))
     assert (
         run("report", analysis, "--out", out, "--engine", engine, "--to", "html,pdf,docx").exit_code
         == 0
@@ -49,7 +41,10 @@ def test_a_report_from_end_to_end(run, analysis, engine):
         re.sub(r"<script.*?</script>", "", (out / "report.html").read_text("utf-8"), flags=re.S),
     )
     assert (out / "report.pdf").read_bytes().startswith(b"%PDF")
-    assert (out / "report.docx").read_bytes().startswith(b"PK")
+    word = zipfile.ZipFile(out / "report.docx").extract("word/document.xml", out)
+    assert visible_text(Path(word)).count(AWKWARD) >= 6
+    printed = "".join(page.extract_text() for page in PdfReader(out / "report.pdf").pages)
+    assert "".join(printed.split()).count("".join(AWKWARD.split())) >= 6
     assert pd.read_csv(out / "estimates.csv").estimate[1] == approx(620)
     assert list(pd.read_csv(out / "weights.csv").weight) == approx([15, 15, 0, 40, 40, 0, 0])
     for name in ("report.html", "report.ipynb", "provenance.json"):

@@ -1,0 +1,147 @@
+"""Reading delimited text. Every cell stays text, so that labels such as NA and 007 survive."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nonresp.errors import InputError, listing, quoted, warn
+from nonresp.files.layout import PREVIEW_ROWS, check_width, find_header, under_header
+from nonresp.files.reading import Expected, Reading
+from nonresp.files.text import read_text
+
+DELIMITERS = ",;\t|"
+PREVIEW_CHARACTERS = 2_000_000
+
+
+def read_delimited(path: Path, reading: Reading, expected: Expected) -> tuple[pd.DataFrame, str]:
+    """The cells below the header, and the delimiter that parted them."""
+    text = read_text(path, reading.encoding)
+    delimiter = reading.delimiter
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
+        text, delimiter = text[declared.end() :], delimiter or declared[1]
+    try:
+        delimiter = delimiter or _delimiter_of(text[:PREVIEW_CHARACTERS], reading, expected)
+        if delimiter == " ":
+            text = re.sub(r"(?m) +$", "", text)
+        return _cells(text, delimiter, path.name, reading, expected), delimiter
+    except (csv.Error, pd.errors.ParserError) as error:
+        reason = str(error).rpartition("error: ")[2].strip()
+        raise InputError(
+            f"'{path.name}' is not a regular table: {reason}. Check that quotes are closed, and "
+            f"that any cell holding {delimiter or ','!r} is in quotes."
+        ) from None
+
+
+def _rows(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _delimiter_of(text: str, reading: Reading, expected: Expected) -> str:
+    def regularity(delimiter: str) -> tuple[int, int]:
+        """How many of the first rows share one width above 1, and that width."""
+        lines = re.sub(r"(?m) +$", "", text) if delimiter == " " else text
+        widths = Counter(len(row) for row in islice(_rows(lines, delimiter), PREVIEW_ROWS))
+        return max(((rows, width) for width, rows in widths.items() if width > 1), default=(0, 1))
+
+    best = max(DELIMITERS, key=regularity)
+    # Spaces part columns only if nothing else does, and several columns are looked for.
+    several = len(reading.columns) > 1 or len(expected.names) > 1
+    return " " if several and not regularity(best)[0] and regularity(" ")[0] > 1 else best
+
+
+def _cells(
+    text: str, delimiter: str, name: str, reading: Reading, expected: Expected
+) -> pd.DataFrame:
+    reader = _rows(text[:PREVIEW_CHARACTERS], delimiter)
+    most = max(PREVIEW_ROWS, reading.header if isinstance(reading.header, int) else 0)
+    preview = [(row, reader.line_num) for row in islice(reader, most + 1)]
+    top, header = find_header([row for row, _ in preview], name, reading, expected)
+    widths = {len(row) for row, _ in preview[top + 1 :] if row}
+    if delimiter == " " and widths == {len(header) + 1} and not reading.columns:
+        header = ["row name", *header]  # as R's write.table leaves it
+    width = max({len(header), *widths})
+    check_width(width, name)
+    # Blank lines take the place of what came before, so that errors give the file's line numbers.
+    line = preview[top][1] if top >= 0 else 0
+    body = "\n" * line + "".join(text.split("\n", line)[line:])
+    frame = _regular_cells(body, delimiter, width) if width == len(header) else None
+    if frame is None:
+        frame = _any_cells(body, delimiter, width)
+        _check_rows(body, delimiter, len(header), name, reading.footer or 0)
+    for place in range(len(header), width):
+        if (filled := frame[place].str.strip() != "").any():
+            raise InputError(
+                f"'{name}' has {len(header)} columns in its header, but more in the row that starts"
+                f" {quoted(frame[filled].iloc[0, :3])}. Put quotes around any cell holding"
+                f" {delimiter!r}."
+            )
+    return under_header(frame.iloc[:, : len(header)], header, top)
+
+
+def _regular_cells(body: str, delimiter: str, width: int) -> pd.DataFrame | None:
+    """The fast way, for a table in which each line is one whole row."""
+    import pyarrow
+    import pyarrow.csv
+
+    if body.count('"') % 2 or f'{delimiter} "' in body or delimiter == " ":
+        return None
+    names = list(map(str, range(width)))
+    try:
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(body.encode()),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+        )
+    except ValueError:
+        return None
+    if table.num_rows != body.strip("\n").count("\n") + 1:
+        return None
+    frame: pd.DataFrame = table.to_pandas()
+    return frame.set_axis(range(width), axis=1)
+
+
+def _any_cells(body: str, delimiter: str, width: int) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.ParserWarning)
+        return pd.read_csv(
+            io.BytesIO(body.encode()),
+            sep=delimiter,
+            names=range(width),
+            dtype=str,
+            na_filter=False,
+            skipinitialspace=True,
+            index_col=False,
+        )
+
+
+def _check_rows(body: str, delimiter: str, width: int, name: str, footer: int) -> None:
+    """Point out legal rows that are probably mistakes: too short, or swallowed by a stray quote."""
+    reader, short, swallowing = _rows(body, delimiter), [], []
+    line, units = 0, 0
+    for row in reader:
+        units += (filled := any(map(str.strip, row)))
+        if len(row) < width and filled:
+            short.append((units, line + 1))
+        if reader.line_num > line + 1 and any(
+            "\n" in cell and cell.count(delimiter) >= width - 1 for cell in row
+        ):
+            swallowing.append(line + 1)
+        line = reader.line_num
+    if lines := [str(line) for unit, line in short if unit <= units - footer]:
+        warn(
+            f"In '{name}', line {listing(lines)} has fewer cells than the header. The"
+            " last columns were left blank there: check that none was skipped instead."
+        )
+    if swallowing:
+        warn(
+            f"In '{name}', a quoted cell at line {listing(map(str, swallowing))} holds what look"
+            " like further rows, which were not read. Check for a stray quote."
+        )

@@ -1,0 +1,152 @@
+"""Finding the table in a grid of cells: its header, and the rows that are no data."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from nonresp.columns import Columns, match_key
+from nonresp.errors import InputError, plural, quoted, warn
+from nonresp.files.reading import Expected, Reading
+
+PREVIEW_ROWS = 60
+MOST_COLUMNS = 20_000
+FOOT = 8
+"""How many of the last rows are searched for totals and notes."""
+
+_TOTAL = re.compile(r"((grand|sub|overall)[ -]?)?(totals?|totale?s|sum|summe|gesamt)\b.*|all", re.I)
+_NOTE = re.compile(r"(sources?|notes?|footnotes?)\b.+|[*#†(].+|(\S+ ){3,}\S+", re.I)
+
+
+def check_width(columns: int, name: str) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(
+            f"'{name}' has {columns:,} columns, and the most is {MOST_COLUMNS:,}. Keep those that"
+            " the analysis needs."
+        )
+
+
+def names_found(row: Sequence[str], expected: Expected) -> int:
+    return len(expected.names & set(map(match_key, row)))
+
+
+def find_header(
+    rows: Sequence[Sequence[str]], name: str, reading: Reading, expected: Expected
+) -> tuple[int, list[str]]:
+    """The header's place among the first rows, -1 if there is none, and the columns' names."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if not any(filled):
+        raise InputError(f"'{name}' is empty. It needs a header row, and a row for each unit.")
+    check_width(max(map(len, rows)), name)
+    if reading.header is not None:
+        top = -1 if reading.header == "none" else reading.header - 1
+        if top >= len(rows) or (top >= 0 and not filled[top]):
+            raise InputError(f"Row {top + 1} of '{name}' is blank, so it cannot be the header.")
+    else:
+        wide = [
+            place
+            for place, count in enumerate(filled)
+            if count > max(filled) / 2 and count >= min(2, max(filled))
+        ]
+        found = {place: names_found(rows[place], expected) for place in wide}
+        top = max(wide, key=found.__getitem__) if max(found.values()) > 1 else wide[0]
+        if titles := sum(map(bool, filled[:top])):
+            warn(
+                f"In '{name}', {plural(titles, 'row')} above the header"
+                f" {quoted(filter(None, rows[top]), 3)} {'was' if titles == 1 else 'were'} skipped."
+                f" Confirm it with read: {{header: {top + 1}}}."
+            )
+    if not reading.columns:
+        return top, [" ".join(cell.split()) for cell in rows[top]]
+    width = max(map(len, rows[max(top, 0) :]))
+    used = [p for p in range(width) if any("".join(row[p : p + 1]) for row in rows[max(top, 0) :])]
+    names = dict(zip(used, renamed(len(used), name, reading), strict=True))
+    return top, [names.get(place, "") for place in range(width)]
+
+
+def renamed(width: int, name: str, reading: Reading) -> list[str]:
+    if len(reading.columns) != width:
+        raise InputError(
+            f"'{name}' has {plural(width, 'column')}, but columns names {len(reading.columns)}."
+            " Name every one, in order, row names included."
+        )
+    return list(reading.columns)
+
+
+def under_header(cells: pd.DataFrame, header: Sequence[str], top: int) -> pd.DataFrame:
+    """Text cells without stray spaces, blank rows, or blank columns that have no name.
+
+    `attrs["header"]` gives the header's row, if it is not the first.
+    """
+    columns, kept = {}, np.zeros(len(cells), dtype=bool)
+    for place, title in enumerate(header):
+        column = cells.iloc[:, place].str.strip()
+        filled = (column != "").to_numpy()
+        kept |= filled
+        if title or filled.any():
+            columns[place] = column
+    frame = pd.DataFrame(columns)
+    frame.attrs = {"header": top + 1} if top > 0 else {}
+    titles = [header[place] or f"column {place + 1}" for place in columns]
+    return (frame if kept.all() else frame[kept]).set_axis(titles, axis=1)
+
+
+def without_repeated_header(frame: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
+    repeats = frame
+    for place, title in enumerate(frame.columns):
+        if not re.fullmatch(r"column \d+", title):
+            cells = repeats.iloc[:, place]
+            repeats = repeats[cells.isin([title, title.lower(), title.upper()])]
+    if repeats.empty or frame.shape[1] < 2:
+        return frame
+    if reading.repeated_header == "stop":
+        raise InputError(
+            f"'{name}' repeats its header among the data, {plural(len(repeats), 'time')}, as when"
+            " tables are pasted together. If they are one sample, set read: {repeated_header:"
+            " skip}."
+        )
+    return frame.drop(repeats.index)
+
+
+def without_footer(frame: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
+    if reading.footer is not None:
+        return frame.iloc[: max(len(frame) - reading.footer, 0)]
+    if rows := footer_rows(frame):
+        start = [cell for cell in frame.iloc[-rows] if cell][:3]
+        raise InputError(
+            f"'{name}' seems to end with a totals row or a note, starting {quoted(start)}. Leave it"
+            f" out with read: {{footer: {rows}}}, or keep it as a unit with read: {{footer: 0}}."
+        )
+    return frame
+
+
+def footer_rows(frame: pd.DataFrame) -> int:
+    """How many rows there are from the first of the last few that looks like a total or a note."""
+    for rows in range(min(FOOT, len(frame) - 2), 0, -1):
+        if _is_no_unit(frame.iloc[:-rows], list(frame.iloc[-rows]), rows):
+            return rows
+    return 0
+
+
+def _is_no_unit(above: pd.DataFrame, row: list[str], from_end: int) -> bool:
+    sample = above.tail(1000)
+    filled = [place for place, cell in enumerate(row) if cell]
+    emptied = sum(not cell and (sample.iloc[:, p] != "").all() for p, cell in enumerate(row))
+    first, column = row[filled[0]], sample.iloc[:, filled[0]]
+    if (column == first).any():
+        return False
+    if filled == [0] and emptied > 1 and _NOTE.fullmatch(first):
+        return not column.str.contains(" ").all()
+    labelled = bool(_TOTAL.fullmatch(first))
+    if labelled and emptied:
+        return True
+    if not (labelled or emptied > 1 or (emptied and from_end == 1)):
+        return False
+    numbers = Columns(pd.DataFrame({"row": row})).parsed("row")
+    for place in np.flatnonzero(np.isfinite(numbers) & (numbers != 0)).tolist():
+        values = Columns(above.iloc[:, [place]]).parsed(above.columns[place])
+        values = values[np.isfinite(values) & (values != 0)]
+        if len(values) > 2 - labelled and np.isclose(values.sum(), numbers[place], rtol=1e-3):
+            return True
+    return labelled and first.casefold().rstrip(":") in ("total", "totals", "grand total")

@@ -1,0 +1,33 @@
+"""Writing CSV that is safe to open in a spreadsheet."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nonresp.columns import NUMBER
+
+_FORMULA = ("=", "+", "-", "@")
+
+
+def guarded(cell: Any) -> Any:
+    """Text that could run as a formula gets a leading apostrophe. A plain number is safe."""
+    if not isinstance(cell, str) or not cell.lstrip().startswith(_FORMULA):
+        return cell
+    return cell if NUMBER.fullmatch(cell.strip()) else f"'{cell}"
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    table = table.rename(columns=guarded)
+    for place in range(table.shape[1]):
+        column = table.iloc[:, place]
+        if not pd.api.types.is_numeric_dtype(column):
+            table.isetitem(place, column.astype(object).map(guarded).array)
+    return table.to_csv(index=False, lineterminator="\n").encode()
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    for name, table in tables.items():
+        (folder / name).write_bytes(as_csv(table))

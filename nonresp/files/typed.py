@@ -1,0 +1,126 @@
+"""Reading the files that know their columns' types: Parquet, SPSS, Stata and SAS."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nonresp.columns import code_key, label_of, match_key
+from nonresp.errors import InputError, listing, warn
+from nonresp.files.layout import check_width
+from nonresp.files.reading import EVERY_COLUMN, Expected, Reading
+from nonresp.files.values import blanked
+
+PARQUET = b"PAR1"
+PACKAGES = {
+    ".sav": "sav",
+    ".zsav": "sav",
+    ".por": "por",
+    ".dta": "dta",
+    ".sas7bdat": "sas7bdat",
+    ".xpt": "xport",
+}
+MOST_CELLS = 1_000_000_000
+
+_NO_ANSWER = re.compile(
+    r"refus|declin|n.t know|missing|no (answer|resp)|not (appl|asked|stated|ascert)|unknown|skip"
+    r"|^(dk|n/?a)$",
+    re.I,
+)
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    with path.open("rb") as stream:
+        file = pyarrow.parquet.ParquetFile(stream)
+        _check_size(file.metadata.num_rows, file.metadata.num_columns, path.name)
+        frame: pd.DataFrame = file.read().to_pandas(ignore_metadata=True, integer_object_nulls=True)
+    return frame.loc[:, ~frame.columns.str.startswith("__index_level_")]
+
+
+def _check_size(rows: int | None, columns: int, name: str) -> None:
+    check_width(columns, name)
+    if (rows or 0) * columns > MOST_CELLS:
+        raise InputError(
+            f"'{name}' has over {MOST_CELLS:,} cells. Keep the columns that the analysis needs."
+        )
+
+
+def read_labelled(path: Path, reading: Reading, expected: Expected) -> pd.DataFrame:
+    """With user-defined missing codes blank, and value labels in place of their codes."""
+    import pyreadstat
+
+    kind = PACKAGES[path.suffix.lower()]
+    read = getattr(pyreadstat, f"read_{kind}")
+    options: dict[str, Any] = {"encoding": reading.encoding} if reading.encoding else {}
+    _, meta = read(str(path), metadataonly=True, **options)
+    _check_size(meta.number_rows, meta.number_columns, path.name)
+    if kind in ("sav", "dta", "sas7bdat"):
+        options["user_missing"] = True
+    frame, meta = read(str(path), **options)
+    labels = meta.variable_value_labels or _catalog(path, meta)
+    for name in frame.columns:
+        column, own = frame[name], labels.get(name, {})
+        # A status such as Refused is often declared missing, yet it is the status.
+        if match_key(name) not in expected.codes:
+            column = column.mask(_user_missing(column, meta))
+        spared = match_key(name) in expected.structure
+        column = blanked(column, reading.declared_missing(name, spared)).infer_objects()
+        frame[name] = _labelled(column, own, path.name, reading, expected) if own else column
+    return frame
+
+
+def _catalog(path: Path, meta: Any) -> dict[str, dict[Any, str]]:
+    """SAS keeps value labels in a catalog beside the data."""
+    import pyreadstat
+
+    for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
+        if path.suffix.lower() in (".sas7bdat", ".xpt") and catalog.exists():
+            formats = pyreadstat.read_sas7bcat(str(catalog))[1].value_labels
+            return {
+                name: formats.get(str(kind).rstrip("0123456789."), {})
+                for name, kind in meta.original_variable_types.items()
+            }
+    return {}
+
+
+def _user_missing(column: "pd.Series[Any]", meta: Any) -> "pd.Series[bool]":
+    missing = column.isin(meta.missing_user_values.get(column.name, []))
+    for limits in meta.missing_ranges.get(column.name, []):
+        missing |= column.between(limits["lo"], limits["hi"])
+    return missing
+
+
+def _labelled(
+    column: "pd.Series[Any]",
+    labels: dict[Any, str],
+    file: str,
+    reading: Reading,
+    expected: Expected,
+) -> "pd.Series[Any]":
+    key = match_key(column.name)
+    if {key, EVERY_COLUMN} & set(map(match_key, reading.codes)):
+        return column
+    present = [value for value in column.dropna().unique() if value != ""]
+    shown = {value: labels.get(value, label_of(value)) for value in present}
+    selected = {match_key(name): set(map(code_key, each)) for name, each in reading.where.items()}
+    if listed := (expected.codes | selected).get(key):
+        by_code, by_label = (
+            len(listed & {code_key(label_of(value)) for value in side})
+            for side in (shown, shown.values())
+        )
+        return column if by_code > by_label else column.map(shown)
+    if all(value in labels for value in present):
+        # Two strata or clusters that share a label are still two.
+        merges = len(set(shown.values())) < len(shown)
+        return column if merges and key in expected.structure else column.map(shown)
+    doubtful = [f"{label_of(v)} ({shown[v]})" for v in present if _NO_ANSWER.search(shown[v])]
+    if doubtful and key in expected.measures and reading.declared_missing(str(column.name)) is None:
+        warn(
+            f"In '{file}', column '{column.name}' holds {listing(doubtful)}, read as numbers."
+            f" Declare missing codes, or that it has none, with read: {{missing: {{{column.name}:"
+            " [...]}}."
+        )
+    return column

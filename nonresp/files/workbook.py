@@ -1,0 +1,148 @@
+"""Reading a sheet of an Excel workbook, with each cell as the text that it shows."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nonresp.columns import match_key
+from nonresp.errors import InputError, quoted, suggestion
+from nonresp.files.layout import PREVIEW_ROWS, find_header, names_found, under_header
+from nonresp.files.reading import Expected, Reading
+from nonresp.files.text import MOST_BYTES, read_bytes
+
+ZIPPED, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+Sheets = dict[str, Callable[[], Iterator[list[str]]]]
+
+
+class Number(str):
+    """A cell that the workbook holds as a number, so that its decimal mark is in no doubt."""
+
+    __slots__ = ()
+
+
+def read_workbook(
+    path: Path, reading: Reading, expected: Expected
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The cells below the header, and which of them are numbers."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
+        sheets = sheets_of(path)
+        rows = list(sheets[_chosen(sheets, path.name, reading, expected)]())
+    most = max(PREVIEW_ROWS, reading.header if isinstance(reading.header, int) else 0)
+    top, header = find_header(rows[: most + 1], path.name, reading, expected)
+    header += [""] * (max(map(len, rows)) - len(header))
+    body = [row + [""] * (len(header) - len(row)) for row in rows[top + 1 :]]
+    places = range(len(header))
+    cells = pd.DataFrame([list(map(str, row)) for row in body], columns=places, dtype=str)
+    numbers = [[cell if isinstance(cell, Number) else "" for cell in row] for row in body]
+    frame = under_header(cells, header, top)
+    kept = [place for place in places if header[place] or (cells[place].str.strip() != "").any()]
+    return frame, pd.DataFrame(numbers, columns=places).loc[frame.index, kept] != ""
+
+
+def sheets_of(path: Path) -> Sheets:
+    content = read_bytes(path)
+    return _modern(content, path.name) if content.startswith(ZIPPED) else _legacy(content)
+
+
+def _chosen(sheets: Sheets, name: str, reading: Reading, expected: Expected) -> str:
+    if reading.sheet is not None:
+        numbered = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+        known = numbered | {match_key(sheet): sheet for sheet in sheets}
+        if match_key(reading.sheet) not in known:
+            hint = suggestion(reading.sheet, sheets)
+            raise InputError(f"'{name}' has no sheet '{reading.sheet}'. {hint}")
+        return known[match_key(reading.sheet)]
+    found = {}
+    for sheet, rows in sheets.items():
+        if preview := [row for row in islice(rows(), PREVIEW_ROWS) if any(row)]:
+            found[sheet] = max(names_found(row, expected) for row in preview)
+    best = [sheet for sheet, count in found.items() if count == max(found.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"'{name}' has several sheets that could be meant: {quoted(best)}. Name one, as in"
+            f" read: {{sheet: {best[0]}}}; for totals, as in {{file: {name}, sheet: {best[-1]}}}."
+        )
+    return best[0] if best else next(iter(sheets))
+
+
+def _modern(content: bytes, name: str) -> Sheets:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MOST_BYTES:
+            raise InputError(
+                f"'{name}' unpacks to over {MOST_BYTES / 1e9:g} GB. Save its data as CSV."
+            )
+        parts = (part for part in archive.namelist() if part.startswith("xl/worksheets/"))
+        computed = any(re.search(rb"</(\w+:)?f>", archive.read(part)) for part in parts)
+    books = [
+        openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=results)
+        for results in ((True, False) if computed else (True,))
+    ]
+
+    def rows(title: str) -> Iterator[list[str]]:
+        views: list[Any] = [book[title] for book in books]
+        for view in views:
+            view.reset_dimensions()  # some writers state too few rows
+        for pair in zip(*(view.rows for view in views), strict=True):
+            yield _trimmed([_shown(cells[0], cells[-1]) for cells in zip(*pair, strict=True)])
+
+    return {sheet.title: partial(rows, sheet.title) for sheet in books[0].worksheets}
+
+
+def _shown(cell: Any, written: Any) -> str:
+    """A formula that was never calculated shows as itself, rather than passing for a blank."""
+    if cell.value is None:
+        return str(written.value) if written.data_type == "f" and cell.data_type == "n" else ""
+    return _text(cell.value, cell.number_format)
+
+
+def _legacy(content: bytes) -> Sheets:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
+
+    def shown(cell: Any) -> str:
+        value = cell.value
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            value = xlrd.error_text_from_code[value]
+        elif cell.ctype == xlrd.XL_CELL_DATE:
+            value = xlrd.xldate_as_datetime(value, book.datemode)
+        elif cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            value = bool(value)
+        return _text(value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
+
+    def rows(title: str) -> Iterator[list[str]]:
+        return (_trimmed(list(map(shown, row))) for row in book.sheet_by_name(title).get_rows())
+
+    return {title: partial(rows, title) for title in book.sheet_names()}
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def _text(value: Any, number_format: str | None) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        if not float(value).is_integer():
+            return Number(repr(value))
+        padded = len(number_format or "") if re.fullmatch("0+", number_format or "") else 1
+        return Number(f"{int(value):0{padded}d}")
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return str(value)

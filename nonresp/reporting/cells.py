@@ -1,0 +1,46 @@
+"""An executed notebook as one Markdown text."""
+
+import re
+
+from nbformat import NotebookNode
+
+
+def as_markdown(notebook: NotebookNode) -> str:
+    """The prose, and what the cells displayed. Code is left out."""
+    blocks = []
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            blocks.append(_with_attachments(cell))
+        blocks += map(_shown, cell.get("outputs", []))
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _with_attachments(cell: NotebookNode) -> str:
+    text: str = cell.source
+    for name, kinds in cell.get("attachments", {}).items():
+        for kind, content in kinds.items():
+            text = text.replace(f"attachment:{name}", _data_uri(kind, content))
+    return text
+
+
+def _data_uri(kind: str, content: str) -> str:
+    return f"data:{kind};base64,{''.join(content.split())}"
+
+
+def _shown(output: NotebookNode) -> str:
+    if output.output_type == "stream":
+        return fenced(output.text) if output.name == "stdout" else ""
+    data = output.get("data", {})
+    if "text/markdown" in data:
+        return str(data["text/markdown"])
+    for kind in ("image/png", "image/jpeg"):
+        if kind in data:
+            return f"![]({_data_uri(kind, data[kind])})"
+    return fenced(data.get("text/plain", ""))
+
+
+def fenced(text: str, language: str = "") -> str:
+    """Text as typed. Quarto would otherwise expand shortcodes even here."""
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
+    kind = f".{language} " * bool(language)
+    return f'{fence}{{{kind}shortcodes="false"}}\n{text.rstrip()}\n{fence}' if text.strip() else ""

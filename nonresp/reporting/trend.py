@@ -1,0 +1,169 @@
+"""The trend page, which sets several runs of one analysis side by side."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from nonresp.analysis import Analysis
+from nonresp.digits import level, number, percent, places
+from nonresp.files.settings import read_settings, with_parameters
+from nonresp.reporting import figures, tables
+from nonresp.reporting.markdown import (
+    Markdown,
+    bullets,
+    callout,
+    escape,
+    figure,
+    join,
+    plain,
+    table,
+)
+from nonresp.series import Series
+from nonresp.trend import Profile, changes, data_changes, row_keys
+
+Estimates = Mapping[str, pd.DataFrame]
+MOST_FIGURES = 8
+INDEPENDENT = (
+    "The samples are taken as independent, so a change's variance is the sum of the two estimates'"
+    " variances. If the same units were surveyed again, that usually overstates it. No interval"
+    " covers a change in nonresponse bias."
+)
+
+
+def title(series: Series, values: list[str]) -> str:
+    span = " to ".join(dict.fromkeys([values[0], values[-1]]))
+    settings = with_parameters(read_settings(series.path), {**series.fixed, series.name: span})
+    own = str(settings.get("title") or "Survey estimates")
+    return own if span in own else f"{own}, {span}"
+
+
+def trend_tables(
+    series: Series, estimates: Estimates, confidence: float
+) -> dict[str, pd.DataFrame]:
+    return {"trend.csv": series.stacked(estimates), "changes.csv": changes(estimates, confidence)}
+
+
+def page(
+    series: Series, estimates: Estimates, profiles: Mapping[str, Profile], options: Analysis
+) -> Markdown:
+    heading = series.name.capitalize()
+    parts = [value_rows.assign(run=value) for value, value_rows in estimates.items()]
+    adjusted = pd.concat(parts).query("weighting == 'adjusted'")
+    changed = changes(estimates, options.confidence)
+    return join(
+        [
+            *_opening(changed, options),
+            *_flags(series, profiles),
+            "## Estimates",
+            *_overall(adjusted, changed, heading, options),
+            *_by_domain(changed, options),
+            "## Response",
+            _response(profiles, heading),
+        ]
+    )
+
+
+def _verdict(row: "pd.Series[float]") -> str:
+    if np.isnan(row["lower"]):
+        return "which cannot be tested"
+    return "within chance" if row["lower"] <= 0 <= row["upper"] else "more than chance explains"
+
+
+def _opening(changed: pd.DataFrame, options: Analysis) -> Iterator[str]:
+    overall = tables.headline_rows(changed, options.headline).dropna(subset="change")
+    latest = overall[overall.to == (overall.to.iloc[-1] if len(overall) else "")]
+    for _, row in latest.head(4).iterrows():
+        decimals = places(row.se, row.change)
+        moved = f"{'rose' if row.change > 0 else 'fell'} by" if row.change else "changed by"
+        precision = "" if np.isnan(row.se) else f" (SE {number(row.se, decimals)})"
+        yield plain(
+            f"From {row['from']} to {row.to}, the {row.statistic} of {row.outcome} {moved}"
+            f" {number(abs(row.change), decimals)}{precision}, {_verdict(row)}."
+        )
+    yield plain(INDEPENDENT)
+
+
+def _flags(series: Series, profiles: Mapping[str, Profile]) -> Iterator[str]:
+    flags = [
+        f"{value} failed, and is left out. {_without_folders(str(error))}"
+        for value, error in series.failures.items()
+    ]
+    for (start, before), (end, after) in pairwise(profiles.items()):
+        flags += [f"{end}, against {start}: {flag}" for flag in data_changes(before, after)]
+    if flags:
+        yield callout("warning", "What changed in the data", bullets(flags))
+    elif len(profiles) > 1:
+        yield plain("No status code or class came or went, none shrank much, and response held up.")
+
+
+def _without_folders(message: str) -> str:
+    first = message.partition("\n")[0]
+    return re.sub(r"(?<!\w)'[^']*[/\\]([^'/\\]+\.\w+)'", r"'\1'", first)
+
+
+def _overall(
+    adjusted: pd.DataFrame, changed: pd.DataFrame, heading: str, options: Analysis
+) -> Iterator[str]:
+    overall, confidence = adjusted[adjusted.domain == ""], options.confidence
+    if overall.empty:
+        yield plain("The analysis names no outcome.")
+    drawn = row_keys(tables.headline_rows(overall, options.headline))
+    for place, (key, rows) in enumerate(
+        overall.groupby(np.array(row_keys(overall)), sort=False), 1
+    ):
+        what = f"{rows.statistic.iloc[0].capitalize()} of {rows.outcome.iloc[0]}"
+        label = f"trend-{place}"
+        yield f"### {escape(what)}"
+        yield tables.compared(
+            rows, list(rows.run), heading, label, f"{what}, adjusted.", confidence
+        )
+        own = changed[np.array(row_keys(changed), dtype=object) == key]
+        if len(own):
+            yield _changes(own, {}, f"change-{place}", f"{what}: changes.", confidence)
+        if str(key) in list(dict.fromkeys(drawn))[:MOST_FIGURES] and len(rows) > 1:
+            decimals = tables.shared_places(rows)
+            first, last = (number(value, decimals) for value in rows.estimate.iloc[[0, -1]])
+            finding = (
+                f"{what} went from {first} in {rows.run.iloc[0]} to {last} in {rows.run.iloc[-1]}."
+            )
+            caption = f"{finding} The bars are {level(confidence)} intervals."
+            drawing = figures.trend(list(rows.run), rows, what)
+            yield figure(drawing, label, caption, f"Points with intervals. {finding}")
+
+
+def _by_domain(changed: pd.DataFrame, options: Analysis) -> Iterator[str]:
+    rows = changed[changed.domain != ""]
+    rows = rows[(rows.statistic == "total") == (options.headline == "total")]
+    if len(rows):
+        yield "## Changes by domain"
+    for place, (_, part) in enumerate(rows.groupby(["outcome", "statistic"], sort=False), 1):
+        caption = f"{part.statistic.iloc[0].capitalize()} of {part.outcome.iloc[0]}: changes."
+        names = {"Group": tables.row_names(part)}
+        yield _changes(part, names, f"domain-change-{place}", caption, options.confidence)
+
+
+def _changes(
+    rows: pd.DataFrame, names: dict[str, list[str]], label: str, caption: str, confidence: float
+) -> Markdown:
+    decimals = tables.shared_places(rows.assign(estimate=rows.change))
+    limits = f"{level(confidence)} interval"
+    shown = pd.DataFrame({**names, "From": rows["from"], "To": rows.to, "Change": rows.change})
+    shown = shown.assign(SE=rows.se)
+    shown[limits] = [tables.interval(row, decimals) for _, row in rows.iterrows()]
+    shown, caption = tables.shortened(shown, caption)
+    return table(shown, label, caption, {"Change": decimals, "SE": decimals, limits: str})
+
+
+def _response(profiles: Mapping[str, Profile], heading: str) -> Markdown:
+    kinds = ["respondents", "partial", "nonrespondents", "ineligible", "unknown"]
+    rows = [
+        (value, counts.filter(kinds).sum(), counts.filter(kinds[:2]).sum(), *profile.rates.RR1)
+        for value, profile in profiles.items()
+        for counts in [profile.rates.iloc[0]]
+    ]
+    shown = pd.DataFrame(rows, columns=[heading, "Sampled", "Responded", "Rate", "Weighted rate"])
+    formats = dict.fromkeys(shown.columns[3:], percent)
+    return table(shown, "trend-response", "Response rates (AAPOR RR1).", formats)

@@ -1,0 +1,299 @@
+"""One synthetic survey, saved in every form. Its adjusted total is 3000 * 2 + 8002 * 7."""
+
+import io
+import shutil
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+import xlwt
+from pytest import approx
+
+import nonresp as nr
+from tests.support import REFERENCE, quiet
+
+TOTAL = 62014
+CLEAN = """\
+site,region,status,w,y
+001,NA,Sampled,1000,1
+002,NA,Sampled,1000,3
+003,NA,Denied,1000,
+004,None,Sampled,2000.5,5
+005,None,Sampled,2000.5,9
+006,None,Denied,2000.5,
+007,None,Denied,2000.5,
+"""
+LAKES = pd.read_csv(io.StringIO(CLEAN), dtype={"site": str}, keep_default_na=False, na_values="")
+ROWS = [list(LAKES), *LAKES.astype(object).where(LAKES.notna(), None).to_numpy().tolist()]
+STATUS = "{column: status, respondent: Sampled, nonrespondent: Denied}"
+
+
+def load(data, more="", status=STATUS, steps="{classes: {by: region}}"):
+    path = data.parent / "a.yml"
+    path.write_text(
+        f"data: {data.name}\ndesign: {{weight: w}}\nstatus: {status}\noutcomes: y\n"
+        f"domains: region\nadjust: [{steps}]\n{more}"
+    )
+    return nr.load_analysis(path)
+
+
+def total(*arguments, **named):
+    return load(*arguments, **named).estimates().estimate[1]
+
+
+def text(tmp_path, content, name="lakes.csv", encoding="utf-8"):
+    (tmp_path / name).write_bytes(content.encode(encoding))
+    return tmp_path / name
+
+
+def xlsx(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def xls(path, **sheets):
+    book = xlwt.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.add_sheet(name)
+        for down, row in enumerate(rows):
+            for across, cell in enumerate(row):
+                sheet.write(down, across, cell)
+    book.save(path)
+    return path
+
+
+WRITERS = {
+    "tsv": lambda path: path.write_text(CLEAN.replace(",", "\t")),
+    "txt": lambda path: path.write_text(CLEAN.replace(",\n", ",NA\n").replace(",", "  ")),
+    "xlsx": lambda path: xlsx(path, lakes=ROWS),
+    "xls": lambda path: xls(path, lakes=ROWS),
+    "parquet": lambda path: LAKES.set_index(LAKES.index[::-1].to_numpy()).to_parquet(path),
+    "sav": lambda path: pyreadstat.write_sav(LAKES, str(path)),
+    "dta": lambda path: LAKES.to_stata(path, write_index=False),
+    "xpt": lambda path: pyreadstat.write_xport(LAKES, str(path)),
+    "sas7bdat": lambda path: shutil.copy(REFERENCE / "lakes.sas7bdat", path),
+}
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_every_format_gives_the_result_and_keeps_labels(tmp_path, kind):
+    WRITERS[kind](path := tmp_path / f"lakes.{kind}")
+    analysis = load(path, "id: site")
+    estimates = analysis.estimates()
+    assert estimates.estimate[1] == approx(TOTAL)
+    assert set(estimates.level) == {"", "NA", "None"}
+    assert analysis.frame.site.iloc[-1] == "007"
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "parquet", "sav", "dta", "xpt", "sas7bdat"])
+def test_a_damaged_file_gets_a_message(tmp_path, kind):
+    WRITERS[kind](path := tmp_path / f"lakes.{kind}")
+    path.write_bytes(path.read_bytes()[:150])
+    with pytest.raises(nr.InputError, match=f"'lakes.{kind}' cannot be read as"):
+        total(path)
+
+
+EUROPEAN = CLEAN.replace(",", ";").replace("2000.5", "2.000,5").replace("1000", "1.000")
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("content", "encoding"),
+    [
+        (CLEAN, "utf-8-sig"),
+        (CLEAN, "utf-16"),
+        (CLEAN.replace("None", "Año"), "cp1252"),
+        (EUROPEAN, "utf-8"),
+        (CLEAN.replace("2000.5", '"2,000.5"').replace("1000", '"1,000"'), "utf-8"),
+        (CLEAN.replace("2000.5", "2 000.5"), "utf-8"),
+        ("Lakes of the north\nSurvey:,lakes,Year:,2003,draft\n\n" + CLEAN, "utf-8"),
+        ("".join(f",{line},\n,,,,,,\n" for line in CLEAN.splitlines()), "utf-8"),
+        (CLEAN.replace(",", " , "), "utf-8"),
+        (CLEAN.upper(), "utf-8"),
+        (CLEAN.replace(",\n", ",.\n"), "utf-8"),
+        (CLEAN.replace(",\n", ",NA\n"), "utf-8"),
+    ],
+)
+def test_text_as_people_save_it(tmp_path, content, encoding):
+    assert total(text(tmp_path, content, encoding=encoding)) == approx(TOTAL)
+
+
+@pytest.mark.parametrize("words", [("Yes", "No"), ("TRUE", "FALSE"), (True, False)])
+def test_yes_and_no_are_one_and_zero(tmp_path, words):
+    rows = [[*row[:4], {1: words[1], 3: words[0]}.get(row[4], row[4] and words[0])] for row in ROWS]
+    path = xlsx(tmp_path / "a.xlsx", lakes=[ROWS[0], *rows[1:]])
+    assert total(path) == approx(3000 / 2 + 8002)
+
+
+@quiet
+def test_codes_in_the_analysis_match_as_typed(tmp_path):
+    content = CLEAN.replace("Sampled", "on").replace("Denied", "No").replace("None", "010")
+    totals = "{poststratify: {by: region, totals: {NA: 4000, 010: 7000}}}"
+    status = "{column: status, respondent: on, nonrespondent: No}"
+    assert total(text(tmp_path, content), status=status, steps=totals) == approx(
+        4000 * 2 + 7000 * 7
+    )
+
+
+@pytest.mark.parametrize("write", [xlsx, xls])
+def test_the_sheet_with_the_columns_is_found_below_its_title(tmp_path, write):
+    path = write(
+        tmp_path / "a.xls",
+        notes=[["Read me", "first"]],
+        lakes=[["Lakes, 2003"], [], *([None, *row] for row in ROWS)],
+        totals=[["region", "total"], ["NA", 4000], ["None", 7000]],
+    )
+    with pytest.warns(nr.SurveyWarning, match=r"header: 3"):
+        assert total(path) == approx(TOTAL)
+    step = "{poststratify: {by: region, totals: {file: a.xls, sheet: totals}}}"
+    assert total(path, "read: {header: 3, sheet: 2}", steps=step) == approx(4000 * 2 + 7000 * 7)
+
+
+def test_two_likely_sheets_need_a_choice(tmp_path):
+    path = xlsx(tmp_path / "a.xlsx", **{"2001": ROWS[:3], "2003": ROWS})
+    with pytest.raises(nr.InputError, match="'2001' and '2003'.*sheet:"):
+        total(path)
+    assert total(path, "read: {sheet: 2003}") == approx(TOTAL)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=1+2"])
+def test_an_error_or_uncalculated_formula_is_no_blank(tmp_path, cell):
+    path = xlsx(tmp_path / "a.xlsx", lakes=[*ROWS, ["008", "NA", "Sampled", 1000, cell]])
+    with pytest.raises(nr.InputError, match=cell[:2]):
+        total(path)
+
+
+def test_a_workbooks_numbers_keep_their_value_and_their_zeros(tmp_path):
+    path = xlsx(tmp_path / "a.xlsx", lakes=[["site", "y"], [7, 1.234], [8, "1.234,5"]])
+    book = openpyxl.load_workbook(path)
+    book.active["A2"].number_format = "000"
+    book.save(path)
+    frame = load(path, "read: {decimal: ','}").frame
+    assert frame.to_dict("list") == {"site": ["007", "8"], "y": ["1.234", "1234.5"]}
+
+
+CODED = LAKES.assign(
+    region=np.where(LAKES.region == "NA", 1, 2),
+    status=np.where(LAKES.status == "Sampled", 1, 9),
+    y=LAKES.y.fillna(99),
+)
+LABELS = {"region": {1: "NA", 2: "None"}, "status": {1: "Sampled", 9: "Denied"}}
+
+
+@pytest.mark.parametrize("status", [STATUS, "{column: status, respondent: 1, nonrespondent: 9}"])
+def test_spss_labels_and_missing_codes(tmp_path, status):
+    missing = {"y": [{"lo": 90, "hi": 99}], "status": [9]}
+    path = tmp_path / "a.sav"
+    pyreadstat.write_sav(CODED, str(path), variable_value_labels=LABELS, missing_ranges=missing)
+    assert total(path, status=status) == approx(TOTAL)
+    assert set(load(path).frame.region) == {"NA", "None"}
+    assert set(load(path, "read: {codes: region}").frame.region) == {1, 2}
+
+
+def test_stata_labels_and_lettered_missing_values(tmp_path):
+    frame, path = CODED.assign(y=LAKES.y.astype(object).fillna("a")), tmp_path / "a.dta"
+    pyreadstat.write_dta(
+        frame, str(path), variable_value_labels=LABELS, missing_user_values={"y": ["a"]}
+    )
+    assert total(path) == approx(TOTAL)
+
+
+def test_a_label_gives_away_an_undeclared_missing_code(tmp_path):
+    frame, path = CODED.assign(y=[1, 3, None, 5, 8, None, None]), tmp_path / "a.sav"
+    pyreadstat.write_sav(frame, str(path), variable_value_labels=LABELS | {"y": {8: "Refused"}})
+    with pytest.warns(nr.SurveyWarning, match=r"8 \(Refused\)"):
+        total(path)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("content", "message", "remedy"),
+    [
+        (CLEAN + "Total,,,11002,18\n", "totals row.*footer: 1", "footer: 1"),
+        (CLEAN + ",,,11002,18\n\nSource: the field office\n", "footer: 2", "footer: 2"),
+        (CLEAN + "Counted by the field office,,,,\n", "a note", "footer: 1"),
+        (CLEAN.replace("004", CLEAN[:23] + "004"), "repeated_header", "repeated_header: skip"),
+        (CLEAN.replace("site", "y"), "2 columns named 'y'.*columns:", None),
+        (CLEAN.replace(",1\n", ",<2\n"), "'<2'.*recode", "recode: {y: {'<2': 1}}"),
+        (CLEAN.replace("2000.5", '"2,000"').replace("1000", '"1,000"'), "decimal", None),
+    ],
+)
+def test_what_is_ambiguous_names_the_key_that_settles_it(tmp_path, content, message, remedy):
+    with pytest.raises(nr.InputError, match=message):
+        total(path := text(tmp_path, content))
+    if remedy:
+        assert total(path, f"read: {{{remedy}}}") == approx(TOTAL)
+
+
+def test_a_last_row_can_be_kept(tmp_path):
+    assert total(text(tmp_path, CLEAN.replace("007", "Total")), "read: {footer: 0}") == approx(
+        TOTAL
+    )
+
+
+def test_repeated_ids(tmp_path):
+    path = text(tmp_path, CLEAN.replace("007", "001").replace("site", "id"))
+    with pytest.raises(nr.InputError, match="repeated in 1 row: '001'"):
+        total(path, "id: id")
+    with pytest.warns(nr.SurveyWarning, match="looks like an id"):
+        total(path)
+    assert total(path, "id: [id, region]") == approx(TOTAL)
+
+
+@pytest.mark.parametrize("code", ["-9", "-99.0", "999"])
+@pytest.mark.parametrize("declared", ["[{}]", "{{Y: {}}}"])
+def test_missing_codes_warn_until_declared(tmp_path, code, declared):
+    path = text(tmp_path, CLEAN.replace("003,NA,Denied,1000,", f"003,NA,Sampled,1000,{code}"))
+    with pytest.warns(nr.SurveyWarning, match="far from its other values.*missing"):
+        total(path)
+    assert total(path, "read: {missing: {y: []}}") != approx(TOTAL)
+    with pytest.warns(nr.SurveyWarning, match="blank for 1 respondent"):
+        assert total(path, f"read: {{missing: {declared.format(code)}}}") == approx(TOTAL)
+
+
+def test_codes_for_every_column_spare_the_status_and_design(tmp_path):
+    path = text(tmp_path, CLEAN.replace("Denied", "-9"))
+    status = STATUS.replace("Denied", "-9")
+    assert total(path, "read: {missing: [-9, 1000]}", status=status) == approx(TOTAL)
+    with pytest.raises(nr.InputError, match="no column 'yy'"):
+        total(path, "read: {missing: {yy: -9}}", status=status)
+
+
+@quiet
+def test_a_followup_file_takes_the_same_way_in(tmp_path):
+    calls = [["Calls"], ["site", "call", "y"], ["003", "R", 4], ["006", "R", 6], ["007", "R", -9]]
+    xlsx(tmp_path / "calls.xlsx", calls=calls)
+    step = "{followup: {data: calls.xlsx, id: site, status: {column: call, respondent: R}}}"
+    found = total(text(tmp_path, CLEAN), "read: {missing: -9}", steps=step)
+    assert found == approx(4000 + 14 * 2000.5 + 5001 * (4000 + 6 * 2000.5) / 3000.5)
+
+
+def test_a_parameter_selects_rows(tmp_path):
+    long = pd.concat([LAKES.assign(year=2001, y=0.0), LAKES.assign(year=2003)])
+    long.to_parquet(path := tmp_path / "long.parquet")
+    more = "id: site\nparameters: {year: %d}\nread: {where: {year: {year}}}"
+    assert total(path, more % 2003) == approx(TOTAL)
+    with pytest.raises(nr.InputError, match="No row has '2002' in column 'year'"):
+        total(path, more % 2002)
+
+
+def test_limits_are_refused_by_name(tmp_path):
+    with (huge := tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(2_100_000_000)
+    with pytest.raises(nr.InputError, match="the most is 2 GB"):
+        total(huge)
+    huge.unlink()
+    with pytest.raises(nr.InputError, match="the most is 20,000"):
+        total(text(tmp_path, "a," * 20_001 + "y\n"))
+    with pytest.raises(nr.InputError, match="the most is 100,000"):
+        nr.Survey(pd.DataFrame({"id": range(100_001)})).adjust(nr.Classes("id"))
+    with pytest.raises(nr.InputError, match="less than or equal to 100000"):
+        nr.Bootstrap(100_001)
