@@ -1,4 +1,4 @@
-"""Wall time of the commands, start-up included.
+"""Wall time and peak memory of the commands, start-up included.
 
 python -m benchmarks.commands [FL_lakes.csv]
 
@@ -11,8 +11,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
+from benchmarks.memory import in_fresh_process
 from nonresp.project import ANALYSES
 
 LAKES = {
@@ -38,21 +43,56 @@ def seconds(arguments: list, folder: str) -> float:
     return time.perf_counter() - start
 
 
+def million_rows(folder: str) -> Path:
+    """An analysis of a synthetic CSV file with an id, a design, labels and two outcomes."""
+    random, rows = np.random.default_rng(0), np.arange(1_000_000)
+    answered = random.random(len(rows)) < 0.65
+    columns = {
+        "id": rows,
+        "stratum": rows % 50,
+        "psu": rows // 50 % 10,
+        "weight": random.uniform(5, 50, len(rows)).round(4),
+        "region": random.choice([f"Region {n}" for n in range(40)], len(rows)),
+        "sex": random.choice(["Female", "Male"], len(rows)),
+        "status": np.where(answered, "Complete", "Refused"),
+        "income": np.where(answered, random.lognormal(10, 1, len(rows)).round(2), np.nan),
+        "hunted": np.where(answered, random.choice(["Yes", "No"], len(rows)), ""),
+    }
+    pd.DataFrame(columns).to_csv(Path(folder, "million.csv"), index=False)
+    settings = {
+        "data": "million.csv",
+        "design": {"weight": "weight", "strata": "stratum", "cluster": "psu"},
+        "status": {"column": "status", "respondent": "Complete", "nonrespondent": "Refused"},
+        "outcomes": ["income", "hunted"],
+        "adjust": [{"classes": {"by": "region"}}, {"rake": {"totals": {"sex": "sample"}}}],
+    }
+    path = Path(folder, "million.yml")
+    path.write_text(json.dumps(settings))
+    return path
+
+
+def estimate(analysis: Path) -> None:
+    from nonresp.cli import app
+
+    app(["estimate", str(analysis)], standalone_mode=False)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        analysis = ANALYSES / "nhanes.yml"
+        analysis, million = ANALYSES / "nhanes.yml", million_rows(folder)
         if sys.argv[1:]:
             analysis = Path(folder, "lakes.yml")
             analysis.write_text(json.dumps({"data": str(Path(sys.argv[1]).absolute()), **LAKES}))
-        for arguments, runs in (
-            (["estimate", analysis], 7),
-            (["report", analysis], 3),
-            (["book"], 1),
+        for name, arguments, runs in (
+            ("estimate", ["estimate", analysis], 7),
+            ("estimate, a million rows", ["estimate", million], 5),
+            ("report", ["report", analysis], 3),
+            ("book", ["book"], 1),
         ):
-            print(
-                f"{arguments[0]}:"
-                f" {statistics.median(seconds(arguments, folder) for _ in range(runs)):.2f} s"
-            )
+            median = statistics.median(seconds(arguments, folder) for _ in range(runs))
+            print(f"{name}: {median:.2f} s")
+        _, memory = in_fresh_process(partial(tuple, [million]), estimate)
+        print(f"estimate, a million rows: {memory:.0f} MB")
 
 
 if __name__ == "__main__":

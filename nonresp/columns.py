@@ -15,6 +15,7 @@ from nonresp.errors import InputError, plural, quoted, suggestion, warn
 from nonresp.groups import BLANK, Floats, Groups, Integers, Mask, renumber
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+_ASCII_NUMBER = NUMBER.pattern.replace(r"\d", "[0-9]")
 NO_NUMBER = {"", ".", "na", "n/a", "#n/a", "nan", "null", "none"}
 NO_ANSWER = [".", "N/A", "n/a", "#N/A"]
 """Among words, that is. 'None' and 'NA' can be real answers."""
@@ -235,13 +236,19 @@ def _check_classes(size: int, names: Sequence[str]) -> None:
 
 
 def _parse_all(series: "pd.Series[Any]") -> Floats:
-    if isinstance(series.dtype, pd.StringDtype) and series.dtype.storage == "pyarrow":
-        plain = series.str.fullmatch(NUMBER.pattern, na=False).to_numpy(bool)
-    else:
-        plain = np.zeros(len(series), dtype=bool)
-    numbers = np.empty(len(series))
-    if plain.any():
-        numbers[plain] = series[plain].str.lstrip("+").astype("float64[pyarrow]").to_numpy(float)
+    plain, numbers = np.zeros(len(series), dtype=bool), np.empty(len(series))
+    in_arrow = isinstance(series.dtype, pd.StringDtype) and series.dtype.storage == "pyarrow"
+    # Words have few distinct values, and are parsed faster one by one.
+    if in_arrow and series.iloc[:: len(series) // 200 + 1].str.fullmatch(_ASCII_NUMBER).any():
+        try:  # as if all but the usual blanks were numbers, which spares a slow match
+            plain = ~series.isin(["", ".", "NA"]).to_numpy()
+            numbers[plain] = (
+                series[plain].astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+            )
+            plain &= np.isfinite(numbers)
+        except ValueError:
+            plain = series.str.fullmatch(_ASCII_NUMBER, na=False).to_numpy(bool)
+            numbers[plain] = series[plain].astype("float64[pyarrow]").to_numpy(float)
     codes, distinct = pd.factorize(series[~plain])
     numbers[~plain] = np.array([*map(_parse, distinct), np.nan])[codes]
     return numbers

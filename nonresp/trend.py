@@ -19,7 +19,7 @@ from nonresp.variance import intervals
 SHRUNK = 2 / 3
 """A class has shrunk if it keeps no more than this share of its respondents."""
 FALL = 0.05
-"""A fall in the weighted response rate that is flagged."""
+"""A fall in the response rate that is flagged."""
 KEYS = LABELS[:-1]
 
 
@@ -61,9 +61,11 @@ def data_changes(before: Profile, after: Profile) -> Iterator[str]:
         yield f"The status code {quoted(new)} is new."
     if gone := _absent(before.codes, after.codes):
         yield f"The status code {quoted(gone)} no longer occurs."
-    was, now = before.rates.RR1.iloc[1], after.rates.RR1.iloc[1]
-    if was - now >= FALL - 1e-9:
-        yield f"The weighted response rate fell from {percent(was)} to {percent(now)}."
+    for row, basis in ((1, "weighted"), (0, "unweighted")):
+        was, now = before.rates.RR1.iloc[row], after.rates.RR1.iloc[row]
+        if was - now >= FALL - 1e-9:
+            yield f"The {basis} response rate fell from {percent(was)} to {percent(now)}."
+            break
     later = {match_key(title): counts for title, counts in after.classes.items()}
     for title, old in before.classes.items():
         if (counts := later.get(match_key(title))) is None:

@@ -64,3 +64,8 @@ def test_a_repeated_column_stops():
 def test_odd_labels_among_numbers_are_kept_aloud(labels, message):
     with pytest.warns(nr.SurveyWarning, match=message):
         assert groups(labels).size == 3
+
+
+def test_digits_of_other_scripts_are_numbers():
+    frame = pd.DataFrame({"y": ["\uff12\uff15", "+5", "3"]}, dtype="str")
+    assert nr.Survey(frame, nr.Design(population=3)).total("y").estimate[0] == 33

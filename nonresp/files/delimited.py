@@ -68,11 +68,11 @@ def _cells(
         header = ["row name", *header]  # as R's write.table leaves it
     width = max({len(header), *widths})
     check_width(width, name)
-    # Blank lines take the place of what came before, so that errors give the file's line numbers.
     line = preview[top][1] if top >= 0 else 0
-    body = "\n" * line + "".join(text.split("\n", line)[line:])
+    body = "".join(text.split("\n", line)[line:])
     frame = _regular_cells(body, delimiter, width) if width == len(header) else None
     if frame is None:
+        body = "\n" * line + body  # so that errors give the file's own line numbers
         frame = _any_cells(body, delimiter, width)
         _check_rows(body, delimiter, len(header), name, reading.footer or 0)
     for place in range(len(header), width):
@@ -90,19 +90,20 @@ def _regular_cells(body: str, delimiter: str, width: int) -> pd.DataFrame | None
     import pyarrow
     import pyarrow.csv
 
-    if body.count('"') % 2 or f'{delimiter} "' in body or delimiter == " ":
+    quotes = '"' in body
+    if delimiter == " " or (quotes and (body.count('"') % 2 or f'{delimiter} "' in body)):
         return None
     names = list(map(str, range(width)))
     try:
         table = pyarrow.csv.read_csv(
-            io.BytesIO(body.encode()),
+            pyarrow.BufferReader(body.encode()),
             pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quotes),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
         )
     except ValueError:
         return None
-    if table.num_rows != body.strip("\n").count("\n") + 1:
+    if quotes and table.num_rows != body.strip("\n").count("\n") + 1:
         return None
     frame: pd.DataFrame = table.to_pandas()
     return frame.set_axis(range(width), axis=1)

@@ -23,15 +23,25 @@ def _marks_that_fit(column: "pd.Series[str]") -> set[str]:
     return marks
 
 
+def _holds_any(column: "pd.Series[str]", signs: str) -> bool:
+    """Searching the column's bytes as one block is far faster than searching each cell."""
+    import pyarrow
+
+    cells = pyarrow.array(column, pyarrow.large_string(), from_pandas=True)
+    blocks = (bytes(chunk.buffers()[2] or b"") for chunk in getattr(cells, "chunks", [cells]))
+    possible = any(sign.encode() in block for block in blocks for sign in signs)
+    return possible and bool(column.str.contains(f"[{signs}]").any())
+
+
 def with_plain_numbers(
     frame: pd.DataFrame, delimiter: str, decimal: str | None, name: str
 ) -> pd.DataFrame:
     """Rewrite columns of numbers with a decimal point and no thousands separators."""
     fits: dict[int, set[str]] = {}
-    signs = f"[,{_SPACED}]" if delimiter == "," and not decimal else f"[.,{_SPACED}]"
+    signs = f",{_SPACED}" if delimiter == "," and not decimal else f".,{_SPACED}"
     for place in range(frame.shape[1]):
         column = frame.iloc[:, place]
-        if pd.api.types.is_string_dtype(column) and column.str.contains(signs).any():
+        if pd.api.types.is_string_dtype(column) and _holds_any(column, signs):
             fits[place] = _marks_that_fit(column)
             if len(fits[place]) == 2 and not column.str.contains("[.,]").any():
                 frame.isetitem(place, column.str.replace(f"[{_SPACED}]", "", regex=True).array)

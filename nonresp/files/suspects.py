@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns, label_of, match_key
+from nonresp.columns import NUMBER, Columns, label_of, match_key
 from nonresp.errors import InputError, listing, plural, quoted, warn
 from nonresp.groups import Floats, Mask
 
@@ -45,8 +45,13 @@ def check_missing_codes(columns: Columns, name: str, rows: Mask) -> None:
         )
 
 
-def _repeats(columns: Columns, names: Sequence[str]) -> "pd.Series[bool]":
-    return pd.concat([columns.series(name) for name in names], axis=1).duplicated()
+def _repeats(columns: Columns, names: Sequence[str]) -> Mask:
+    ids = pd.concat([columns.series(name) for name in names], axis=1)
+    numeric = all(NUMBER.fullmatch(str(first)) for first in ids.iloc[:20, 0])
+    numbers = columns.parsed(names[0]) if numeric else None
+    if numbers is not None and np.isfinite(numbers).all() and np.diff(np.sort(numbers)).all():
+        return np.zeros(len(ids), dtype=bool)  # far faster than comparing text
+    return ids.duplicated().to_numpy()
 
 
 def check_ids(columns: Columns, names: Sequence[str]) -> None:

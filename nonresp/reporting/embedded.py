@@ -1,8 +1,10 @@
 """Rendering with the pandoc and Typst that come in wheels."""
 
+import re
 import shutil
 import subprocess
 import tempfile
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,7 +83,21 @@ def write_site(document: Document, target: Path) -> None:
 
 def write_word(document: Document, target: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        _pandoc(document, Path(scratch), "--to=docx", f"--output={target}")
+        _pandoc(document, Path(scratch), "--to=docx", "--output=plain.docx")
+        with (
+            zipfile.ZipFile(Path(scratch, "plain.docx")) as plain,
+            zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as styled,
+        ):
+            for name in plain.namelist():
+                part = plain.read(name)
+                styled.writestr(name, _smaller_type(part) if name == "word/styles.xml" else part)
+
+
+def _smaller_type(styles: bytes) -> bytes:
+    """At pandoc's 12 points, Word breaks the words of a wide table. Sizes are in half points."""
+    styles = re.sub(rb'(?s)(<w:docDefaults>.*?<w:sz w:val=")\d+', rb"\g<1>21", styles, count=1)
+    cells = rb'(?s)(w:styleId="Compact".*?)(</w:style>)'
+    return re.sub(cells, rb'\1<w:rPr><w:sz w:val="17"/></w:rPr>\2', styles, count=1)
 
 
 def write_pdf(document: Document, target: Path) -> None:

@@ -29,7 +29,7 @@ _MEANINGS = {
     "unknown": r"unknown|undeliver|not eval|undetermined",
     "ineligible": r"ineligib|not eligib|non ?target|out of scope|dry|deceased",
     "partial": r"partial",
-    "nonrespondent": r"^no$|^nr$|^false$|refus|deni|non ?resp|no (resp|answer|contact|result)"
+    "nonrespondent": r"^no$|^nr$|^false$|refus|deni|non ?resp|no (resp|reply|answer|contact|result)"
     r"|non ?contact|not (returned|sampled|surveyed|home)|inaccess|barrier|^un(sampl|surv)",
     "respondent": r"^(yes|true|rr?|respon\w+|complete\w*|sampled|surveyed|returned|answered"
     r"|measured|interview\w*)$",
@@ -58,6 +58,8 @@ class Guesses:
                 guesses.roles[role] = max(suited, key=guesses._explains_blanks)
         if "weight" in guesses.roles:
             guesses.roles.pop("probability", None)
+            if strata := next(filter(guesses._sets_the_weight, guesses.free), None):
+                guesses.roles.setdefault("strata", strata)
         if "status" not in guesses.roles:
             coded = [
                 name
@@ -78,6 +80,14 @@ class Guesses:
 
     def _levels(self, name: str) -> int:
         return int(self.columns.series(name).nunique())
+
+    def _sets_the_weight(self, name: str) -> bool:
+        """Whether each of its few levels has one weight of its own, as strata often do."""
+        weight, levels = self.roles["weight"], self._levels(name)
+        if not 1 < levels == self._levels(weight) <= min(MOST_CODES, len(self.columns) / 5):
+            return False
+        pairs = self.columns.frame[[name, weight]].drop_duplicates()
+        return len(pairs) == levels and self._suits("strata", name)
 
     def _suits(self, role: str, name: str) -> bool:
         if role == "status":

@@ -97,7 +97,8 @@ def _source(
     except ValueError:  # on another drive
         name = data.absolute().as_posix()
     options = {key: (_text(value), why) for key, (value, why) in read.items()}
-    title, file, year = protected({"": stem})[""], _text(name), None
+    words = re.sub("[-_]+", " ", stem)
+    title, file, year = protected({"": words[0].upper() + words[1:]})[""], _text(name), None
     column = guesses.roles.get("year")
     if column and guesses.columns.series(column).nunique() > 1:
         year = guesses.columns.groups([column]).names[-1]

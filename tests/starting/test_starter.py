@@ -7,7 +7,7 @@ import yaml
 from pytest import approx
 
 import nonresp as nr
-from nonresp.project import ANALYSES
+from nonresp.project import ANALYSES, DATA
 from nonresp.starting.examples import example_names
 from nonresp.starting.schema import schema_text
 from tests.files.test_formats import LAKES, ROWS, TOTAL, xlsx
@@ -80,3 +80,8 @@ def test_the_published_schema_is_current():
 def test_the_schema_catches_mistakes(mistake):
     assert VALIDATOR.is_valid(sound := {"data": "a.csv", "outcomes": "y"})
     assert not VALIDATOR.is_valid(sound | yaml.safe_load(mistake))
+
+
+def test_a_column_that_sets_the_weights_is_guessed_to_be_the_strata(run):
+    run("init", DATA / "synthetic-deer-2024.xlsx", "--out", "deer.yml")
+    assert nr.load_analysis("deer.yml").options.design.strata == ("region",)
