@@ -13,6 +13,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from nonresp.columns import Columns, match_key
 from nonresp.design import Design
+from nonresp.diagnostics.benchmarks import Benchmark
+from nonresp.diagnostics.publishable import Publishable
+from nonresp.diagnostics.waves import Waves
 from nonresp.errors import InputError, suggestion, warn
 from nonresp.estimands import Estimands
 from nonresp.files.reading import Expected, Reading
@@ -119,6 +122,12 @@ class Analysis(Estimands):
         Analyses with follow-ups, to compare with this one.
     scores : mapping
         Run every estimator that is built on response and success scores.
+    benchmarks : list
+        Figures from outside the survey, to compare with its estimates.
+    waves : str or mapping
+        The column that says at which contact each respondent answered.
+    publishable : mapping
+        The precision below which the report flags an estimate.
     notebook : str
         A notebook to run in place of the shipped report.
     """
@@ -148,6 +157,9 @@ class Analysis(Estimands):
     ] = ()
     scores: Scores | None = None
     notebook: str | None = None
+    benchmarks: Annotated[tuple[Benchmark, ...], BeforeValidator(as_tuple)] = ()
+    waves: Waves | None = None
+    publishable: Publishable = Field(default_factory=Publishable)
 
     @model_validator(mode="after")
     def _refuse_idle_keys(self) -> "Analysis":
@@ -258,11 +270,16 @@ class LoadedAnalysis:
     def survey(self) -> Survey:
         options = self.options
         if options.status is None:
-            warn("The analysis has no status, so every row counts as a respondent.")
+            warn(
+                "The analysis has no status, so every row counts as a respondent. If some gave no"
+                " answer, add one."
+            )
         self.id  # noqa: B018  Repeated units would spoil all that follows.
         survey = Survey(self.frame, options.design, options.status)
         for name in options.covariates:
             survey._sample.columns.name(name)
+        if options.waves:
+            options.waves.groups(survey._sample)
         survey._covariates = tuple(set(options.covariates) - set(options.outcomes))
         return survey
 

@@ -285,7 +285,10 @@ def _code(name: str, series: "pd.Series[Any]", exact: bool) -> Groups:
         spellings.setdefault(fold(label), set()).add(label)
     merged = [label for same in spellings.values() if len(same) > 1 for label in sorted(same)]
     if merged:
-        warn(f"In column '{name}', labels that differ only in case were merged: {quoted(merged)}.")
+        warn(
+            f"In column '{name}', labels that differ only in case were merged: {quoted(merged)}. If"
+            " they are distinct, rename them."
+        )
     labels = [min(same) for same in spellings.values()]
     if not exact and not pd.api.types.is_numeric_dtype(series):
         _check_codes(name, labels)

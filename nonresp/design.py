@@ -186,7 +186,7 @@ def _certainty(strata: Groups, drawn: Floats, weight: Floats | None) -> Floats:
     if certain.any():
         warn(
             f"In {strata.where(certain)}, the only sampled unit has weight 1, so it counts as "
-            "taken with certainty and adds no sampling variance."
+            "taken with certainty and adds no sampling variance. Check that it was."
         )
     return certain.astype(np.float64)
 

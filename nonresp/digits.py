@@ -11,8 +11,15 @@ def places(se: float, estimate: float = math.nan) -> int:
     return 0
 
 
+def rounding(se: float, estimate: float = math.nan) -> int:
+    """The same; but negative, for tens or hundreds, where the error would show over three."""
+    return 2 - math.floor(math.log10(se)) if 1000 <= se < math.inf else places(se, estimate)
+
+
 def number(value: float, decimals: int = 0) -> str:
     """With thousands separators; empty for a missing value."""
+    if decimals < 0:
+        value, decimals = round(float(value), decimals), 0
     return "" if math.isnan(value) else f"{value:z,.{decimals}f}"
 
 

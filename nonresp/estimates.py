@@ -128,7 +128,8 @@ def _widened(quantity: Quantity, se: Floats, limits: Floats, confidence: float) 
     if unseen.any():
         warn(
             "In some class every answer to a 0/1 outcome is the same, so the standard error misses "
-            "the doubt about its nonrespondents. The interval was widened to allow for it."
+            "the doubt about its nonrespondents. The interval was widened to allow for it: quote"
+            " it, not the standard error."
         )
     reach = np.hypot(
         limits - quantity.estimate, unseen if quantity.base is None else divide(unseen, size)
@@ -197,7 +198,8 @@ def _supported(request: Request, shown: Mask) -> tuple[Mask, Mask]:
         (undefined, "A ratio's denominator is 0 in {}, so it is empty there."),
     ):
         if chosen.any():
-            warn(problem.format(quantity.domains.where(chosen)))
+            where = quantity.domains.where(chosen)
+            warn(f"{problem.format(where)} Combine it with a similar group, or leave it out.")
     return ~(none | undefined), ~(none | undefined | one | huddled)
 
 

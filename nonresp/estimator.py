@@ -149,7 +149,7 @@ class Estimator:
         if strays := np.count_nonzero(~np.logical_or.reduce([blank, sample.responded, *explained])):
             warn(
                 f"'{outcome}' is filled in for {plural(strays, 'row')} not marked as respondents."
-                " Those values were ignored."
+                " Those values were ignored: check the status of those rows."
             )
         gaps = blank & sample.responded
         if gaps.any() and not (sample.responded & ~gaps).any():
@@ -160,6 +160,7 @@ class Estimator:
             warn(
                 f"'{outcome}' is blank for {plural(sample.count @ gaps, 'respondent')}. For this "
                 "outcome they count as nonrespondents, and the weighting was redone without them."
+                " If other answers predict it, impute it."
             )
         if made_up is None or (imputed and not self.observed_only):
             return gaps
@@ -189,7 +190,7 @@ class Estimator:
         ):
             warn(
                 f"{quoted(by)} is blank for {plural(rows, 'respondent')}, shown as the level"
-                f" {BLANK}."
+                f" {BLANK}. Fill or impute it, or the other levels' totals will be too low."
             )
         return domains
 
@@ -301,7 +302,10 @@ class Estimator:
     ) -> Iterator[Request]:
         scaled = self.sample.layout.scaled or any(step.calibrates for step in self.steps)
         if "total" in statistics and not scaled:
-            warn("The design names no weight or population, so totals describe the sample alone.")
+            warn(
+                "The design names no weight or population, so totals describe the sample alone."
+                " Name one, or quote only means."
+            )
         made_up = self.sample.made_up.get(variable.column)
         binary = is_binary(values if made_up is None else values[~made_up])
         for statistic in statistics:

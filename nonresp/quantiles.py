@@ -87,6 +87,7 @@ class Quantile:
         if open_ended.any():
             warn(
                 f"The interval for quantile {self.share:g} runs past the observed values in"
-                f" {distributions.domains.where(open_ended)}, so cells there are empty."
+                f" {distributions.domains.where(open_ended)}, so cells there are empty. Ask for a"
+                " less extreme quantile, or larger groups."
             )
         return self.estimate, (limits[1] - limits[0]) / (2 * critical_value(df, confidence)), limits

@@ -59,7 +59,10 @@ class Stage:
             stage, remedy = stage._merged(lone), "merged with others"
         else:
             remedy = "compared with the mean of all units"
-        warn(f"{problem}. For the variance it was {remedy}, which tends to overstate it.")
+        warn(
+            f"{problem}. For the variance it was {remedy}, which tends to overstate it. Next time,"
+            " draw at least two units there."
+        )
         return stage
 
     def _merged(self, lone: Mask) -> "Stage":

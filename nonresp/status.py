@@ -134,6 +134,7 @@ def _too_few_items(status: Status, columns: Columns, responded: Mask) -> Mask:
     if (demoted := responded & (answers < (status.minimum or 1))).any():
         warn(
             f"{plural(demoted.sum(), 'row')} marked as respondents answered fewer than"
-            f" {status.minimum or 1} of {quoted(status.items)}, and count as nonrespondents."
+            f" {status.minimum or 1} of {quoted(status.items)}, and count as nonrespondents. Check"
+            " that the minimum is as you meant it."
         )
     return demoted

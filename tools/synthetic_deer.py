@@ -20,11 +20,17 @@ def population(seed: int = 0) -> pd.DataFrame:
     area = np.repeat(np.arange(sum(AREAS.values())), HUNTERS_PER_AREA)
     region, size = np.repeat(list(AREAS), list(AREAS.values()))[area], len(area)
     age = random.choice(3, size, p=[0.35, 0.4, 0.25])
-    visitor, rifle, online = (random.random(size) < share for share in (0.2, 0.65, 0.5))
+    visitor, rifle, draw = (
+        random.random(size) < 0.2,
+        random.random(size) < 0.65,
+        random.random(size),
+    )
     planned = np.clip(random.gamma(3.5, 2.8, size).round(), 1, 30).astype(int)
     game = random.uniform(-0.14, 0.14, area.max() + 1)[area] + 0.12 * (region == "North")
     success = 0.03 + 0.12 * age + 0.22 * visitor + 0.06 * rifle + 0.014 * planned + game
     harvest = random.random(size) < success
+    # Within like hunters, alternate ones buy online, so that it is unrelated to harvest.
+    online = np.lexsort([draw, harvest, visitor, age]).argsort() % 2 == 0
     keenness = -1 + 0.85 * age + 1.2 * visitor
     columns = {
         "licence": np.arange(size) + 1,

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from nonresp.digits import level, number, odds_phrase, places
+from nonresp.analysis import Analysis
+from nonresp.digits import level, number, odds_phrase, rounding
 from nonresp.errors import listing
-from nonresp.reporting.markdown import Markdown, escape, prose
-from nonresp.reporting.tables import headline_rows, interval
+from nonresp.reporting import figures
+from nonresp.reporting.markdown import Markdown, escape, figure, prose
+from nonresp.reporting.tables import headline_rows, interval, subjects
 from nonresp.steps.chain import Chain
 from nonresp.steps.tilt import Tilting
 from nonresp.survey import Survey
@@ -15,21 +17,41 @@ from nonresp.variance.response import Response
 MOST_OUTCOMES = 4
 
 
-def answer(adjusted: Survey, estimates: pd.DataFrame, headline: str, confidence: float) -> Markdown:
-    overall = headline_rows(estimates, headline)
+def answer(adjusted: Survey, estimates: pd.DataFrame, options: Analysis) -> Markdown:
+    overall = headline_rows(estimates, options.headline)
     pairs = [rows for _, rows in overall.groupby(["outcome", "statistic"], sort=False)]
-    sentences = [
-        _sentence(rows.iloc[0], rows.iloc[1], confidence) for rows in pairs[:MOST_OUTCOMES]
-    ]
-    first = f"{sentences[0]}, {escape(assumption(adjusted))}."
-    return prose(first, *(f"{sentence}." for sentence in sentences[1:]))
+    paragraphs = []
+    for place, rows in enumerate(pairs[:MOST_OUTCOMES]):
+        assumed = f", {escape(assumption(adjusted))}" * (not place)
+        flag = " **It is too imprecise to publish.**" * bool(
+            options.publishable.flags(rows).iloc[1]
+        )
+        sentence = _sentence(rows.iloc[0], rows.iloc[1], options.confidence)
+        paragraphs.append(f"{sentence}{assumed}.{flag}")
+    return prose(*paragraphs)
+
+
+def picture(estimates: pd.DataFrame, options: Analysis) -> str:
+    """The first estimate, before and after."""
+    rows = headline_rows(estimates, options.headline).head(2)
+    what, (before, after) = subjects(rows)[0], rows.estimate
+    if rows.lower.isna().any() or np.isclose(before, after, rtol=1e-9, atol=0):
+        return ""
+    decimals = rounding(rows.se.iloc[1], after)
+    caption = (
+        f"Adjustment {'raises' if after > before else 'lowers'} the estimate by"
+        f" {number(abs(after - before), decimals)}. The bars are {level(options.confidence)}"
+        " intervals."
+    )
+    drawing = figures.intervals(["Unadjusted", "Adjusted"], {what: rows}, what)
+    return figure(drawing, "answer", caption, "Two points with intervals")
 
 
 def _sentence(before: "pd.Series[float]", after: "pd.Series[float]", confidence: float) -> str:
     name = f"{after['statistic']} of {escape(after['outcome'])}"
     if np.isnan(after["estimate"]):
         return f"The {name} cannot be estimated"
-    decimals = places(after["se"], after["estimate"])
+    decimals = rounding(after["se"], after["estimate"])
     limits = interval(after, decimals)
     precision = f"{level(confidence)} interval {limits}" if limits else "no interval can be given"
     change = after["estimate"] - before["estimate"]

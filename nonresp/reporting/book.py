@@ -58,17 +58,25 @@ def _run_notebooks(notebooks: list[Path]) -> None:
 
 def _joined(project: Path, config: dict[str, Any]) -> embedded.Document:
     """All the chapters as one document, with links between files turned into links within it."""
-    texts = []
-    for name in _chapters(config["book"]["chapters"]):
+    entries = config["book"]["chapters"]
+    parts = {entry["chapters"][0]: entry["part"] for entry in entries if isinstance(entry, dict)}
+    texts, anchors = [], {}
+    for name in _chapters(entries):
         path = project / name
-        text = (
-            as_markdown(read_notebook(path))
-            if path.suffix == ".ipynb"
-            else path.read_text(encoding="utf-8")
-        )
-        if path.suffix == ".md":
-            text = re.sub(r"\A# .*", rf"\g<0> {{#{path.stem}-page}}", text)
-        texts.append(re.sub(r"\]\((?:\.\./)?(?:docs/)?([\w-]+)\.md\)", r"](#\1-page)", text))
+        notebook = path.suffix == ".ipynb"
+        text = as_markdown(read_notebook(path)) if notebook else path.read_text(encoding="utf-8")
+        heading, _, body = text.partition("\n")
+        title, _, attributes = heading.removesuffix("}").partition(" {")
+        if "#" not in attributes:
+            attributes = f"#{path.stem}-page {attributes}"
+        anchors[path.name] = attributes.split()[0]
+        attributes += f' part="{parts[name]}"' if name in parts else ""
+        texts.append(f"{title} {{{attributes}}}\n{body}")
+    text = re.sub(
+        r"\]\([\w./-]*?([\w-]+\.(?:md|ipynb))\)",
+        lambda link: f"]({anchors[link[1]]})",
+        "\n\n".join(texts),
+    )
     book = config["book"]
     metadata = {
         "title": book["title"],
@@ -78,16 +86,19 @@ def _joined(project: Path, config: dict[str, Any]) -> embedded.Document:
         "link-citations": True,
         "nocite": config["nocite"],
     }
-    return embedded.Document("\n\n".join(texts), metadata, project / config["bibliography"])
+    return embedded.Document(text, metadata, project / config["bibliography"])
 
 
 def _render_with_quarto(
     executable: str, project: Path, config: dict[str, Any], stage: Path
 ) -> None:
-    shutil.copy(embedded.ASSETS / "shared.css", project)
+    for name in ("shared.css", "solutions.lua"):
+        shutil.copy(embedded.ASSETS / name, project)
+    config["filters"] = ["solutions.lua"]
     config["format"]["html"]["css"] = "shared.css"
     config["project"] = {"type": "book", "output-dir": "_book"}
     config["execute"]["enabled"] = False
     (project / "_quarto.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
     quarto.render(executable, project)
+    quarto.drop_modules(project / "_book")
     shutil.copytree(project / "_book", stage, dirs_exist_ok=True)

@@ -31,8 +31,9 @@ class Renderer(NamedTuple):
     documents: Sequence[str]
     quarto: str | None
 
-    def write(self, text: str, title: str, stem: Path) -> None:
-        document = embedded.Document(text, {"title": escape(title), "lang": "en"})
+    def write(self, text: str, title: str, stem: Path, contents: bool = False) -> None:
+        metadata = {"title": escape(title), "lang": "en", "contents": contents}
+        document = embedded.Document(text, metadata)
         writers = {
             "html": partial(quarto.write_page, self.quarto) if self.quarto else embedded.write_page,
             "pdf": embedded.write_pdf,
@@ -101,7 +102,9 @@ def _write_report(run: Run, renderer: Renderer, folder: Path) -> None:
     announce("Running the notebook")
     notebook = _executed(run.analysis)
     write_notebook(notebook, folder / "report.ipynb")
-    renderer.write(as_markdown(notebook), run.analysis.options.title, folder / "report")
+    renderer.write(
+        as_markdown(notebook), run.analysis.options.title, folder / "report", contents=True
+    )
 
 
 def _executed(analysis: LoadedAnalysis) -> nbformat.NotebookNode:

@@ -4,15 +4,25 @@ import re
 
 from nbformat import NotebookNode
 
+_OPTION = re.compile(r"(?m)^#\| *([\w-]+): *(.*)\n?")
+
 
 def as_markdown(notebook: NotebookNode) -> str:
-    """The prose, and what the cells displayed. Code is left out."""
+    """The prose, and what the cells displayed. Code is left out, but for `#| echo: true`."""
     blocks = []
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             blocks.append(_with_attachments(cell))
-        blocks += map(_shown, cell.get("outputs", []))
+        elif cell.cell_type == "code":
+            blocks += _code_cell(cell)
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _code_cell(cell: NotebookNode) -> list[str]:
+    options = dict(_OPTION.findall(cell.source))
+    code = fenced(_OPTION.sub("", cell.source), "python") * (options.get("echo") == "true")
+    blocks = [code, *map(_shown, cell.outputs)]
+    return [f"::: {{.{options['classes']}}}", *blocks, ":::"] if "classes" in options else blocks
 
 
 def _with_attachments(cell: NotebookNode) -> str:

@@ -52,7 +52,7 @@ def _pandoc(document: Document, folder: Path, *options: str) -> None:
         bundled or pypandoc.get_pandoc_path(),
         "source.md",
         "--standalone",
-        f"--lua-filter={ASSETS / 'quarto.lua'}",
+        *(f"--lua-filter={ASSETS / name}.lua" for name in ("solutions", "quarto", "layout")),
     ]
     if document.bibliography:
         command += ["--citeproc", f"--bibliography={document.bibliography}"]
@@ -71,7 +71,7 @@ def write_page(document: Document, target: Path) -> None:
 def write_site(document: Document, target: Path) -> None:
     """A page for each chapter, with `index.html` in front."""
     with tempfile.TemporaryDirectory() as scratch:
-        options = "--to=chunkedhtml", "--split-level=1", "--chunk-template=%i.html", "--toc-depth=1"
+        options = "--to=chunkedhtml", "--split-level=1", "--chunk-template=%i.html"
         _pandoc(document, Path(scratch), *_HTML, *options, "--output=site")
         shutil.copytree(
             Path(scratch, "site"),

@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
@@ -22,6 +23,7 @@ HOLLOW: dict[str, Any] = {"facecolor": "white", "edgecolor": GREY}
 SOLID: dict[str, Any] = {"color": BLUE}
 WIDTH, TALLEST = 6.5, 7.5
 MOST_ROWS = 30
+UNADJUSTED = "Unadjusted"
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -33,6 +35,11 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.markersize": 5,
 }
+
+
+def _plain_ticks(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}".replace("-", "−")))
 
 
 @contextmanager
@@ -55,8 +62,7 @@ def labelled_rows(
         axes.set_xlabel(axis_label)
         axes.tick_params(axis="y", length=0)
         axes.grid(axis="x")
-        axes.xaxis.set_major_locator(MaxNLocator(6))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
+        _plain_ticks(axes.xaxis)
         yield drawing, axes
         if axes.get_legend_handles_labels()[0]:
             drawing.legend(loc="outside upper right", ncols=3)
@@ -68,22 +74,18 @@ def intervals(
     axis_label: str,
     truth: float | None = None,
 ) -> Figure:
-    """One or two sets of estimates with their intervals. The last set is the one stressed."""
+    """One or two sets of estimates with their intervals. Unadjusted ones are hollow and grey."""
     with labelled_rows(labels, axis_label, 0.14 + 0.1 * len(series)) as (drawing, axes):
         if truth is not None:
             axes.axvline(truth, color=ORANGE, linestyle="--", linewidth=1, label="Truth")
-        for place, ((name, rows), style) in enumerate(
-            zip(series.items(), (BEFORE, AFTER)[-len(series) :], strict=True)
-        ):
+        for place, (name, rows) in enumerate(series.items()):
             heights = np.arange(len(labels)) + 0.3 * (place - (len(series) - 1) / 2)
-            axes.hlines(heights, rows["lower"], rows["upper"], color=style["color"], linewidth=1.4)
-            axes.plot(
-                rows["estimate"],
-                heights,
-                linestyle="",
-                label=name if len(series) > 1 else None,
-                **style,
-            )
+            hollow = np.array([UNADJUSTED in (name, label) for label in labels])
+            for own, style in ((hollow, BEFORE), (~hollow, AFTER)):
+                lower, upper, centre = rows[["lower", "upper", "estimate"]].to_numpy(float)[own].T
+                axes.hlines(heights[own], lower, upper, color=style["color"], linewidth=1.4)
+                named = name if len(series) > 1 and own.any() else None
+                axes.plot(centre, heights[own], linestyle="", label=named, **style)
     return drawing
 
 
@@ -100,7 +102,7 @@ def trend(labels: Sequence[str], rows: pd.DataFrame, axis_label: str) -> Figure:
         axes.margins(x=0.12)
         axes.grid(axis="y")
         axes.set_ylabel(textwrap.fill(axis_label, 32))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
+        _plain_ticks(axes.yaxis)
     return drawing
 
 
@@ -113,7 +115,7 @@ def rates(
             bars,
             [f"{share:.0%}" for share in shares],
             padding=3,
-            bbox={"color": "white", "pad": 0.5},
+            bbox={"color": "white", "pad": 1.5},
         )
         if overall is not None:
             axes.axvline(
@@ -121,6 +123,7 @@ def rates(
                 color=ORANGE,
                 linestyle="--",
                 linewidth=1,
+                zorder=0.9,
                 label=f"Whole sample, {overall:.0%}",
             )
         axes.set_xlim(0, 1.06)
@@ -190,7 +193,7 @@ def sensitivity(
         )
         axes.set_xticks(ratios[::2], [f"{ratio:.2g}" for ratio in ratios[::2]])
         axes.minorticks_off()
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
+        _plain_ticks(axes.yaxis)
         drawing.legend(loc="outside upper right", ncols=2)
     return drawing
 

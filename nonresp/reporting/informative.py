@@ -8,10 +8,19 @@ import pandas as pd
 
 from nonresp.analysis import Analysis
 from nonresp.diagnostics.followup import FollowupComparison, compare_followups
-from nonresp.digits import level, number, odds_step, p_value, places, units
+from nonresp.digits import level, number, odds_step, p_value, places, rounding, units
 from nonresp.errors import InputError, listing
 from nonresp.reporting import figures
-from nonresp.reporting.markdown import Formatter, Markdown, escape, figure, join, plain, table
+from nonresp.reporting.markdown import (
+    Finding,
+    Formatter,
+    Markdown,
+    escape,
+    figure,
+    join,
+    plain,
+    table,
+)
 from nonresp.sensitivity import Sensitivity
 from nonresp.status import Disposition
 from nonresp.survey import Survey
@@ -87,11 +96,12 @@ def curve(
     label: str,
     threshold: float | None = None,
     limits: tuple[float, float] | None = None,
+    note: str = "",
 ) -> Markdown:
     """The curve over γ, with its tipping point and the worst case where those apply."""
     points, outcome = sensitivity.curve(), sensitivity.outcome
     what = f"{sensitivity.statistic} of {outcome}"
-    decimals = places(points.se.median(), points.estimate.abs().max())
+    decimals = rounding(points.se.median(), points.estimate.abs().max())
     step = (
         f"{outcome} is 1 rather than 0"
         if sensitivity.is_binary
@@ -106,7 +116,7 @@ def curve(
     assumed = float(np.exp(sensitivity.gamma * sensitivity.unit))
     sentences = [
         f"The odds ratio says how the odds of responding multiply when {step}. The estimate assumes"
-        f" {assumed:.3g}. {finding}"
+        f" {assumed:.3g}."
     ]
     if threshold is not None:
         sentences.append(_tipping(sensitivity, threshold))
@@ -119,8 +129,8 @@ def curve(
                 drawing,
                 label,
                 f"{finding} The band is the {level(sensitivity.confidence)} interval, with the odds"
-                " ratio taken as known.",
-                f"Falling curve with a band. {finding}",
+                f" ratio taken as known. {note}",
+                "Curve with a band",
             ),
         ]
     )
@@ -128,7 +138,7 @@ def curve(
 
 def _worst_case(sensitivity: Sensitivity, limits: tuple[float, float] | None) -> Iterator[str]:
     if limits or sensitivity.is_binary:
-        decimals = places(sensitivity.reported.se, sensitivity.reported.estimate)
+        decimals = rounding(sensitivity.reported.se, sensitivity.reported.estimate)
         low, high = (number(value, decimals) for value in sensitivity.bounds(*limits or ()))
         yield (
             f"With no assumption at all about those who gave no answer, the {sensitivity.statistic}"
@@ -157,14 +167,35 @@ def _tipping(sensitivity: Sensitivity, threshold: float) -> str:
     )
 
 
-def planning(plans: pd.DataFrame, sensitivity: Sensitivity, label: str) -> Markdown:
-    points = sensitivity.curve(
+def _half_to_twice(sensitivity: Sensitivity) -> pd.DataFrame:
+    return sensitivity.curve(
         [sensitivity.gamma + side * np.log(2) / sensitivity.unit for side in (-1, 0, 1)]
     )
+
+
+def _untestable(sensitivity: Sensitivity) -> Finding:
+    own, outcome = sensitivity.reported, sensitivity.outcome
+    higher, _, lower = (
+        number(value, rounding(own.se, own.estimate))
+        for value in _half_to_twice(sensitivity).estimate
+    )
+    step = f"having {outcome}" if sensitivity.is_binary else f"a standard deviation more {outcome}"
+    beyond = ", beyond what is assumed" * bool(sensitivity.gamma)
+    among = " the follow-up" * bool(sensitivity._estimator.sample.subsample)
+    return Finding(
+        "What cannot be tested",
+        f"Responding may depend on the outcome itself. If {step} doubled the odds of"
+        f" answering{among}{beyond}, the {sensitivity.statistic} would be {lower}; if it halved"
+        f" them, {higher}.",
+    )
+
+
+def planning(plans: pd.DataFrame, sensitivity: Sensitivity, label: str) -> Markdown:
+    points = _half_to_twice(sensitivity)
     own = sensitivity.reported
     reported = (own.upper - own.lower) / 2
     doubted = max((points.upper.max() - points.lower.min()) / 2, reported)
-    decimals = places(reported, own.estimate)
+    decimals = rounding(reported / 2, own.estimate)
     shown = plans.rename(
         columns={
             "plan": "Plan",
@@ -220,7 +251,8 @@ def how_wrong(adjusted: Survey, estimates: pd.DataFrame, options: Analysis) -> I
     yield plain(
         "Suppose that responding depends on the outcome itself. The data cannot show how much, so"
         f" here the weighting is redone for a range of odds ratios, which make {whom} lower or"
-        " higher."
+        " higher. Nor can anything here detect units that the frame missed, or answers that are"
+        " wrong."
     )
     for place, outcome in enumerate(dict.fromkeys([*named[:MOST_OUTCOMES], *options.limits]), 1):
         yield f"### {escape(outcome)}"
@@ -258,6 +290,8 @@ def _doubts(adjusted: Survey, rows: pd.DataFrame, place: int, options: Analysis)
     threshold = options.threshold if place == 1 else None
     statistic = _statistic(threshold, rows.estimate, options)
     sensitivity = adjusted.sensitivity(outcome, statistic, confidence=confidence)
+    if place == 1:
+        yield _untestable(sensitivity)
     yield curve(sensitivity, f"sensitivity-{place}", threshold, options.limits.get(outcome))
     if place == 1 and not sample.subsample:
         statistic = (

@@ -10,7 +10,7 @@ from nonresp.digits import number, percent, places
 from nonresp.errors import listing, plural
 from nonresp.groups import Mask
 from nonresp.reporting import figures, tables
-from nonresp.reporting.markdown import bullets, figure, plain, table
+from nonresp.reporting.markdown import Finding, bullets, figure, plain, table
 from nonresp.survey import Survey
 
 MOST_PATTERNS = 12
@@ -28,11 +28,12 @@ def rates(adjusted: Survey, items: list[str]) -> Iterator[str]:
         yield plain(f"Every respondent answered {listing(items) or 'every item'}.")
         return
     lowest = found.iloc[int(found.weighted_rate.fillna(1).argmin())]
-    yield plain(
-        "An item's response rate is the share of respondents who gave it, leaving aside those"
-        f" whose value follows from a rule. The lowest is {percent(lowest['weighted_rate'])}"
-        f" weighted, for {lowest['item']}."
+    yield Finding(
+        "Items",
+        f"The least answered item is {lowest['item']}, at {percent(lowest['weighted_rate'])} of"
+        " respondents, weighted.",
     )
+    yield plain("An item's rate leaves aside the respondents whose value follows from a rule.")
     shown = found.rename(columns=lambda name: name.replace("_", " ").capitalize())
     shown, caption = tables.shortened(shown, "Item response among respondents.")
     yield table(shown, "items", caption, {"Rate": percent, "Weighted rate": percent})
@@ -121,4 +122,4 @@ def _distributions(adjusted: Survey, column: str, label: str) -> Iterator[str]:
         )
         drawing = figures.paired_histograms(both, column)
     caption = f"{finding} They need not agree, since those who skipped may differ."
-    yield figure(drawing, label, caption, f"Observed against imputed values. {finding}")
+    yield figure(drawing, label, caption, "Paired bars of observed and imputed values")

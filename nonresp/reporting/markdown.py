@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -30,6 +30,17 @@ class Markdown(str):
 
     def __repr__(self) -> str:
         return "<Markdown>"
+
+
+class Finding(Markdown):
+    """A section's conclusion, which the report's first page repeats under a topic."""
+
+    topic: str
+
+    def __new__(cls, topic: str, words: str) -> "Finding":
+        finding = super().__new__(cls, escape(words))
+        finding.topic = topic
+        return finding
 
 
 def escape(value: object) -> str:
@@ -66,23 +77,25 @@ def table(
     frame: pd.DataFrame,
     label: str,
     caption: str,
-    formats: Mapping[str, Formatter | int] | None = None,
+    formats: Mapping[str, Any] | None = None,
+    widths: Sequence[int] = (),
 ) -> Markdown:
     """A numbered table. `formats` gives a column's decimal places, or a function to write it.
 
-    Those columns, and others that hold numbers, are aligned right.
+    Those columns, and others that hold numbers, are aligned right. `widths` shares out the
+    page among the columns, where their contents would not do it well.
     """
     formats = formats or {}
     columns, rules = [], []
     for place, name in enumerate(frame.columns):
         values = frame.iloc[:, place]
         numeric = name in formats or pd.api.types.is_numeric_dtype(values)
-        style = formats.get(name, 0 if numeric else str)
+        style = formats.get(name, 0 if numeric else _text)
         cells = [style(value) if callable(style) else number(value, style) for value in values]
         columns.append([escape(name), *map(escape, cells)])
         # Pandoc shares out the page by the lengths of these rules.
         longest = max(len(text) for text in [*str(name).split(), *cells, "  "])
-        width = "-" * (min(longest, 28) + 2)
+        width = "-" * (widths[place] if widths else min(longest, 28) + 2)
         rules.append(f"{width}:" if numeric else f":{width}")
     header, *rows = (f"| {' | '.join(row)} |" for row in zip(*columns, strict=True))
     return join(
@@ -93,12 +106,19 @@ def table(
     )
 
 
-def figure(drawing: "Figure", label: str, caption: str, alt: str) -> Markdown:
-    """A numbered figure, carried inside the Markdown so that its caption can be computed."""
+def _text(value: object) -> str:
+    return value if isinstance(value, Markdown) else str(value)
+
+
+def figure(drawing: "Figure", label: str, caption: str, kind: str) -> Markdown:
+    """A numbered figure, carried inside the Markdown so that its caption can be computed.
+
+    The caption opens with the finding. The alt text is the `kind` of chart, and then the caption.
+    """
     picture = io.BytesIO()
     drawing.savefig(picture, format="png", dpi=DPI, metadata={"Software": None})
     # Quarto decodes an attribute before it looks for shortcodes.
-    described = escape(alt.replace("{{<", "{{ <"))
+    described = escape(f"{kind}. {caption}".replace("{{<", "{{ <"))
     source = base64.b64encode(picture.getvalue()).decode()
     return join(
         [

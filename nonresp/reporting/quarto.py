@@ -37,6 +37,14 @@ def render(executable: str, folder: Path, *arguments: str) -> None:
     )
 
 
+def drop_modules(site: Path) -> None:
+    """Browsers refuse script modules from a page on disk. These two add nothing that we use."""
+    for page in site.rglob("*.html"):
+        markup = page.read_text(encoding="utf-8")
+        markup = re.sub(r'<script src="[^"]*" type="module"></script>\n?', "", markup)
+        page.write_text(markup, encoding="utf-8")
+
+
 def write_page(executable: str, document: Document, target: Path) -> None:
     """One self-contained HTML file."""
     # Quarto decodes a metadata title and parses it again, shortcodes included. The body is safe.

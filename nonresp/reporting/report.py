@@ -1,7 +1,7 @@
 """The general report. Each method returns the Markdown of one notebook cell."""
 
-from collections.abc import Iterator
-from itertools import chain
+import html
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from typing import Any
 
@@ -10,87 +10,126 @@ import pandas as pd
 from nonresp.analysis import load_analysis
 from nonresp.digits import percent
 from nonresp.errors import InputError, collected_warnings, listing, warn
-from nonresp.reporting import informative, items, responding, results, weighting
-from nonresp.reporting.answer import answer
-from nonresp.reporting.markdown import Markdown, bullets, callout, join, plain, prose, table
+from nonresp.reporting import bias, checks, informative, items, responding, results, weighting
+from nonresp.reporting.answer import answer, picture
+from nonresp.reporting.markdown import (
+    Finding,
+    Markdown,
+    bullets,
+    callout,
+    join,
+    plain,
+    prose,
+    table,
+)
 from nonresp.reporting.provenance import provenance
 from nonresp.survey import Survey
 
+ROOM_FOR_A_FIGURE = 2100
+"""The most characters that share the first page with its figure."""
+
 
 class Report:
-    """Works everything out at once, so that the warnings can be listed near the top."""
+    """Writes every section at once, so that the first page can give their findings and warnings."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
         with collected_warnings() as self.warnings:
             self.analysis = load_analysis(path)
-            self.options = options = self.analysis.options
+            self.options = self.analysis.options
             self.survey, self.adjusted = self.analysis.survey, self.analysis.adjusted
             self.estimates, self.comparison = self.analysis.estimates(), self.analysis.comparison()
-            self.screening = self.representativeness = None
-            self._followups = join(self._compare_followups())
-            self._how_wrong = join(informative.how_wrong(self.adjusted, self.estimates, options))
-            if options.covariates:
-                self.screening = self.adjusted.screen(
-                    options.covariates, options.outcomes, categorical=options.categorical
-                )
-                try:
-                    self.representativeness = self.adjusted.r_indicator(options.covariates)
-                except InputError as error:
-                    warn(f"The R-indicator is left out. {error}")
+            self._sections = {
+                name: [block for part in parts for block in part]
+                for name, parts in self._contents().items()
+            }
+
+    def _contents(self) -> dict[str, list[Iterable[str]]]:
+        adjusted, estimates, options = self.adjusted, self.estimates, self.options
+        frame = responding.frame_variables(adjusted, options.covariates)
+        return {
+            "response": [responding.overall(self.survey)],
+            "diagnostics": [responding.by_covariate(adjusted, frame), self._tests(frame)],
+            "items": [
+                items.rates(adjusted, items.names(adjusted, options)),
+                items.imputation(adjusted, estimates),
+            ],
+            "adjustments": [weighting.steps(adjusted), weighting.spread(adjusted)],
+            "bias": [
+                bias.on_the_frame(adjusted, frame),
+                bias.on_the_outcomes(estimates, options.headline),
+            ],
+            "results": [
+                results.estimates(estimates, options),
+                results.recipes(estimates, self.comparison, options),
+            ],
+            "checks": [
+                checks.benchmarks(adjusted, options),
+                checks.waves(adjusted, estimates, options),
+            ],
+            "how_wrong": [
+                informative.how_wrong(adjusted, estimates, options),
+                self._compare_followups(),
+            ],
+        }
 
     def answer(self) -> Markdown:
-        options = self.options
+        """The first page."""
+        options, drawing = self.options, ""
         if self.estimates.empty:
             rate = percent(self.survey.response_rates().RR1.iloc[0])
             opening = prose(
                 f"The response rate is **{rate}** (RR1). The analysis names no outcome."
             )
         else:
-            opening = answer(self.adjusted, self.estimates, options.headline, options.confidence)
+            opening = answer(self.adjusted, self.estimates, options)
+            drawing = picture(self.estimates, options)
+        findings = "\n".join(
+            f"- **{block.topic}.** {block}"
+            for blocks in self._sections.values()
+            for block in blocks
+            if isinstance(block, Finding)
+        )
         notes = callout("warning", "Read before you quote a figure", bullets(self.warnings))
-        return join([opening, plain(options.description), notes if self.warnings else ""])
+        text = [plain(options.description), findings, notes if self.warnings else ""]
+        fits = len(html.unescape(join([opening, *text]))) <= ROOM_FOR_A_FIGURE
+        return join([opening, drawing * fits, *text])
 
     def response(self) -> Markdown:
-        return join(
-            chain(
-                responding.overall(self.survey),
-                responding.by_covariate(self.adjusted, self.options.covariates),
-            )
-        )
-
-    def items(self) -> Markdown:
-        adjusted = self.adjusted
-        return join(
-            chain(
-                items.rates(adjusted, items.names(adjusted, self.options)),
-                items.imputation(adjusted, self.estimates),
-            )
-        )
+        return join(self._sections["response"])
 
     def diagnostics(self) -> Markdown:
-        return join(
-            chain(responding.tests(self.screening), responding.r_indicator(self.representativeness))
-        )
+        return join(self._sections["diagnostics"])
+
+    def items(self) -> Markdown:
+        return join(self._sections["items"])
 
     def adjustments(self) -> Markdown:
-        return join(
-            chain(
-                weighting.steps(self.adjusted),
-                weighting.spread(self.adjusted),
-                weighting.balance(self.adjusted, self.options.covariates),
-            )
-        )
+        return join(self._sections["adjustments"])
+
+    def bias(self) -> Markdown:
+        return join(self._sections["bias"])
 
     def results(self) -> Markdown:
-        return join(
-            chain(
-                results.estimates(self.estimates, self.options),
-                results.recipes(self.estimates, self.comparison, self.options),
-            )
-        )
+        return join(self._sections["results"])
+
+    def checks(self) -> Markdown:
+        return join(self._sections["checks"])
 
     def how_wrong(self) -> Markdown:
-        return join([self._how_wrong, self._followups])
+        return join(self._sections["how_wrong"])
+
+    def _tests(self, frame: list[str]) -> Iterator[str]:
+        if not frame:
+            yield from responding.tests(None)
+            return
+        options = self.options
+        yield from responding.tests(
+            self.adjusted.screen(frame, options.outcomes, categorical=options.categorical)
+        )
+        try:
+            yield from responding.r_indicator(self.adjusted.r_indicator(frame))
+        except InputError as error:
+            warn(f"The R-indicator is left out. {error}")
 
     def _compare_followups(self) -> Iterator[str]:
         analysis, options = self.analysis, self.options

@@ -1,7 +1,9 @@
 """The report's account of who responded, and of the covariates that bear on it."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nonresp.diagnostics.covariates import covariate_groups
@@ -10,52 +12,74 @@ from nonresp.diagnostics.representativeness import Representativeness
 from nonresp.diagnostics.screening import CAVEAT, Screening
 from nonresp.digits import percent
 from nonresp.errors import listing, plural
+from nonresp.groups import Groups, divide
 from nonresp.reporting import figures, tables
-from nonresp.reporting.markdown import callout, figure, plain, table
+from nonresp.reporting.markdown import Finding, callout, figure, plain, prose, table
 from nonresp.sample import Sample
+from nonresp.status import ASKED
 from nonresp.survey import Survey
 
-STATUSES = {
-    "respondents": "Respondents",
-    "partial": "Partial respondents",
-    "nonrespondents": "Eligible nonrespondents",
-    "unknown": "Eligibility unknown",
-    "ineligible": "Ineligible",
-}
+MEANINGS = ("Respondent", "Eligible nonrespondent", "Ineligible", "Eligibility unknown")
+"""In the order of `Disposition`."""
+LEVELS = {"OMB": 0.8, "NCES": 0.85}
+"""The response rates below which US federal standards ask for an analysis of bias."""
 
 
 def overall(survey: Survey) -> Iterator[str]:
     sample, rates = survey._sample, survey.response_rates()
     counts, weighted = rates.to_dict("records")
     ineligible = f" and {counts['ineligible']:,.0f} proved ineligible" * bool(counts["ineligible"])
-    yield plain(
-        f"{_design(sample)} Of {plural(sample.count.sum(), 'unit')},"
-        f" {sample.responding_count.sum():,.0f} responded{ineligible}. The response rate (AAPOR"
-        f" RR1) is {percent(counts['RR1'])} unweighted and {percent(weighted['RR1'])} weighted."
+    missed = [f"{least:.0%} ({who})" for who, least in LEVELS.items() if weighted["RR1"] < least]
+    yield plain(_design(sample))
+    yield Finding(
+        "Response",
+        f"Of {plural(sample.count.sum(), 'unit')}, {sample.responding_count.sum():,.0f}"
+        f" responded{ineligible}. The response rate is {percent(counts['RR1'])} unweighted and"
+        f" {percent(weighted['RR1'])} weighted."
+        + f" US federal standards ask for an analysis of bias below {' or '.join(missed)}."
+        * bool(missed),
     )
-    rows = [
-        (name, counts[kind], weighted[kind]) for kind, name in STATUSES.items() if counts.get(kind)
-    ]
-    yield table(
-        pd.DataFrame(rows, columns=["Status", "Units", "Sum of base weights"]),
-        "status",
-        "What became of the sample.",
+    yield _dispositions(survey)
+    yield from _formula(counts)
+    yield tables.response_rates(
+        rates, ["Unweighted", "Weighted"], "Basis", "rates", "Response rates."
     )
-    formula = "RR1 is complete responses over all units not known to be ineligible."
-    if counts["unknown"]:
-        formula += (
-            " RR3 counts only a share e of the units of unknown eligibility, where e is the "
-            "eligible share of the known units. RR5 counts none of them."
-        )
-    else:
-        formula += " No unit's eligibility is unknown, so RR3 and RR5 are the same, whatever e is."
-    if "partial" in counts:
-        formula += " RR2, RR4 and RR6 also count partial responses."
-    if counts["unknown"] or "partial" in counts:
-        yield tables.response_rates(
-            rates, ["Unweighted", "Weighted"], "Basis", "rates", "Response rates."
-        )
-    yield plain(formula)
+
+
+def _dispositions(survey: Survey) -> str:
+    sample = survey._sample
+    codes = sample.columns.groups([survey.status.column] if survey.status else [], exact=True)
+    meanings = Groups.labelled(
+        "",
+        np.where(sample.partial, len(MEANINGS), sample.disposition),
+        [*MEANINGS, "Partial respondent"],
+    )
+    cells = meanings.cross(codes)
+    shown = pd.DataFrame(
+        {
+            "Meaning": [level[0] for level in cells.levels],
+            "Status code": [" ".join(level[1:]) for level in cells.levels],
+            "Units": cells.sum(sample.count),
+            "Sum of base weights": cells.sum(sample.base),
+        }
+    )
+    shown, caption = tables.shortened(shown[shown.Units > 0], "What became of the sample.")
+    return table(shown, "status", caption)
+
+
+def _formula(counts: dict[Any, Any]) -> Iterator[str]:
+    partial, unknown = "partial" in counts, bool(counts["unknown"])
+    yield prose(
+        f"""The rates are those of the American Association for Public Opinion Research. With $I$
+        complete responses, {"$P$ partial ones, " * partial}$N$ eligible nonrespondents and $U$
+        units of unknown eligibility,""",
+        rf"$$\text{{RR1}} = \frac{{I}}{{I + {'P + ' * partial}N + U}}.$$",
+        "The weighted rate sums base weights in place of counts."
+        + """ RR3 counts only a share $e$ of $U$, the eligible share of the known units, and RR5
+        counts none of it."""
+        * unknown
+        + " RR2, RR4 and RR6 add $P$ to the numerator." * partial,
+    )
 
 
 def _design(sample: Sample) -> str:
@@ -77,34 +101,64 @@ def _design(sample: Sample) -> str:
     return f"The design has {listing(features)}."
 
 
+def frame_variables(adjusted: Survey, listed: Sequence[str]) -> list[str]:
+    """Those listed; or else the strata and the steps' columns, if known for every unit."""
+    sample = adjusted._sample
+    if listed or sample.is_complete:
+        return list(listed)
+    named = [*sample.design.strata, *(name for step in adjusted.steps for name in step.covariates)]
+    asked = sample.rows(ASKED)
+    return [
+        name
+        for name in dict.fromkeys(map(sample.columns.name, filter(sample.columns.has, named)))
+        if not sample.columns.gaps(name, asked)[asked].any()
+        and 1 < covariate_groups(sample, name).size <= figures.MOST_ROWS
+    ]
+
+
 def by_covariate(survey: Survey, covariates: Sequence[str]) -> Iterator[str]:
-    sample, whole = survey._sample, survey.response_rates().RR1.iloc[1]
-    for place, name in enumerate(covariates, 1):
-        rates = response_rates(sample, covariate_groups(sample, name), None, False).dropna(
-            subset="RR1"
+    if not covariates:
+        return
+    sample = survey._sample
+    parts = [_by_level(sample, name) for name in covariates]
+    rows = pd.concat(parts)
+    shown, caption = tables.shortened(
+        rows,
+        "Respondents against nonrespondents, who include units of unknown eligibility. The shares"
+        " use base weights.",
+    )
+    yield table(shown, "response", caption, dict.fromkeys(rows.columns[3:], percent))
+    drawn = [part for part in parts if len(part) <= figures.MOST_ROWS]
+    together = drawn and sum(map(len, drawn)) <= figures.MOST_ROWS
+    for place, part in enumerate([pd.concat(drawn)] if together else drawn, 1):
+        names, rates = list(part.Group), part["Weighted response rate"].to_numpy()
+        drawing = figures.rates(
+            names, list(rates), survey.response_rates().RR1.iloc[1], "Weighted response rate (RR1)"
         )
-        counts, weighted = (
-            rates[rates.basis == basis].reset_index() for basis in ("unweighted", "weighted")
+        finding = (
+            f"Response runs from {rates.min():.0%} ({names[rates.argmin()]}) to {rates.max():.0%}"
+            f" ({names[rates.argmax()]})."
         )
-        columns = ["level", "respondents", "nonrespondents"] + ["unknown"] * bool(
-            counts.unknown.any()
-        )
-        shown = (
-            counts[columns]
-            .rename(columns=str.capitalize)
-            .assign(**{"RR1": counts.RR1, "Weighted RR1": weighted.RR1})
-        )
-        shown, caption = tables.shortened(shown, f"Response by {name}.")
-        yield table(shown, f"response-{place}", caption, {"RR1": percent, "Weighted RR1": percent})
-        if len(weighted) <= figures.MOST_ROWS:
-            drawing = figures.rates(
-                list(weighted.level), list(weighted.RR1), whole, "Weighted response rate (RR1)"
-            )
-            finding = (
-                f"By {name}, response runs from {weighted.RR1.min():.0%} to"
-                f" {weighted.RR1.max():.0%}."
-            )
-            yield figure(drawing, f"response-{place}", finding, f"Bar chart. {finding}")
+        yield figure(drawing, f"response-{place}", finding, "Bar chart")
+
+
+def _by_level(sample: Sample, name: str) -> pd.DataFrame:
+    groups = covariate_groups(sample, name)
+    silent = sample.rows(ASKED) & ~sample.responded
+    sizes = [groups.sum(sample.base * rows) for rows in (sample.responded, silent)]
+    rows = pd.DataFrame(
+        {
+            "Group": [f"{name}: {level}" for level in groups.names],
+            "Answered": groups.sum(sample.responding_count),
+            "Did not": groups.sum(sample.count * silent),
+            "Share of respondents": divide(sizes[0], sizes[0].sum(), np.nan),
+            "Share of the others": divide(sizes[1], sizes[1].sum(), np.nan),
+            "Weighted response rate": response_rates(sample, groups, None, False).RR1.to_numpy()[
+                1::2
+            ],
+        }
+    )
+    return rows.dropna(subset="Weighted response rate")
 
 
 def tests(screening: Screening | None) -> Iterator[str]:
@@ -141,9 +195,7 @@ def tests(screening: Screening | None) -> Iterator[str]:
     yield callout("note", "Recommendation", plain(screening.recommendation))
 
 
-def r_indicator(result: Representativeness | None) -> Iterator[str]:
-    if result is None:
-        return
+def r_indicator(result: Representativeness) -> Iterator[str]:
     yield plain(
         f"The R-indicator is {result.r:.3f}, where 1 would mean that these covariates have no"
         " bearing on who responds. It is not corrected for sampling noise, which pulls it down in"

@@ -1,13 +1,17 @@
 """The report's tables and figures of estimates."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
+import numpy as np
 import pandas as pd
 
 from nonresp.analysis import Analysis
+from nonresp.digits import level, number
+from nonresp.errors import plural, warn
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import escape, figure, plain
 
+_FIGURES = ["estimate", "se", "lower", "upper"]
 _IMPUTED = (
     " It uses no imputed outcome. The adjusted estimate does, and its SE includes the imputation."
 )
@@ -23,6 +27,7 @@ def estimates(table: pd.DataFrame, options: Analysis) -> Iterator[str]:
         " remains if the assumption is wrong. The unadjusted estimate treats respondents as a"
         " random subsample." + _IMPUTED * bool(options.impute)
     )
+    table = yield from _screened(table, options)
     columns = table.outcome.map(lambda outcome: _column_of(outcome, options))
     for place, (column, parts) in enumerate(table.groupby(columns, sort=False), 1):
         yield f"### {escape(column)}"
@@ -36,12 +41,42 @@ def estimates(table: pd.DataFrame, options: Analysis) -> Iterator[str]:
                     strict=True,
                 )
             ]
+            flags = options.publishable.flags(after)
+            names = [name + " †" * flag for name, flag in zip(names, flags, strict=True)]
             what, label = f"{str(statistic).capitalize()} of {column}", f"estimates-{place}-{part}"
-            yield tables.estimates(rows, names, label, f"{what}.", options.confidence)
-            if (statistic != "total" or options.headline == "total") and len(
-                names
-            ) <= figures.MOST_ROWS:
+            caption = f"{what}." + " † Too imprecise to publish." * bool(flags.any())
+            yield tables.estimates(rows, names, label, caption, options.confidence)
+            if statistic == "total":  # beside the whole, its parts would be hard to tell apart
+                names = [name for name, own in zip(names, after.domain, strict=True) if own]
+                rows = rows[rows.domain != ""]
+            drawn = statistic != "total" or options.headline == "total"
+            known = rows.estimate[rows.weighting == "adjusted"].count()
+            if drawn and known > 1 and len(names) <= figures.MOST_ROWS:
                 yield tables.estimates_figure(rows, names, label, what, options.confidence)
+
+
+def _screened(table: pd.DataFrame, options: Analysis) -> Generator[str, None, pd.DataFrame]:
+    """Say which estimates are flagged or left out, and return the rows to show."""
+    before, after = tables.sides(table)
+    flags = options.publishable.flags(after)
+    if flags.any():
+        warn(
+            f"{flags.sum():,} of {plural(len(flags), 'estimate')}"
+            f" {'is' if flags.sum() == 1 else 'are'}"
+            " too imprecise to publish, and marked †. Combine small groups, or leave them out."
+        )
+        yield plain(f"An estimate is marked † if it has {options.publishable.describe()}.")
+    few = (after.domain != "") & after.n.between(1, tables.FEWEST_SHOWN - 1)
+    if few.any():
+        yield plain(
+            f"Groups with fewer than {tables.FEWEST_SHOWN} answers are left out, since their"
+            " figures"
+            f" would give away those answers. That removes {plural(few.sum(), 'estimate')}, which"
+            " estimates.csv still holds."
+        )
+    before = before.copy()
+    before.loc[(before.domain != "") & (before.n < tables.FEWEST_SHOWN), _FIGURES] = np.nan
+    return pd.concat([before[~few], after[~few]]).sort_index(kind="stable")
 
 
 def _column_of(outcome: str, options: Analysis) -> str:
@@ -74,10 +109,14 @@ def recipes(table: pd.DataFrame, comparison: pd.DataFrame, options: Analysis) ->
             f"{what} under each recipe.",
             options.confidence,
         )
-        finding = f"{what} under each recipe, with intervals."
+        spread = number(float(np.ptp(rows.estimate.iloc[1:])), tables.shared_places(rows))
+        finding = (
+            f"Once adjusted, the {statistic} of {outcome} varies by {spread} between recipes. The"
+            f" bars are {level(options.confidence)} intervals."
+        )
         yield figure(
             figures.intervals(names, {what: rows}, what),
             f"recipes-{place}",
             finding,
-            f"Points with intervals. {finding}",
+            "Points with intervals",
         )

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from nonresp.digits import level, number, p_value, percent, places
+from nonresp.digits import level, number, p_value, percent, places, rounding
 from nonresp.reporting import figures
 from nonresp.reporting.markdown import Formatter, Markdown, figure, table
 
 MOST_ROWS = 120
 """Longer tables are cut short in a report, which says so."""
+FEWEST_SHOWN = 3
+"""With fewer answers, a mean and its error would give away the answers themselves."""
 
 
 def shortened(frame: pd.DataFrame, caption: str) -> tuple[pd.DataFrame, str]:
@@ -22,6 +24,18 @@ def row_names(rows: pd.DataFrame) -> list[str]:
         f"{domain}: {name}" if domain else "All"
         for domain, name in zip(rows.domain, rows.level, strict=True)
     ]
+
+
+def subjects(rows: pd.DataFrame) -> list[str]:
+    """Names such as 'Total of harvest'."""
+    return list(rows.statistic.str.capitalize() + " of " + rows.outcome)
+
+
+def verdict(row: "pd.Series[float]") -> str:
+    """Of a change or a difference, from its interval."""
+    if np.isnan(row["lower"]):
+        return "which cannot be tested"
+    return "within chance" if row["lower"] <= 0 <= row["upper"] else "more than chance explains"
 
 
 def headline_rows(estimates: pd.DataFrame, headline: str) -> pd.DataFrame:
@@ -42,7 +56,8 @@ def interval(row: "pd.Series[float]", decimals: int) -> str:
 def shared_places(rows: pd.DataFrame) -> int:
     """Decimal places for a whole table, so that its digits line up."""
     measured = rows.se[rows.se > 0]
-    return places(measured.median() if len(measured) else np.nan, rows.estimate.abs().max())
+    decimals = places(measured.median() if len(measured) else np.nan, rows.estimate.abs().max())
+    return decimals or min(rounding(measured.min()), 0)
 
 
 def compared(
@@ -69,7 +84,7 @@ def _df(value: float) -> str:
     return number(value, 1 if value < 10 and value % 1 else 0)
 
 
-def _sides(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def sides(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     before, after = (
         rows[rows.weighting == name].reset_index(drop=True) for name in ("unadjusted", "adjusted")
     )
@@ -80,7 +95,7 @@ def estimates(
     rows: pd.DataFrame, names: list[str], label: str, caption: str, confidence: float
 ) -> Markdown:
     """One statistic's estimates, unadjusted beside adjusted."""
-    before, after = _sides(rows)
+    before, after = sides(rows)
     decimals, limits = shared_places(after), f"{level(confidence)} interval"
     shown = pd.DataFrame(
         {
@@ -101,15 +116,14 @@ def estimates(
 def estimates_figure(
     rows: pd.DataFrame, names: list[str], label: str, what: str, confidence: float
 ) -> Markdown:
-    before, after = _sides(rows)
+    before, after = sides(rows)
     drawing = figures.intervals(names, {"Unadjusted": before, "Adjusted": after}, what)
-    caption = f"{what}, before and after adjustment, with {level(confidence)} intervals."
-    return figure(
-        drawing,
-        label,
-        caption,
-        f"Points with intervals. {caption} The table above gives the adjusted values.",
+    low, high = (
+        f"{number(after.estimate.iloc[row], shared_places(after))} ({names[row]})"
+        for row in (int(after.estimate.argmin()), int(after.estimate.argmax()))
     )
+    caption = f"{what} runs from {low} to {high}. The bars are {level(confidence)} intervals."
+    return figure(drawing, label, caption, "Points with intervals, before and after adjustment")
 
 
 def response_rates(
@@ -181,7 +195,7 @@ def step_table(frame: pd.DataFrame, label: str, caption: str) -> Markdown:
         elif name == "factor":
             formats["Factor"] = 3
         elif name == "gap":
-            formats["Gap"] = "{:.1e}".format
+            formats["Gap"] = _gap
         else:
             whole = np.allclose(values, values.round(), rtol=1e-9, atol=1e-9)
             formats[_heading(name)] = 0 if whole else places(np.nan, values.abs().median())
@@ -189,6 +203,10 @@ def step_table(frame: pd.DataFrame, label: str, caption: str) -> Markdown:
     return table(frame, label, caption, formats)
 
 
+def _gap(share: float) -> str:
+    return "under 0.0001%" if share < 1e-6 else percent(share, 4)
+
+
 def _heading(name: str) -> str:
     words = name.replace("_", " ")
-    return words[:1].upper() + words[1:]
+    return name if name == "df" else words[:1].upper() + words[1:]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.analysis import Analysis
-from nonresp.digits import level, number, percent, places
+from nonresp.digits import level, number, percent, rounding
 from nonresp.files.settings import read_settings, with_parameters
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import (
@@ -59,29 +59,23 @@ def page(
             *_flags(series, profiles),
             "## Estimates",
             *_overall(adjusted, changed, heading, options),
-            *_by_domain(changed, options),
+            *_by_domain(changed, adjusted, options),
             "## Response",
             _response(profiles, heading),
         ]
     )
 
 
-def _verdict(row: "pd.Series[float]") -> str:
-    if np.isnan(row["lower"]):
-        return "which cannot be tested"
-    return "within chance" if row["lower"] <= 0 <= row["upper"] else "more than chance explains"
-
-
 def _opening(changed: pd.DataFrame, options: Analysis) -> Iterator[str]:
     overall = tables.headline_rows(changed, options.headline).dropna(subset="change")
     latest = overall[overall.to == (overall.to.iloc[-1] if len(overall) else "")]
     for _, row in latest.head(4).iterrows():
-        decimals = places(row.se, row.change)
+        decimals = rounding(row.se, row.change)
         moved = f"{'rose' if row.change > 0 else 'fell'} by" if row.change else "changed by"
         precision = "" if np.isnan(row.se) else f" (SE {number(row.se, decimals)})"
         yield plain(
             f"From {row['from']} to {row.to}, the {row.statistic} of {row.outcome} {moved}"
-            f" {number(abs(row.change), decimals)}{precision}, {_verdict(row)}."
+            f" {number(abs(row.change), decimals)}{precision}, {tables.verdict(row)}."
         )
     yield plain(INDEPENDENT)
 
@@ -131,11 +125,12 @@ def _overall(
             )
             caption = f"{finding} The bars are {level(confidence)} intervals."
             drawing = figures.trend(list(rows.run), rows, what)
-            yield figure(drawing, label, caption, f"Points with intervals. {finding}")
+            yield figure(drawing, label, caption, "Points with intervals")
 
 
-def _by_domain(changed: pd.DataFrame, options: Analysis) -> Iterator[str]:
-    rows = changed[changed.domain != ""]
+def _by_domain(changed: pd.DataFrame, adjusted: pd.DataFrame, options: Analysis) -> Iterator[str]:
+    small = row_keys(adjusted[adjusted.n < tables.FEWEST_SHOWN])
+    rows = changed[(changed.domain != "") & ~pd.Index(row_keys(changed)).isin(small)]
     rows = rows[(rows.statistic == "total") == (options.headline == "total")]
     if len(rows):
         yield "## Changes by domain"

@@ -1,12 +1,12 @@
-"""The report's account of the weighting: each step, the weights' spread, and balance."""
+"""The report's account of the weighting: each step, and the weights' spread."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from nonresp.diagnostics.platek_gray import factor_distribution
-from nonresp.digits import number, percent, places
+from nonresp.digits import number, places
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import escape, figure, plain, table
 from nonresp.steps.classes import ClassAdjustment
@@ -47,7 +47,7 @@ def spread(adjusted: Survey) -> Iterator[str]:
     )
     decimals = places(np.nan, summary["median"].max() * 10)
     factors = [
-        "" if np.isnan(low) else f"{number(low, 2)} to {number(high, 2)}"
+        " to ".join(dict.fromkeys([number(low, 2), number(high, 2)]))
         for low, high in zip(summary.min_factor, summary.max_factor, strict=True)
     ]
     shown = pd.DataFrame(
@@ -97,41 +97,5 @@ def spread(adjusted: Survey) -> Iterator[str]:
             ),
             "factors",
             finding,
-            f"Histogram. {finding}",
+            "Histogram",
         )
-
-
-def balance(adjusted: Survey, covariates: Sequence[str]) -> Iterator[str]:
-    if not covariates:
-        return
-    gaps = adjusted.balance(covariates)
-    before, after = gaps.unadjusted_gap.abs().max(), gaps.adjusted_gap.abs().max()
-    yield "### Balance"
-    yield plain(
-        "The covariates are known for nonrespondents too, so they show what the weighting achieves."
-        " A gap is the respondents' mean or share less the eligible sample's, in the sample's"
-        " standard deviations."
-    )
-    finding = f"The largest gap is {before:.3f} before adjustment and {after:.3f} after."
-    widest = gaps[["unadjusted_gap", "adjusted_gap"]].abs().max(axis=1).nlargest(figures.MOST_ROWS)
-    drawn = gaps.loc[widest.index.sort_values()]
-    if len(drawn) < len(gaps):
-        finding += f" The {len(drawn)} widest of {len(gaps)} are drawn."
-    drawing = figures.gaps(
-        list(drawn.covariate + ": " + drawn.level), drawn.unadjusted_gap, drawn.adjusted_gap
-    )
-    yield figure(drawing, "balance", finding, f"Dot plot of each covariate's gap. {finding}")
-    shown = pd.DataFrame({"Covariate": gaps.covariate, "Level": gaps.level})
-    for heading, column in (
-        ("Eligible sample", "sample"),
-        ("Unadjusted", "unadjusted"),
-        ("Adjusted", "adjusted"),
-    ):
-        shown[heading] = [
-            number(value, places(np.nan, value)) if level == "mean" else percent(value)
-            for level, value in zip(gaps.level, gaps[column], strict=True)
-        ]
-    shown, caption = tables.shortened(
-        shown, "Each covariate in the eligible sample and among respondents."
-    )
-    yield table(shown, "balance", caption, dict.fromkeys(shown.columns[2:], str))

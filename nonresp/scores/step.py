@@ -126,7 +126,7 @@ class Scores(Step):
             return sample
         warn(
             "The standard errors of the WC and PSAE estimators take their scores as given, and can"
-            " be far too small."
+            " be far too small. Publish from a followup or tilt step instead."
         )
 
         def on_all_rows(values: Any) -> Floats:

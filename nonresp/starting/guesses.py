@@ -24,6 +24,7 @@ _NAMES = {
     "cluster": r"\w*(psu|cluster)( ?id)?",
     "population": r"fpc|((stratum )?pop(ulation)?|stratum)( ?size)?",
     "count": r"count|freq(uency)?",
+    "waves": r"((contact|response) )?wave|mailing",
 }
 _MEANINGS = {
     "unknown": r"unknown|undeliver|not eval|undetermined",
@@ -95,6 +96,8 @@ class Guesses:
         if role in ("strata", "cluster", "year"):
             return not self._blank[name].any()
         values = self.columns.parsed(name)
+        if role == "waves":  # known for respondents alone, unlike a panel's waves
+            return bool(self._blank[name].any() and not np.isinf(values).any())
         return bool((np.isfinite(values) & (values >= 0)).all())
 
     @cached_property

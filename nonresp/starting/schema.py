@@ -86,6 +86,8 @@ def _options(kind: type[Options], definitions: dict[str, Schema]) -> Schema:
         own = _of(field.annotation, definitions)
         if (kind, name) == (Reading, "missing"):
             own = _either(own, own["additionalProperties"])
+        elif name == "waves":
+            own = _either(own, _PLAIN[str])
         elif name == "ratios":
             own = _either(own, {"type": "array", "items": {"type": "array"}})
         properties[name] = _either(own, {"$ref": "#/definitions/unset"}) if own else {}

@@ -155,6 +155,8 @@ def _estimates(guesses: Guesses) -> Iterator[str]:
     example = _text(covariates[0]) if covariates else "COLUMN"
     yield f"\noutcomes: {_list(guesses.outcomes)} {GUESS} what respondents gave"
     yield f"covariates: {_list(covariates)} {GUESS} known for nonrespondents too"
+    if "waves" in guesses.roles:
+        yield f"waves: {_text(guesses.roles['waves'])} {GUESS} the contact at which each answered"
     yield f"# domains: [{example}] # to estimate by group"
     yield "\n# With no steps, respondents are taken as a random subsample. The report recommends"
     yield "# classes from among the covariates."

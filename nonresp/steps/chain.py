@@ -74,7 +74,10 @@ class Chain:
         first = steps[response]
         classes = first.form(sample) if isinstance(first, Classes) else None
         if explicit and not sample.has(Disposition.UNKNOWN):
-            warn("The eligibility step changed nothing: no unit's eligibility is unknown.")
+            warn(
+                "The eligibility step changed nothing: no unit's eligibility is unknown. Check the"
+                " codes under unknown, or drop the step."
+            )
         elif explicit:
             self._add(explicit.bind(self._setting(KNOWN)))
         elif sample.has(Disposition.UNKNOWN):

@@ -104,7 +104,7 @@ class Classes(Step):
         return (
             f"Classes of {quoted([' / '.join(self.by)])} with fewer than"
             f" {plural(self.collapse, 'respondent')} were merged with the class of nearest response"
-            f" rate: {quoted(names)}."
+            f" rate: {quoted(names)}. Check that their outcomes are alike."
         )
 
 

@@ -169,10 +169,16 @@ def reconcile(
             if counted
             else f"the weighted total, {weighted:,.6g}"
         )
-        warn(f"The totals for {names} were read as shares, and scaled to {whole}.")
+        warn(
+            f"The totals for {names} were read as shares, and scaled to {whole}. If they are"
+            " counts, set shares to false."
+        )
     if any(abs(total / common - 1) > 1e-9 for total in counted.values()):
         shown = listing(f"{total:,.10g} ('{name}')" for name, total in counted.items())
-        warn(f"The margins sum to {shown}. All were rescaled to the first.")
+        warn(
+            f"The margins sum to {shown}. All were rescaled to the first. Put the one that you"
+            " trust most first."
+        )
     if counted and shares is None and abs(common - 100) <= 1 < abs(weighted - 100):
         warn(
             f"The totals sum to {common:g} and were read as counts. "

@@ -42,7 +42,8 @@ class Poststratify(Step):
             # Fixed totals would hide the variance that comes from which clusters were drawn.
             warn(
                 f"The poststrata of '{margin.name}' lie within sampled clusters, so their totals "
-                "were read as shares of each cluster's weight."
+                "were read as shares of each cluster's weight. Check that they count units within"
+                " clusters."
             )
             return PoststratumAdjustment(margin, setting, clusters)
         check_nesting(levels, setting)

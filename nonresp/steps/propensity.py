@@ -60,7 +60,10 @@ class Propensity(Step):
         sample = setting.sample
         matrix = ModelMatrix.of(Formula.parse(self.formula), sample.columns, sample.rows(ELIGIBLE))
         if not sample.has(Disposition.NONRESPONDENT):
-            warn("The response model changed nothing: every unit known to be eligible responded.")
+            warn(
+                "The response model changed nothing: every unit known to be eligible responded."
+                " Check that the nonrespondents are in the data."
+            )
             return ClassAdjustment(Groups.whole(len(sample)), sample, weighted=True)
         inverse = InversePropensity(self, matrix, setting)
         if self.classes:
@@ -97,7 +100,7 @@ class InversePropensity(Adjustment):
             ]:
                 warn(
                     f"The response model left out {quoted(aliased)}, which its other terms already"
-                    " determine."
+                    " determine. Simplify the formula."
                 )
         if not options.firth:
             check_separation(self.model, matrix, self.hits, self.trials, units)
@@ -199,7 +202,8 @@ class PropensityClasses(ClassAdjustment):
         if len(present) < wanted:
             warn(
                 "Ties in the fitted chance of responding left"
-                f" {plural(len(present), 'class', 'classes')}, not {wanted}."
+                f" {plural(len(present), 'class', 'classes')}, not {wanted}. Ask for fewer, or add"
+                " a covariate."
             )
         empty = classes.sum(sample.responded) == 0
         if empty.any():

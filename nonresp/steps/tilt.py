@@ -68,7 +68,8 @@ class Tilt(Step):
             warn(
                 f"The tilt needs '{self.outcome}', which is blank for"
                 f" {plural(sample.count @ gaps, 'respondent')}. Their weight went, untilted, to the"
-                " other respondents of their class, for every outcome."
+                " other respondents of their class, for every outcome. To keep their other answers,"
+                " impute it."
             )
         return sample.without(gaps) if gaps.any() else sample
 

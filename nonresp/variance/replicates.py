@@ -101,7 +101,10 @@ class Replicates(Variance):
             yield replay, Block(replay.factors(layers, len(scales)), scales)
             done += len(scales)
         for mishap, times in replay.mishaps.items():
-            warn(f"In {times:,} of {plural(total, 'replicate')}, {mishap}.")
+            warn(
+                f"In {times:,} of {plural(total, 'replicate')}, {mishap}. If that is many, merge"
+                " small classes or simplify the steps."
+            )
 
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
         chain = quantities[0].chain
@@ -132,7 +135,8 @@ class Replicates(Variance):
             ):
                 warn(
                     f"Some replicates had no respondent in {quantity.domains.where(partial)}. The"
-                    " standard errors there come from the others, and may be too small."
+                    " standard errors there come from the others, and may be too small. Compare"
+                    " them with the linearized ones."
                 )
             variance = np.maximum(divide(square * whole, count) + remainder, 0)
             variances.append(variance + evidence.borrowed(quantity, unvaried))

@@ -59,7 +59,10 @@ class ClassTable:
         squares = classes.sum(observed * (values - mean[classes.codes]) ** 2)
         pooled = divide(squares.sum(keepdims=True), (m_h - 1)[~outside[example]].sum(keepdims=True))
         if ((m_h == 1) & ~outside[example]).any():
-            warn("A class with one respondent took the pooled variance of the other classes.")
+            warn(
+                "A class with one respondent took the pooled variance of the other classes."
+                " Consider merging small classes."
+            )
         variance = np.where(m_h > 1, divide(squares, m_h - 1), pooled * ~outside[example])
         weights = np.where(outside, sample.base, chain.weights) * drawn
         first = sample.layout.stages[0]

@@ -1,26 +1,44 @@
 #set document(title: [$title$])
-#set page(paper: "us-letter", margin: (x: 1in, y: 0.95in), numbering: "1")
+#let running-head = context {
+  let chapters = query(heading.where(level: 1))
+  let begun = chapters.filter(it => it.location().page() <= here().page())
+  let opening = here().page() == 1 or (begun.len() > 0 and begun.last().location().page() == here().page())
+  set text(size: 8.5pt, fill: luma(90))
+  if not opening { $if(book)$if begun.len() > 0 { begun.last().body }$else$[$title$]$endif$ }
+}
+#set page(paper: "us-letter", margin: (x: 1in, y: 0.95in), numbering: "1", header: running-head)
 #set text(font: "Libertinus Serif", size: 10.5pt, lang: "$lang$")
 #set par(justify: false, leading: 0.6em, spacing: 0.95em)
+#set list(spacing: 0.8em)
 #show link: set text(fill: rgb("#005a8f"))
 #show heading: set block(above: 1.5em, below: 0.8em)
+#show heading.where(level: 2): set text(size: 13.5pt)
+#show heading.where(level: 4): set text(weight: "regular", style: "italic")
 #show raw: set text(size: 0.95em)
-#show raw.where(block: true): block.with(width: 100%, inset: 7pt, fill: luma(246))
+#show raw.where(block: true): it => block(width: 100%, inset: 7pt, fill: luma(246), breakable: it.lines.len() > 18, text(size: 7.3pt, it))
+#show terms.item: it => block(breakable: false, { strong(it.term); block(above: 0.55em, inset: (left: 1.2em), it.description) })
+#show quote.where(block: true): it => block(inset: (left: 9pt, y: 3pt), stroke: (left: 1.5pt + luma(200)), it.body)
 
 // The filter has written the numbers into the captions.
 #set figure(numbering: none, gap: 0.7em)
 #show figure: set block(above: 1.3em, below: 1.3em)
 #show figure.caption: it => block(width: 100%, sticky: it.position == top, align(left, text(size: 9.5pt, it.body)))
 #show figure.where(kind: table): set figure.caption(position: top)
-#show figure.where(kind: table): it => layout(page => {
+#show figure.where(kind: table): it => {
   // Short tables stay whole; long ones break, and repeat their header.
-  let long = measure(it.body, width: page.width).height > 3in
-  set block(breakable: long)
-  block(width: 100%, { it.caption; v(0.7em, weak: true); it.body })
-})
+  set block(breakable: true)
+  context block(width: 100%, breakable: measure(it.body, width: 6.5in).height > 2.2in, {
+    it.caption
+    v(0.7em, weak: true)
+    it.body
+  })
+}
 #set table(stroke: (_, y) => if y == 0 { (top: 0.6pt) }, inset: (x: 5pt, y: 3.5pt), fill: (_, y) => if y > 0 and calc.even(y) { luma(246) })
 #set table.hline(stroke: 0.4pt)
-#show table: set text(size: 9.5pt, number-width: "tabular")
+#set table.cell(breakable: false)
+#show table.cell.where(y: 0): set align(bottom)
+#set text(number-width: "tabular")
+#show figure.where(kind: table): set text(size: 9.5pt)
 #show table: set align(left)
 #show table: block.with(stroke: (bottom: 0.6pt))
 #show table.cell.where(y: 0): strong
@@ -28,20 +46,32 @@
 #let horizontalrule = line(length: 100%)
 #let callout(kind, body) = {
   let colour = if kind == "warning" { rgb("#d55e00") } else { rgb("#0072b2") }
-  block(width: 100%, inset: 9pt, stroke: (left: 2.5pt + colour), fill: colour.lighten(93%), body)
+  block(width: 100%, inset: 9pt, stroke: (left: 2.5pt + colour), fill: colour.lighten(93%), breakable: kind == "warning", body)
 }
+#let contents() = {
+  pagebreak(weak: true)
+  text(size: 13.5pt, weight: "bold")[Contents]
+  outline(title: none, depth: 2, indent: 0pt)
+}
+#let part(name) = figure(kind: "part", supplement: none, caption: name, [])
+#show figure.where(kind: "part"): it => block(width: 100%, below: 0.9em, align(left, text(size: 11pt, fill: luma(90), tracking: 0.08em, upper(it.caption.body))))
 
 $if(book)$
-#page(numbering: none, align(horizon)[
+#page(numbering: none, header: none, align(horizon)[
   #text(size: 30pt, weight: "bold")[$title$]
-
+  #v(-0.6em)
+  #line(length: 100%, stroke: 1.5pt + rgb("#0072b2"))
   #text(size: 15pt)[$subtitle$]
 ])
-#show outline.entry.where(level: 1): set block(above: 1em)
-#outline(depth: 2, indent: 1.2em)
-#show heading.where(level: 1): it => { pagebreak(weak: true); text(size: 19pt, it) }
+#show outline.entry: it => if it.element.func() == figure { block(above: 1.15em, strong(it.element.caption.body)) } else { it }
+#text(size: 19pt, weight: "bold")[Contents]
+#outline(title: none, target: heading.where(level: 1).or(figure.where(kind: "part")))
+#show heading.where(level: 1): set text(size: 19pt)
+#show heading.where(level: 1): set block(above: 0pt, below: 1em)
 $else$
-#block(below: 1.2em, text(size: 20pt, weight: "bold")[$title$])
+#block(below: 0.9em, text(size: 22pt, weight: "bold")[$title$])
+$if(contents)$#block(below: 0.8em, text(size: 12pt, fill: luma(90))[Estimates and nonresponse bias analysis])$endif$
+#block(below: 1.3em, line(length: 100%, stroke: 1.2pt + rgb("#0072b2")))
 $endif$
 
 $body$

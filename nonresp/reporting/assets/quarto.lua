@@ -74,30 +74,8 @@ local function callout(div)
   return pandoc.Blocks({ open }) .. div.content .. { pandoc.RawBlock("typst", "]") }
 end
 
-local function scrollable(float)
-  if FORMAT:match("html") then return pandoc.Div(float, { class = "scroll" }) end
-end
-
--- Chunked HTML leaves index.html without a body, so the template shows the first chapter there.
-local function preface_in_front(document)
-  if FORMAT ~= "chunkedhtml" then return end
-  local blocks, preface = document.blocks, pandoc.Blocks({})
-  blocks:remove(1)
-  while not (blocks[1].t == "Header" and blocks[1].level == 1) do
-    preface:insert(blocks:remove(1))
-  end
-  -- Pandoc leaves links in metadata alone. These lead to chapters, whose pages are named by id.
-  document.meta.preface = preface:walk({
-    Link = function(link)
-      link.target = link.target:gsub("^#(.+)", "%1.html")
-      return link
-    end,
-  })
-  return document
-end
-
 return {
   { Meta = function(meta) book = meta.book end },
   { traverse = "topdown", Header = number_header, Figure = number_caption, Table = number_caption, Inlines = number_equations },
-  { Image = describe, Cite = resolve, Div = callout, Table = scrollable, Pandoc = preface_in_front },
+  { Image = describe, Cite = resolve, Div = callout },
 }

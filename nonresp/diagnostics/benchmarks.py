@@ -1,0 +1,83 @@
+"""Estimates against figures from outside the survey."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from nonresp.columns import match_key
+from nonresp.errors import InputError, quoted, suggestion
+from nonresp.estimator import Estimator
+from nonresp.groups import divide
+from nonresp.options import Options
+from nonresp.variance import intervals
+from nonresp.variance.base import Variance
+
+
+class Benchmark(Options):
+    """A figure from outside the survey, to compare with its estimate.
+
+    Parameters
+    ----------
+    outcome : str
+        A numeric column, or one level of a column, as in `sex=Female`.
+    total, mean : float
+        The outside figure. Give one. A share is a mean, from 0 to 1.
+    se : float
+        Its standard error, if it comes from another sample.
+    where : mapping, optional
+        The domain that it describes, as a level of each column.
+    source : str
+        What the report calls it.
+    """
+
+    outcome: str
+    total: float | None = None
+    mean: float | None = None
+    se: Annotated[float, Field(ge=0)] = 0.0
+    where: dict[str, str] = Field(default_factory=dict)
+    source: str = "Benchmark"
+
+    @model_validator(mode="after")
+    def _check_figure(self) -> "Benchmark":
+        if (self.total is None) == (self.mean is None):
+            raise InputError("give the outside figure as either total or mean.")
+        return self
+
+    @property
+    def statistic(self) -> str:
+        return "mean" if self.total is None else "total"
+
+    @property
+    def value(self) -> float:
+        return float(getattr(self, self.statistic))
+
+    def compare(self, estimator: Estimator, method: Variance, confidence: float) -> pd.DataFrame:
+        """One row: the `estimate` less the benchmark, as a `gap` between independent figures."""
+        row = self._estimate(estimator, method, confidence)
+        own, df = row.se.to_numpy() ** 2, row.df.to_numpy()
+        gap, variance = row.estimate.to_numpy() - self.value, own + self.se**2
+        df = df * divide(variance, own, np.inf) ** 2
+        limits = intervals.symmetric(gap, np.sqrt(variance), df, confidence)
+        lower, upper = np.where(variance == 0, gap, limits)
+        return row.assign(gap=gap, se=np.sqrt(variance), lower=lower, upper=upper, df=df)
+
+    def _estimate(self, estimator: Estimator, method: Variance, confidence: float) -> pd.DataFrame:
+        by, level = list(self.where), " / ".join(self.where.values())
+        (request, *_) = estimator.requests([self.outcome], ["mean"], [estimator.domains(by)])
+        if request.outcome != self.outcome:
+            raise InputError(f"'{self.outcome}' has levels. Name one, as in '{request.outcome}'.")
+        if request.binary and self.mean is not None and not 0 <= self.mean <= 1:
+            raise InputError(f"The mean of '{self.outcome}' is a share. Give it from 0 to 1.")
+        table = estimator.table(
+            lambda own: own.requests([self.outcome], [self.statistic], [own.domains(by)]),
+            "",
+            method,
+            confidence,
+        )
+        row = table[table.level == level]
+        row = row if len(row) else table[table.level.map(match_key) == match_key(level)]
+        if len(row) != 1:
+            raise InputError(f"{quoted(by)} has no '{level}'. {suggestion(level, table.level)}")
+        return row

@@ -1,0 +1,71 @@
+"""Tables and figures for the lessons, in one call each. All say that the data are synthetic."""
+
+import re
+import zlib
+from collections.abc import Mapping
+
+import pandas as pd
+
+from nonresp.digits import number, percent, rounding
+from nonresp.reporting import figures, tables
+from nonresp.reporting.markdown import Markdown, figure, table
+from nonresp.teaching.trials import BIAS, COVERAGE, NOISE, truth_of
+
+Results = pd.DataFrame | Mapping[str, pd.DataFrame]
+NEGLIGIBLE = 0.02
+"""A relative bias this small counts as none."""
+
+
+def _labelled(caption: str) -> tuple[str, str]:
+    return f"lesson-{zlib.crc32(caption.encode()):x}", re.sub(
+        r"\.?$", " (synthetic data).", caption, count=1
+    )
+
+
+def show(results: Results, caption: str, heading: str = "Method") -> Markdown:
+    """A table of named estimates, of one or several trials, or of anything else.
+
+    `heading` stands over the names.
+    """
+    label, caption = _labelled(caption)
+    if isinstance(results, pd.DataFrame):
+        rows = results
+    elif all("estimate" in part for part in results.values()):
+        rows = pd.concat(results.values())
+        if rows.statistic.iloc[0] in ("total", "mean") and (rows.domain == "").all():
+            truth = number(truth_of(rows), tables.shared_places(rows))
+            caption = caption.replace(" (synthetic data).", f" (synthetic data; truth {truth}).")
+        return tables.compared(rows, list(results), heading, label, caption, 0.95)
+    else:
+        rows = pd.concat(results, names=["Case"])
+    if COVERAGE not in rows:
+        return tables.step_table(rows, label, caption)
+    rows = rows.rename_axis(index={"Method": heading})
+    if rows.index.nlevels > 1 and rows.index.get_level_values(1).nunique() == 1:
+        rows = rows.droplevel(1)
+    decimals = rounding(rows["Actual SD"].min())
+    formats = {BIAS: percent, NOISE: percent, "Actual SD": decimals, "Typical SE": decimals}
+    formats[COVERAGE] = lambda share: percent(share, 0)
+    return table(rows.reset_index(), label, caption, formats)
+
+
+def plot(results: Mapping[str, pd.DataFrame], finding: str) -> Markdown:
+    """Named estimates with their intervals, against the truth."""
+    rows = pd.concat(results.values())
+    what = tables.subjects(rows)[0]
+    drawing = figures.intervals(list(results), {what: rows}, what, truth_of(rows))
+    return figure(
+        drawing, *_labelled(finding), "Points with 95% intervals, and a line at the truth"
+    )
+
+
+def bars(labels: "pd.Series[str]", rates: "pd.Series[float]", finding: str) -> Markdown:
+    drawing = figures.rates(list(labels), list(rates), None, "Response rate")
+    return figure(drawing, *_labelled(finding), "Bar chart")
+
+
+def verdicts(trials: Mapping[str, pd.DataFrame], caption: str) -> Markdown:
+    """Whether each method, down the side, is unbiased in each trial, across the top."""
+    biases = pd.DataFrame({name: rows[BIAS] for name, rows in trials.items()})
+    words = biases.map(lambda bias: f"{'Yes' if abs(bias) < NEGLIGIBLE else 'No'} ({bias:+z.1%})")
+    return table(words.reset_index(), *_labelled(caption))

@@ -1,0 +1,83 @@
+"""The ledger: each published figure as printed, as computed now, and a verdict."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from nonresp.digits import number
+from nonresp.groups import Floats
+from nonresp.project import DATA
+from nonresp.reporting.markdown import Markdown, escape, table
+from nonresp.teaching.reproduced import figures
+
+VERDICTS = {
+    "agrees": "Agrees",
+    "identity": "Holds",
+    "error": "Error in the source",
+    "unexplained": "The source differs from itself",
+    "records": "Needs unpublished records",
+    "licence": "Needs data that we cannot ship",
+    "unprinted": "Not printed",
+}
+_computed = cache(figures)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One item of data/ledger.yml, which explains the fields."""
+
+    figure: str
+    verdict: str
+    key: str = ""
+    printed: str = ""
+    derived: str = ""
+    within: float = 0
+    why: str = ""
+
+    @property
+    def computed(self) -> Floats:
+        return np.ravel(np.asarray(_computed()[self.key], dtype=float))
+
+    def matches(self, figures: str) -> bool:
+        """Whether the computed values round to these."""
+        values, decimals = _parsed(figures)
+        allowed = np.maximum(0.5 * 10.0 ** -np.array(decimals), self.within) * (1 + 1e-9)
+        return len(values) == len(self.computed) and all(abs(self.computed - values) <= allowed)
+
+    def row(self) -> dict[str, str]:
+        shown = ""
+        if self.key:
+            shown = "; ".join(map(number, self.computed, _parsed(self.derived or self.printed)[1]))
+        return {
+            "Figure": self.figure,
+            "Printed": self.printed,
+            "Computed": shown,
+            "Verdict": Markdown(f"**{VERDICTS[self.verdict]}.** {escape(self.why)}"),
+        }
+
+
+def _parsed(figures: str) -> tuple[list[float], list[int]]:
+    texts = figures.replace(",", "").split("; ")
+    return list(map(float, texts)), [len(text.partition(".")[2]) for text in texts]
+
+
+@cache
+def entries() -> dict[str, list[Entry]]:
+    """By each source's key in the bibliography."""
+    sources = yaml.safe_load((DATA / "ledger.yml").read_text(encoding="utf-8"))
+    return {source: [Entry(**item) for item in items] for source, items in sources.items()}
+
+
+def summary() -> Markdown:
+    counts = Counter(entry.verdict for source in entries().values() for entry in source)
+    rows = pd.DataFrame({"Verdict": VERDICTS.values(), "Entries": map(counts.get, VERDICTS)})
+    return table(rows, "ledger", "The ledger's entries, by verdict.")
+
+
+def source(key: str, caption: str) -> Markdown:
+    rows = pd.DataFrame([entry.row() for entry in entries()[key]], dtype=object)
+    return table(rows, f"ledger-{key}", caption, widths=[27, 17, 17, 33])

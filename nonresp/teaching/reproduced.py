@@ -1,0 +1,195 @@
+"""The ledger's figures, computed now. Each function gives one source's, by the ledger's keys."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+import nonresp as nr
+from nonresp import formulas
+from nonresp.analysis import LoadedAnalysis
+from nonresp.errors import collected_warnings
+from nonresp.project import ANALYSES, DATA
+from nonresp.simulation import summaries
+from nonresp.simulation.populations import PATTERN_SHARES, PATTERNS, SLOPES
+
+Figures = dict[str, ArrayLike]
+
+
+def figures() -> Figures:
+    sources = coho, elk, electricity, followup, simulation, weighting, identities
+    with collected_warnings():
+        return {key: values for source in sources for key, values in source().items()}
+
+
+def _analysis(name: str, **parameters: int) -> LoadedAnalysis:
+    return nr.load_analysis(ANALYSES / f"{name}.yml", parameters)
+
+
+def _total(survey: nr.Survey, outcome: str = "harvest") -> "pd.Series[float]":
+    return survey.total(outcome).iloc[0]
+
+
+def coho() -> Figures:
+    sites, auc = _analysis("coho"), "reconstructed_auc"
+    years = [_analysis("coho-status", year=year).survey for year in range(1998, 2002)]
+    rates = pd.concat([survey.response_rates().head(1) for survey in [*years, sites.survey]])
+    counts = rates.assign(sites=rates.respondents + rates.nonrespondents + rates.unknown)
+    areas = nr.Survey(
+        pd.read_csv(DATA / "coho-1999-areas.csv"), nr.Design.of(count="sites"), sites.survey.status
+    )
+    screening, mean = sites.survey.screen("landowners", auc), sites.survey.mean(auc).iloc[0]
+    anova = screening.outcome.iloc[0]
+    miles = nr.Poststratify.of("landowners", DATA / "coho-1999-stream-miles.csv")
+    surveys = sites.survey, sites.adjusted, sites.survey.adjust(miles)
+    variance = (anova["between"] + anova["within"]) / (mean.n - 1)
+    return {
+        "coho_rates": 100 * rates.RR1.iloc[:4],
+        "coho_counts": counts.iloc[[1, 4]][["respondents", "sites"]],
+        "coho_areas": areas.screen("area").response[["statistic", "p"]],
+        "coho_owners": screening.response.statistic,
+        "coho_moments": [mean.estimate, variance, mean.se],
+        "coho_totals": [_total(survey, auc).estimate for survey in surveys],
+        "coho_error": formulas.sarndal(sites.adjusted, auc) ** 0.5,
+        "coho_anova": anova[["between", "within", "F"]],
+    }
+
+
+def elk() -> Figures:
+    census = _analysis("elk")
+    design, status = census.survey.design, census.survey.status
+    returns = pd.read_csv(DATA / "elk-2001-returns.csv").groupby("covariate", sort=False)
+    screening = census.survey.screen("age", "harvest")
+    anova, total = screening.outcome.iloc[0], _total(census.adjusted)
+    land = pd.read_csv(DATA / "elk-2001-published-anova.csv")["between"].iloc[-1]
+    ages = census.survey.response_rates("age").query("basis == 'unweighted'").set_index("level")
+    poststrata = census.survey.adjust(
+        nr.Poststratify.of("age", ages.respondents + ages.nonrespondents)
+    )
+    terms = formulas.oh_scheuren(census.adjusted, "harvest", as_printed=True).sum()
+    crossed = nr.Survey(pd.read_csv(DATA / "elk-2001-weapon-age.csv"), design, status)
+    empty = crossed.response_rates(["weapon", "age"]).query("respondents == 0").iloc[0]
+    return {
+        "elk_tests": [
+            nr.Survey(rows, design, status).screen("level").response.statistic[0]
+            for _, rows in returns
+        ],
+        "elk_oldest": ages.loc[["65+"], ["respondents", "nonrespondents"]],
+        "elk_age_test": screening.response.statistic,
+        "elk_anova": anova[["between", "F"]],
+        "elk_residual": anova["between"] + anova["within"] - land,
+        "elk_totals": [total.estimate, _total(poststrata).estimate],
+        "elk_terms": [*terms, terms.sum()],
+        "elk_interval": total.estimate + np.array([-1.96, 1.96]) * terms.sum() ** 0.5,
+        "elk_first_term": formulas.oh_scheuren(census.adjusted, "harvest").class_sizes.sum(),
+        "elk_poststrata": formulas.oh_scheuren(poststrata, "harvest").to_numpy().sum(),
+        "elk_error": total.se,
+        "elk_empty_class": empty.nonrespondents,
+    }
+
+
+def electricity() -> Figures:
+    town = _analysis("electricity")
+    before, after = _total(town.survey, "kwh"), _total(town.adjusted, "kwh")
+    conditional = formulas.chang_butar(town.adjusted, "kwh")
+    return {
+        "town_total": before.estimate,
+        "town_error": before.se,
+        "town_classes": after.estimate,
+        "town_variances": [conditional.variance, conditional.mse],
+        "town_sarndal": formulas.sarndal(town.adjusted, "kwh") ** 0.5,
+        "town_linearized": after.se,
+    }
+
+
+def followup() -> Figures:
+    years = {year: _analysis("elk-followup", year=year) for year in (2001, 2003)}
+    each, pooled = nr.compare_followups({year: years[year].adjusted for year in years}, "harvest")
+    first, second = (_total(year.survey) for year in years.values())
+    both = [_total(year.adjusted) for year in years.values()]
+    reach = 1.96 * first.se / np.sqrt(1 - years[2001].survey.response_rates().RR1[0])
+    tilted = _total(_analysis("elk-tilt").adjusted)
+    crude = years[2003].survey.adjust(
+        nr.Tilt.of("harvest", odds_ratio=each.table_odds_ratio.iloc[0])
+    )
+    return {
+        "followup_tests": [*each.chi_square, pooled.chi_square],
+        "odds_2001": each.table_odds_ratio.iloc[0],
+        "odds_2003": each.table_odds_ratio.iloc[1],
+        "equal_odds": pooled.equal_odds_p,
+        "returns_2001": first.estimate + np.array([0, -reach, reach]),
+        "returns_2003": second.estimate,
+        "double_sampling": [[total.estimate, total.se] for total in both],
+        "bounds": years[2001].survey.sensitivity("harvest", "total").bounds(),
+        "carried": [tilted.estimate, _total(crude).estimate],
+        "carried_error": tilted.se,
+        "carried_gaps": [100 * (own.estimate / both[1].estimate - 1) for own in (tilted, second)],
+        "collapsed": [_collapsed(year) for year in years.values()],
+    }
+
+
+def _collapsed(year: LoadedAnalysis) -> list[float]:
+    options = {"followup": year.options.adjust[0], "firth": False, "weighted": False}
+    recipes = nr.Scores.of("harvest", "1", "1", **options).recipes()
+    return [_total(year.survey.adjust(*recipes[name])).estimate for name in ("PSAE R", "PSAE MAR")]
+
+
+def simulation() -> Figures:
+    mcar = summaries.beside_published(summaries.stored("results")).query("estimator == 'MCAR'")
+    first, later = mcar.gap[mcar.population == 1], mcar.gap[mcar.population > 1]
+    printed, tilt = (
+        summaries.performance(summaries.stored(name).query("population > 1")).set_index("Estimator")
+        for name in ("published", "tilt")
+    )
+    return {
+        "simulated_means": [PATTERN_SHARES @ expit(PATTERNS @ own) for own in SLOPES.values()],
+        "simulated_gaps": [first.mean(), first.max()],
+        "simulated_misses": (later > 0.03).sum(),
+        "printed_best": printed.loc[["WC JCR"]].iloc[:, :4],
+        "simulated_tilt": tilt.loc[["Tilt"]].iloc[:, :4],
+    }
+
+
+def weighting() -> Figures:
+    cells, by = pd.read_csv(DATA / "zins-hair-eyes.csv"), ["hair", "eyes"]
+    students = nr.Survey(cells, nr.Design.of(population=cells.population.sum(), count="sample"))
+    poststrata = students.adjust(nr.Poststratify.of(by, cells.set_index(by).population))
+    schools = nr.Survey(
+        pd.read_csv(DATA / "zins-schools.csv"), nr.Design.of(weight="weight", count="schools")
+    )
+    totals = {"type": {"E": 4421, "H": 755, "M": 1018}, "met_target": {"No": 1072, "Yes": 5122}}
+    passes = schools.adjust(nr.Rake.of(totals)).adjustments[0].tables["cells"]
+    return {
+        "hair_and_eyes": poststrata.weights / students.weights,
+        **{f"raking_{number}": rows.weight for number, rows in passes.groupby("iteration")},
+    }
+
+
+def identities() -> Figures:
+    """Identities hold for any data, so these use seven synthetic units."""
+    weights = np.arange(1.0, 8)
+    units = {"status": list("RRRRRNN"), "weight": weights, "true": [5, 4, 7, 2, 9, 3, 8]}
+    survey = nr.Survey(
+        pd.DataFrame({**units, "y": [6, 4, None, 2, 4.4, None, None]}),
+        nr.Design.of(weight="weight"),
+        nr.Status.of("status", "R", nonrespondent="N"),
+    ).impute(nr.Impute.of("y", "mean"))
+    adjusted = [
+        survey.adjust(nr.Classes.of(rate=rate, complete=complete))
+        for rate in ("unweighted", "weighted")
+        for complete in ([], "y")
+    ]
+    parts = formulas.error_components(adjusted[0], "y", "true")
+    filled = [survey.completed.y.fillna(formulas.implicit_values(own, "y")) for own in adjusted]
+    counts = pd.read_csv(DATA / "platek-reinterview.csv", index_col="truth")
+    factors = pd.read_csv(DATA / "platek-factors.csv")
+    bands = formulas.factor_distribution(factors.factor.repeat(factors.cells), 1.05)
+    return {
+        "components": _total(adjusted[0], "y").estimate - parts.sum(),
+        "implicit": [
+            _total(own, "y").estimate - weights @ values
+            for own, values in zip(adjusted, filled, strict=True)
+        ],
+        "reinterview": np.diag(formulas.misclassification(counts)),
+        "critical_cells": bands.cells[bands.critical].sum(),
+    }
