@@ -1,21 +1,32 @@
 project:
   type: book
   output-dir: _book
-  post-render: tools/clear_outputs.py
+  post-render: tools/post_render.py
 
 book:
   title: Surveys with nonresponse
-  subtitle: Methods, case studies and the nonresp manual
+  subtitle: A course, case studies and the nonresp manual
+  # Search needs a web server.
+  search: false
   chapters:
     - index.qmd
-    - part: Methods
+    - part: Start
       chapters:
-        - docs/designs.md
-        - docs/diagnostics.md
-        - docs/weighting.md
-        - docs/variance.md
-        - docs/informative.md
-        - docs/imputation.md
+        - notebooks/start.ipynb
+        - docs/first-report.md
+        - docs/choosing.md
+    - part: Lessons
+      chapters:
+        - notebooks/lesson-1-designs.ipynb
+        - notebooks/lesson-2-mechanisms.ipynb
+        - notebooks/lesson-3-diagnosis.ipynb
+        - notebooks/lesson-4-classes.ipynb
+        - notebooks/lesson-5-propensities.ipynb
+        - notebooks/lesson-6-calibration.ipynb
+        - notebooks/lesson-7-errors.ipynb
+        - notebooks/lesson-8-followups.ipynb
+        - notebooks/lesson-9-imputation.ipynb
+        - notebooks/lesson-10-summary.ipynb
     - part: Case studies
       chapters:
         - notebooks/coho.ipynb
@@ -26,14 +37,29 @@ book:
     - part: Reference
       chapters:
         - docs/analysis-file.md
+        - docs/files.md
         - docs/commands.md
+        - docs/report.md
         - docs/python.md
+        - docs/designs.md
+        - docs/diagnostics.md
+        - docs/weighting.md
+        - docs/imputation.md
+        - docs/informative.md
+        - docs/variance.md
+        - docs/equivalents.md
         - docs/benchmarks.md
         - docs/architecture.md
-    - references.qmd
+        - docs/glossary.md
+    - part: The sources
+      chapters:
+        - notebooks/ledger.ipynb
+        - references.qmd
 
 bibliography: references.bib
 nocite: "@*"
+
+filters: [nonresp/reporting/assets/solutions.lua]
 
 execute:
   enabled: true

@@ -19,7 +19,7 @@ harrod2006:
      why: The table takes the overall variance as its mean square within classes. The conclusion stands.}
   - {figure: "Table 21: coho totals, 1998 to 2001", printed: "20,615; 28,523; 39,697; 116,722", verdict: records}
   - {figure: "Tables 8 to 12: chi-square for weapon, land, age, residency and gender", key: elk_tests, printed: "99.87; 5.20; 1,066.87; 281.08; 0.11", verdict: agrees}
-  - {figure: "Table 10: returns and nonreturns at 65 and over", key: elk_oldest, printed: "1,287; 1,112", derived: "1,289; 1,113", verdict: error,
+  - {figure: "Table 10: nonreturns and returns at 65 and over", key: elk_oldest, printed: "1,287; 1,112", derived: "1,289; 1,113", verdict: error,
      why: "Three hunters short of Table 22, and the column headings are exchanged."}
   - {figure: Chi-square for age on Table 22's counts, key: elk_age_test, derived: "1,066.64", verdict: unprinted}
   - {figure: "Table 16: sum of squares for age, and F", key: elk_anova, printed: 6.65; 7.13, verdict: agrees}
@@ -45,7 +45,7 @@ chang:
   - {figure: "Variance by equations 7 and 9, and mean squared error by 10", key: town_variances, derived: "1,092,880,434.8; 1,138,258,586.0", verdict: unprinted,
      why: "One class has two respondents, so a normal interval is far too narrow."}
   - {figure: Särndal's SE, key: town_sarndal, derived: "33,029.0", verdict: unprinted}
-  - {figure: Our default SE, key: town_linearized, derived: "34,300", within: 50, verdict: unprinted}
+  - {figure: Our default SE, key: town_linearized, derived: "34,063", verdict: unprinted}
   - {figure: "Section 4.3: the variance within a class", verdict: error, why: "Its divisor should be m − 1, not m."}
 starcevich2010:
   - {figure: "Chi-square for 2001 and 2003, and Mantel and Haenszel's", key: followup_tests, printed: 204.45; 174.61; 379.49, verdict: agrees, why: With the continuity correction.}
@@ -63,7 +63,7 @@ starcevich2010:
   - {figure: Its SE, key: carried_error, derived: "310", within: 6, verdict: unprinted}
   - {figure: "Against 2003's follow-up: the tilt, and the returns alone (%)", key: carried_gaps, derived: "-2.2; 42", verdict: unprinted}
   - {figure: "Table 5.2: approaches R and MAR, 2001 and 2003", key: collapsed, printed: "4,706; 5,035; 4,269; 4,646", derived: "4,698; 5,063; 4,265; 4,596", verdict: error,
-     why: "The totals collapse because the response model was fitted without weights, on the respondents and a subsample of the rest. We fit it so too, without the unpublished covariates. Weights remove the collapse."}
+     why: "The response model seems to have been fitted without weights, on the respondents and a subsample of the rest. Fitted so, even without the unpublished covariates, ours collapse too. Weights remove the collapse."}
   - {figure: "Tables 4.6 and 5.2: the other rows", verdict: records}
   - {figure: Equation 4.4, verdict: error, why: The class's response rate is inverted.}
   - {figure: Equation 4.6, verdict: error, why: It should centre on the adjusted mean.}

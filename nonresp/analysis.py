@@ -208,12 +208,16 @@ class Analysis(Estimands):
 
 @dataclass(frozen=True)
 class LoadedAnalysis:
-    """A checked analysis file, with its parameters filled in.
+    """A loaded analysis has its parameters filled in.
 
     Attributes
     ----------
     survey, adjusted : Survey
         Before and after the file's imputations and steps.
+    frame : DataFrame
+        The data.
+    estimates(), comparison() : DataFrame
+        All that the file asks for; and the same under its recipes.
     """
 
     path: Path

@@ -362,7 +362,7 @@ class Survey:
         return balance(self._estimator.chain, as_tuple(covariates))
 
     def r_indicator(self, covariates: Columns) -> Representativeness:
-        """The R-indicator of the response to these covariates, with its partial indicators."""
+        """The R-indicator `r` of the response to these covariates, and its `partial` ones."""
         return representativeness(self._unadjusted.chain, as_tuple(covariates))
 
     def response_rates(self, by: Columns | None = None, *, e: float | None = None) -> pd.DataFrame:
@@ -378,7 +378,11 @@ class Survey:
     def screen(
         self, covariates: Columns, outcomes: Columns = (), *, categorical: Columns = ()
     ) -> Screening:
-        """Test each covariate against responding and the outcomes, and recommend classes."""
+        """Test each covariate against responding and the outcomes, and recommend classes.
+
+        The result has the tables `response`, `outcome` and `joint`, the `recommended` columns, and
+        the `recommendation` in words.
+        """
         names = list(dict.fromkeys(as_tuple(outcomes) + as_tuple(categorical)))
         return screen(self._unadjusted, as_tuple(covariates), names, as_tuple(categorical))
 

@@ -32,6 +32,7 @@ def compare_followups(
 ) -> FollowupComparison:
     """Test the first respondents against the follow-up, in one survey or in several by name.
 
+    The result has a row for each of the `surveys`, and the `pooled` tests.
     The means, their difference and `odds_ratio` (of responding, per unit of the outcome) follow
     the design. For a 0/1 outcome, `table_odds_ratio`, `chi_square` (with continuity correction)
     and the pooled tests use the unweighted two-by-two tables.

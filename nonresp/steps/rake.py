@@ -23,6 +23,9 @@ LONGEST_HISTORY = 1_000_000
 class Rake(Step):
     """Adjust the weights to meet counts on several margins.
 
+    Its tables include `iterations`, the gap that each pass closed, and `cells`, every cell's weight
+    after each pass, for as many passes as fit in a million rows.
+
     Parameters
     ----------
     totals : mapping, DataFrame or path

@@ -74,7 +74,7 @@ def elk() -> Figures:
             nr.Survey(rows, design, status).screen("level").response.statistic[0]
             for _, rows in returns
         ],
-        "elk_oldest": ages.loc[["65+"], ["respondents", "nonrespondents"]],
+        "elk_oldest": ages.loc[["65+"], ["nonrespondents", "respondents"]],
         "elk_age_test": screening.response.statistic,
         "elk_anova": anova[["between", "F"]],
         "elk_residual": anova["between"] + anova["within"] - land,
@@ -105,6 +105,7 @@ def electricity() -> Figures:
 def followup() -> Figures:
     years = {year: _analysis("elk-followup", year=year) for year in (2001, 2003)}
     each, pooled = nr.compare_followups({year: years[year].adjusted for year in years}, "harvest")
+    assert pooled is not None
     first, second = (_total(year.survey) for year in years.values())
     both = [_total(year.adjusted) for year in years.values()]
     reach = 1.96 * first.se / np.sqrt(1 - years[2001].survey.response_rates().RR1[0])
@@ -177,13 +178,13 @@ def identities() -> Figures:
     adjusted = [
         survey.adjust(nr.Classes.of(rate=rate, complete=complete))
         for rate in ("unweighted", "weighted")
-        for complete in ([], "y")
+        for complete in (None, "y")
     ]
     parts = formulas.error_components(adjusted[0], "y", "true")
     filled = [survey.completed.y.fillna(formulas.implicit_values(own, "y")) for own in adjusted]
     counts = pd.read_csv(DATA / "platek-reinterview.csv", index_col="truth")
     factors = pd.read_csv(DATA / "platek-factors.csv")
-    bands = formulas.factor_distribution(factors.factor.repeat(factors.cells), 1.05)
+    bands = formulas.factor_distribution(np.repeat(factors.factor, factors.cells), 1.05)
     return {
         "components": _total(adjusted[0], "y").estimate - parts.sum(),
         "implicit": [

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
+from nonresp.project import DATA
 from tests.support import one, small
 
 WEIGHTS = np.array([1, 2, 3, 4, 5, 6, 7])
@@ -49,7 +50,7 @@ def test_the_five_components_of_table_1():
 
 
 def test_table_3():
-    counts = pd.DataFrame([[4082, 19, 51], [8, 571, 78], [28, 30, 2281]])
+    counts = pd.read_csv(DATA / "platek-reinterview.csv", index_col="truth")
     assert np.diag(nr.formulas.misclassification(counts)) == approx(
         [0.9831, 0.8691, 0.9752], abs=5e-5
     )

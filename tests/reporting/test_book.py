@@ -1,94 +1,123 @@
-import json
+"""The book and a report, as a browser sees them."""
+
 import os
 import re
 import shutil
-import subprocess
-import sys
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+from urllib.request import url2pathname
 
-import pandas as pd
+import pypdf
 import pytest
+from playwright.sync_api import sync_playwright
 
-from nonresp.project import NOTEBOOKS
-from nonresp.reporting.cells import as_markdown
-from nonresp.reporting.execute import execute, read_notebook
-from tests.support import ENGINES, ROOT, visible_text
+from nonresp.project import ANALYSES
+from nonresp.reporting.book import build_book
+from tests.support import ENGINES, visible_text
 
-SHIPPED = sorted(NOTEBOOKS.glob("*.ipynb"))
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+needs_browser = pytest.mark.skipif(
+    not (CHROMIUM or os.environ.get("NONRESP_FULL_TESTS")), reason="Chromium is absent"
+)
+UNRESOLVED = r"\??@(sec|fig|tbl|eq)-\w|\{#(sec|fig|tbl|eq)-|:::|\(\w+\?\)|&#\d+;|\$\$"
+SURVEY = """() => ({
+  links: [...document.links].map(link => link.href),
+  ids: [...document.querySelectorAll("[id]")].map(element => element.id),
+  unseen: [...document.images].filter(image => !image.alt || !image.naturalWidth).length,
+  overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+  prose: (() => {
+    const body = document.body.cloneNode(true);
+    body.querySelectorAll("code, script, style, math").forEach(element => element.remove());
+    return body.textContent;
+  })(),
+})"""
+
+
+def faults(pages):
+    """What is wrong with these pages at a phone's width, with every solution unfolded."""
+    found, seen = [], {}
+
+    def refuse(route):
+        found.append(f"remote request: {route.request.url}")
+        route.abort()
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        tab = browser.new_page(viewport={"width": 390, "height": 800})
+        tab.route(re.compile("^https?:"), refuse)
+        tab.on("pageerror", lambda error: found.append(f"console: {error}"))
+        tab.on(
+            "console", lambda line: line.type == "error" and found.append(f"console: {line.text}")
+        )
+        for page in pages:
+            tab.goto(page.as_uri())
+            tab.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+            seen[page] = tab.evaluate(SURVEY)
+        browser.close()
+    for page, facts in seen.items():
+        found += [f"sideways scroll: {page.name}"] * (facts["overflow"] > 0)
+        found += [f"image missing or without alt text: {page.name}"] * facts["unseen"]
+        found += [f"unresolved: {hit[0]}" for hit in re.finditer(UNRESOLVED, facts["prose"])]
+        for link in map(urlparse, facts["links"]):
+            target = Path(url2pathname(link.path))
+            ids = ["", *seen.get(target, {}).get("ids", [])]
+            if link.scheme == "file" and not (target.exists() and unquote(link.fragment) in ids):
+                found.append(f"broken link: {page.name} to {target.name}#{link.fragment}")
+    return found
+
+
+@needs_browser
+def test_the_browser_finds_each_kind_of_fault(tmp_path):
+    page = tmp_path / "bad.html"
+    page.write_text(
+        '<p style="width: 900px">@fig-x <a href="#nowhere">link</a></p><script>fail()</script>'
+    )
+    kinds = {fault.split(":")[0] for fault in faults([page])}
+    assert kinds == {"console", "sideways scroll", "unresolved", "broken link"}
+
+
+@needs_browser
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_report_in_the_browser(run, tmp_path, engine):
+    options = "-p", "year=2024,2025", "--to", "html", "--engine", engine
+    assert run("report", ANALYSES / "deer.yml", "--out", tmp_path, *options).exit_code == 0
+    pages = sorted(tmp_path.rglob("*.html"))
+    assert len(pages) == 3
+    assert faults(pages) == []
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_the_book_holds_the_case_studies_and_its_links_resolve(run, tmp_path, engine):
-    assert run("book", "--out", tmp_path, "--engine", engine).exit_code == 0
-    pages = list(tmp_path.rglob("*.html"))
+def test_the_book(tmp_path, engine):
+    """One test, since a build takes minutes. NONRESP_BOOK names an embedded build to reuse."""
+    book = Path(os.environ.get("NONRESP_BOOK", tmp_path)) if engine == "embedded" else tmp_path
+    if book == tmp_path:
+        build_book(book, engine)
+    pages = sorted(book.rglob("*.html"))
     text = " ".join(map(visible_text, pages))
     for figure in ("33,204", "14,334", "153.56", "270,000", "10,661", "Table 21"):
         assert figure in text
-    assert not re.search(r"@(sec|fig|tbl|eq)-|\{#(sec|fig|tbl|eq)-|:::", text)
-    assert "Part of every sample gives no answer" in visible_text(tmp_path / "index.html")
-    markup = {page.resolve(): page.read_text(encoding="utf-8") for page in pages}
-    for page, html in markup.items():
-        for file, anchor in re.findall(r'<a [^>]*href="([^"#:]*)(?:#([^"]*))?"', html):
-            target = (page.parent / file).resolve() if file else page
-            assert target.exists()
-            assert not anchor or f'id="{anchor}"' in markup[target]
-    assert (tmp_path / "nonresp.pdf").read_bytes().startswith(b"%PDF")
+    assert not re.search(r"Traceback|Warning:|dtype|<Markdown>|\bnan\b", text)
+    assert "Part of every sample gives no answer" in visible_text(book / "index.html")
+    folded = [page.read_text(encoding="utf-8").count("<summary>Solution") for page in pages]
+    assert sorted(filter(None, folded)) == [3] * 9
 
+    # Theory says which methods are unbiased under MCAR, MAR and NMAR.
+    for method, pattern in {
+        "Unadjusted": "Yes No No",
+        "Weighting classes": "Yes Yes No",
+        "Poststrata": "Yes Yes No",
+        "Inverse propensity": "Yes Yes No",
+        "Raking": "Yes Yes No",
+        "Hot deck": "Yes Yes No",
+        "odds ratio of 2.5": "No No Yes",
+        "Follow-up": "Yes Yes Yes",
+        "earlier follow-up": "Yes Yes Yes",
+    }.items():
+        assert re.search(method + "".join(rf" {word} \(\S+\)" for word in pattern.split()), text)
 
-@pytest.mark.parametrize(
-    ("name", "parameter", "value", "expected"),
-    [
-        ("coho", "year", "2001", "In 2001, crews surveyed 436"),
-        ("elk-followup", "year", "2003", "In 2003 the returns alone"),
-        ("elk", "collapse", "5", "collapse: 5"),
-        ("electricity", "confidence", "0.9", "90% interval"),
-    ],
-)
-def test_case_studies_run_with_plain_papermill(tmp_path, name, parameter, value, expected):
-    command = [
-        sys.executable,
-        "-m",
-        "papermill",
-        NOTEBOOKS / f"{name}.ipynb",
-        "out.ipynb",
-        "-p",
-        parameter,
-        value,
-    ]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    notebook = read_notebook(tmp_path / "out.ipynb")
-    assert expected in as_markdown(notebook)
-    assert not [
-        out
-        for cell in notebook.cells
-        for out in cell.get("outputs", [])
-        if out.output_type == "stream"
-    ]
-
-
-@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.name)
-def test_notebooks_have_parameters_and_no_outputs(path):
-    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-    assert sum("parameters" in cell["metadata"].get("tags", []) for cell in cells) == 1
-    assert not any(cell.get("outputs") for cell in cells)
-
-
-@pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is absent")
-def test_plain_quarto_render_leaves_the_notebooks_as_they_were(tmp_path):
-    copy = shutil.copytree(
-        ROOT, tmp_path / "checkout", ignore=shutil.ignore_patterns(".*", "_book")
-    )
-    subprocess.run(
-        ["quarto", "render"],
-        cwd=copy,
-        check=True,
-        env=os.environ | {"QUARTO_PYTHON": sys.executable},
-    )
-    assert "14,334" in visible_text(copy / "_book" / "notebooks" / "elk.html")
-    for path in SHIPPED:
-        assert (copy / "notebooks" / path.name).read_bytes() == path.read_bytes()
-
-
-def test_the_simulation_notebook_can_run_afresh(tmp_path):
-    notebook = execute(NOTEBOOKS / "simulation.ipynb", tmp_path, {"populations": 2})
-    assert len(pd.read_csv(tmp_path / "simulation" / "simulation.csv")) == 180 * 22
-    assert "The tilt's mean absolute bias" in as_markdown(notebook)
+    sheets = [sheet.extract_text() for sheet in pypdf.PdfReader(book / "nonresp.pdf").pages]
+    assert "Surveys with nonresponse" in " ".join(sheets[0].split())
+    assert "Contents" in sheets[1]
+    assert not re.search(r"(?<!`)@(sec|fig|tbl|eq)-\w|&#\d+;", " ".join(sheets))
+    if CHROMIUM or os.environ.get("NONRESP_FULL_TESTS"):
+        assert faults(pages) == []

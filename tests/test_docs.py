@@ -1,0 +1,90 @@
+"""Every code sample in the README and the docs runs, page by page, in a copy of the checkout."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from benchmarks import coverage, imputation
+from nonresp.files.settings import read_settings
+from nonresp.reporting.report import Report
+from tests.support import ROOT, quiet
+from tools import python_reference
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+HAS_R = bool(os.environ.get("NONRESP_FULL_TESTS")) or (
+    shutil.which("Rscript")
+    and not subprocess.run(["Rscript", "-e", "library(survey)"], capture_output=True).returncode
+)
+
+
+def samples(page):
+    blocks = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"))
+    return [(language, code) for language, code in blocks if language != "text"]
+
+
+def run_shell(code):
+    for line in code.splitlines():
+        words = shlex.split(line, comments=True)
+        if words[:2] == ["python", "run.py"]:  # These would run this test again. CI runs them.
+            assert f"python3 run.py {words[2]}" in (ROOT / ".ci" / "run").read_text()
+        else:
+            done = subprocess.run([sys.executable, "-m", *words], capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+
+
+def run_analysis(code):
+    """The first line names a file to write, or one whose keys the sample replaces."""
+    partial, name = re.match(r"# (in )?(\S+)\n", code).groups()
+    if partial:
+        code = yaml.safe_dump(read_settings(Path(name)) | yaml.load(code, yaml.BaseLoader))
+    Path(name).write_text(code, encoding="utf-8")
+    assert len(Report(name).estimates)
+
+
+def run_r(code):
+    if not HAS_R:
+        pytest.skip("R's survey is absent")
+    subprocess.run(["Rscript", "-"], input=code, text=True, check=True)
+
+
+RUNNERS = {"sh": run_shell, "yaml": run_analysis, "python": lambda code: exec(code, {}), "r": run_r}
+
+
+@quiet
+@pytest.mark.parametrize("page", list(filter(samples, PAGES)), ids=lambda page: page.name)
+def test_the_samples_run(page, tmp_path, monkeypatch):
+    for folder in ("analyses", "data", "notebooks"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    for language, code in samples(page):
+        RUNNERS[language](code)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\(([^)#:]+)\)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_page_is_in_the_book_and_the_readme():
+    for listing in ("_quarto.yml", "README.md"):
+        text = (ROOT / listing).read_text(encoding="utf-8")
+        assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text] == []
+
+
+def test_the_python_reference_follows_the_docstrings():
+    assert python_reference.PAGE.read_text(encoding="utf-8") == python_reference.page()
+
+
+@quiet
+def test_the_coverage_benchmarks_still_run():
+    assert np.isfinite(list(coverage.simulate(coverage.CASES[0], draws=3).values())).all()
+    assert np.isfinite(imputation.simulate(imputation.CASES[0], draws=3)).all()

@@ -1,0 +1,93 @@
+"""Write the Python reference from the docstrings.
+
+python -m tools.python_reference
+"""
+
+import inspect
+from collections.abc import Iterable, Iterator
+
+import nonresp as nr
+from nonresp.analysis import STEPS, LoadedAnalysis
+from nonresp.docstrings import Docstring
+from nonresp.options import Options
+from nonresp.project import ROOT
+from nonresp.sensitivity import Sensitivity
+
+PAGE = ROOT / "docs" / "python.md"
+OPENING = """\
+# Python
+
+<!-- Written from the docstrings by `python -m tools.python_reference`. -->
+
+The public interface is what this page lists, and later releases keep it working. Other modules,
+including the display helpers that the shipped notebooks use, may change. Estimates come as the
+[table of estimates](commands.md). Wherever a numeric column is named, `colour=red` stands for 1 in
+that level and 0 elsewhere."""
+
+
+def signature(thing: object) -> str:
+    if inspect.isclass(thing) and issubclass(thing, Options):
+        return f"({', '.join(thing.model_fields)})"
+    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
+        return ""
+    given = [
+        each.replace(annotation=each.empty)
+        for each in inspect.signature(thing).parameters.values()
+        if each.name != "self"
+    ]
+    return str(inspect.Signature(given))
+
+
+def described(thing: object) -> Iterator[str]:
+    paragraphs, entries = Docstring.of(thing)
+    yield from paragraphs
+    if entries:
+        yield "\n".join(
+            f"- {', '.join(f'`{name}`' for name in names)}"
+            + f" ({kind})" * bool(kind)
+            + f": {text}" * bool(text)
+            for names, kind, text in entries
+        )
+
+
+def entry(name: str, thing: object) -> Iterator[str]:
+    yield f"**`{name}{signature(thing)}`**"
+    yield from described(thing)
+
+
+def members(name: str, kind: type, listed: Iterable[str]) -> Iterator[str]:
+    for member in listed:
+        if not member.startswith("_") and (thing := getattr(kind, member)).__doc__:
+            yield from entry(f"{name}.{member}", thing)
+
+
+def page() -> str:
+    steps = [step.__name__ for step in STEPS.values()]
+    sections = {
+        "A survey": ["Survey", "Design", "Status"],
+        "Steps": steps,
+        "Imputation and variance": ["Impute", "Jackknife", "Bootstrap"],
+    }
+    placed = {"formulas", *(name for names in sections.values() for name in names)}
+    sections["Analyses and errors"] = [name for name in nr.__all__[::-1] if name not in placed]
+    followers = {
+        "Status": [
+            *members("survey", nr.Survey, vars(nr.Survey)),
+            *members("sensitivity", Sensitivity, ["curve", "tipping_point", "bounds"]),
+        ],
+        "Scores": list(members("scores", nr.Scores, ["recipes", "balance"])),
+        "load_analysis": list(described(LoadedAnalysis)),
+    }
+    blocks = [OPENING]
+    for heading, names in sections.items():
+        blocks.append(f"## {heading}")
+        for name in names:
+            blocks += [*entry(f"nr.{name}", getattr(nr, name)), *followers.get(name, [])]
+    blocks.append("## Textbook formulas")
+    for name in nr.formulas.__all__:
+        blocks += entry(f"nr.formulas.{name}", getattr(nr.formulas, name))
+    return "\n\n".join(blocks) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8", newline="\n")
