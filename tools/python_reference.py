@@ -51,7 +51,7 @@ def described(thing: object) -> Iterator[str]:
 
 
 def entry(name: str, thing: object) -> Iterator[str]:
-    yield f"**`{name}{signature(thing)}`**"
+    yield f"### `{name}{signature(thing)}`"
     yield from described(thing)
 
 

@@ -54,6 +54,8 @@ def labelled_rows(
     labels: Sequence[str], axis_label: str, row_height: float = 0.3
 ) -> Iterator[tuple[Figure, Axes]]:
     """Axes with one row for each label, from the top down, and a legend if the marks have names."""
+    if len(labels) > 12 and max(map(len, labels)) <= 36:  # or the figure would fill a page
+        row_height *= 0.7
     with canvas(min(1.1 + row_height * len(labels), TALLEST)) as (drawing, axes):
         axes.set_yticks(
             range(len(labels)), [textwrap.fill(label, 36, max_lines=2) for label in labels]

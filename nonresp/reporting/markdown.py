@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -74,16 +74,11 @@ def callout(kind: str, title: str, body: Markdown) -> Markdown:
 
 
 def table(
-    frame: pd.DataFrame,
-    label: str,
-    caption: str,
-    formats: Mapping[str, Any] | None = None,
-    widths: Sequence[int] = (),
+    frame: pd.DataFrame, label: str, caption: str, formats: Mapping[str, Any] | None = None
 ) -> Markdown:
     """A numbered table. `formats` gives a column's decimal places, or a function to write it.
 
-    Those columns, and others that hold numbers, are aligned right. `widths` shares out the
-    page among the columns, where their contents would not do it well.
+    Those columns, and others that hold numbers, are aligned right.
     """
     formats = formats or {}
     columns, rules = [], []
@@ -93,9 +88,9 @@ def table(
         style = formats.get(name, 0 if numeric else _text)
         cells = [style(value) if callable(style) else number(value, style) for value in values]
         columns.append([escape(name), *map(escape, cells)])
-        # Pandoc shares out the page by the lengths of these rules.
+        # Quarto shares out the page by the lengths of these rules.
         longest = max(len(text) for text in [*str(name).split(), *cells, "  "])
-        width = "-" * (widths[place] if widths else min(longest, 28) + 2)
+        width = "-" * (min(longest, 28) + 2)
         rules.append(f"{width}:" if numeric else f":{width}")
     header, *rows = (f"| {' | '.join(row)} |" for row in zip(*columns, strict=True))
     return join(

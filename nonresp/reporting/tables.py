@@ -185,8 +185,11 @@ def anova(tests: pd.DataFrame, label: str, caption: str) -> Markdown:
     )
 
 
-def step_table(frame: pd.DataFrame, label: str, caption: str) -> Markdown:
-    """One of an adjustment's own tables, with digits chosen by what each column holds."""
+def step_table(frame: pd.DataFrame, label: str, caption: str, spare: int = 0) -> Markdown:
+    """One of an adjustment's own tables, with digits chosen by what each column holds.
+
+    Other numbers get four figures, less `spare`.
+    """
     formats: dict[str, Formatter | int] = {}
     for name in frame.select_dtypes("number").columns:
         values = frame[name].dropna()
@@ -198,7 +201,9 @@ def step_table(frame: pd.DataFrame, label: str, caption: str) -> Markdown:
             formats["Gap"] = _gap
         else:
             whole = np.allclose(values, values.round(), rtol=1e-9, atol=1e-9)
-            formats[_heading(name)] = 0 if whole else places(np.nan, values.abs().median())
+            formats[_heading(name)] = (
+                0 if whole else max(places(np.nan, values.abs().median()) - spare, 0)
+            )
     frame, caption = shortened(frame.rename(columns=_heading), caption)
     return table(frame, label, caption, formats)
 

@@ -39,7 +39,7 @@ def show(results: Results, caption: str, heading: str = "Method") -> Markdown:
     else:
         rows = pd.concat(results, names=["Case"])
     if COVERAGE not in rows:
-        return tables.step_table(rows, label, caption)
+        return tables.step_table(rows, label, caption, spare=1)
     rows = rows.rename_axis(index={"Method": heading})
     if rows.index.nlevels > 1 and rows.index.get_level_values(1).nunique() == 1:
         rows = rows.droplevel(1)
@@ -68,4 +68,5 @@ def verdicts(trials: Mapping[str, pd.DataFrame], caption: str) -> Markdown:
     """Whether each method, down the side, is unbiased in each trial, across the top."""
     biases = pd.DataFrame({name: rows[BIAS] for name, rows in trials.items()})
     words = biases.map(lambda bias: f"{'Yes' if abs(bias) < NEGLIGIBLE else 'No'} ({bias:+z.1%})")
+    words = words.replace("-", "−", regex=True)
     return table(words.reset_index(), *_labelled(caption))

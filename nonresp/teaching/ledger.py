@@ -80,4 +80,4 @@ def summary() -> Markdown:
 
 def source(key: str, caption: str) -> Markdown:
     rows = pd.DataFrame([entry.row() for entry in entries()[key]], dtype=object)
-    return table(rows, f"ledger-{key}", caption, widths=[27, 17, 17, 33])
+    return table(rows, f"ledger-{key}", caption)

@@ -16,7 +16,7 @@ def gappy(analysis):
 
 def test_the_report_says_that_blanks_were_reweighted(gappy):
     text = Report(gappy).items()
-    assert "The lowest is 85.7% weighted" in text  # 60 of 70
+    assert "is y, at 85.7% of respondents" in text  # 60 of 70
     assert "reweighted among those who gave it" in text
 
 

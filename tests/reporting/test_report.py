@@ -12,8 +12,11 @@ SECTIONS = (
     "answer",
     "response",
     "diagnostics",
+    "items",
     "adjustments",
+    "bias",
     "results",
+    "checks",
     "how_wrong",
     "provenance",
 )

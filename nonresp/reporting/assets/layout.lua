@@ -42,7 +42,7 @@ local function fitted(grid)
   local spare, wanted = math.max(LINE - sum(least), 0), {}
   for place = 1, #least do wanted[place] = math.max(most[place] - least[place], 0) ^ 0.8 + 0.01 end
   for place, spec in ipairs(grid.colspecs) do
-    local share = sum(most) <= LINE and most[place] / sum(most)
+    local share = sum(most) <= LINE and most[place] / math.max(sum(most), LINE / 1.5)
       or (least[place] + spare * wanted[place] / sum(wanted)) / math.max(LINE, sum(least))
     grid.colspecs[place] = { spec[1], share }
   end
@@ -56,9 +56,17 @@ local function scrollable(grid)
   return pandoc.Div(grid, { class = "scroll" })
 end
 
+-- Words that lead into a table or code stay on its page.
+local function leads_in(before, block, after)
+  if block.t ~= "Para" or not after then return false end
+  local words = stringify(block)
+  local short = before and before.t == "Header" and #words < 250
+  return words:match(":$") or (short and after.t ~= "Para" and after.t ~= "Header")
+end
+
 local function paged(document)
   local blocks, contents = pandoc.Blocks({}), document.meta.contents
-  for _, block in ipairs(document.blocks) do
+  for place, block in ipairs(document.blocks) do
     if block.t == "Header" and contents then
       blocks:insert(pandoc.RawBlock("typst", "#contents()"))
       contents = false
@@ -66,7 +74,11 @@ local function paged(document)
       local part = block.attributes.part and "\n#part[" .. block.attributes.part .. "]" or ""
       blocks:insert(pandoc.RawBlock("typst", "#pagebreak(weak: true)" .. part))
     end
-    blocks:insert(block)
+    if leads_in(document.blocks[place - 1], block, document.blocks[place + 1]) then
+      blocks:extend({ pandoc.RawBlock("typst", "#block(sticky: true)["), block, pandoc.RawBlock("typst", "]") })
+    else
+      blocks:insert(block)
+    end
   end
   document.blocks = blocks
   return document

@@ -8,7 +8,7 @@
 }
 #set page(paper: "us-letter", margin: (x: 1in, y: 0.95in), numbering: "1", header: running-head)
 #set text(font: "Libertinus Serif", size: 10.5pt, lang: "$lang$")
-#set par(justify: false, leading: 0.6em, spacing: 0.95em)
+#set par(justify: false, leading: 0.6em, spacing: 1.05em)
 #set list(spacing: 0.8em)
 #show link: set text(fill: rgb("#005a8f"))
 #show heading: set block(above: 1.5em, below: 0.8em)
@@ -27,7 +27,7 @@
 #show figure.where(kind: table): it => {
   // Short tables stay whole; long ones break, and repeat their header.
   set block(breakable: true)
-  context block(width: 100%, breakable: measure(it.body, width: 6.5in).height > 2.2in, {
+  context block(width: 100%, breakable: measure(it.body, width: 6.5in).height > 2.8in, {
     it.caption
     v(0.7em, weak: true)
     it.body
@@ -65,6 +65,7 @@ $if(book)$
 ])
 #show outline.entry: it => if it.element.func() == figure { block(above: 1.15em, strong(it.element.caption.body)) } else { it }
 #text(size: 19pt, weight: "bold")[Contents]
+#v(0.6em)
 #outline(title: none, target: heading.where(level: 1).or(figure.where(kind: "part")))
 #show heading.where(level: 1): set text(size: 19pt)
 #show heading.where(level: 1): set block(above: 0pt, below: 1em)
