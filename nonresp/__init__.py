@@ -2,12 +2,12 @@
 
 from nonresp import formulas
 from nonresp.analysis import load_analysis
-from nonresp.design import Design
-from nonresp.diagnostics.followup import compare_followups
 from nonresp.errors import InputError, SurveyWarning
+from nonresp.followups import compare_followups
 from nonresp.imputation.options import Impute
+from nonresp.sampling.design import Design
+from nonresp.sampling.status import Status
 from nonresp.scores.step import Scores
-from nonresp.status import Status
 from nonresp.steps.calibrate import Calibrate
 from nonresp.steps.classes import Classes
 from nonresp.steps.eligibility import Eligibility

@@ -11,23 +11,23 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from nonresp.columns import Columns, match_key
-from nonresp.design import Design
 from nonresp.diagnostics.benchmarks import Benchmark
 from nonresp.diagnostics.publishable import Publishable
 from nonresp.diagnostics.waves import Waves
 from nonresp.errors import InputError, suggestion, warn
-from nonresp.estimands import Estimands
+from nonresp.estimation.estimands import Estimands
 from nonresp.files.reading import Expected, Reading
 from nonresp.files.references import TABLES, Place, named_files, with_files, with_names
 from nonresp.files.settings import protected, read_settings, with_parameters
 from nonresp.files.suspects import check_ids, check_missing_codes, likely_id
 from nonresp.files.tables import read_table
 from nonresp.imputation.options import Impute
+from nonresp.informative.planning import Plan
 from nonresp.options import Names, as_tuple, choose
-from nonresp.planning import Plan
+from nonresp.sampling.columns import Columns, match_key
+from nonresp.sampling.design import Design
+from nonresp.sampling.status import ELIGIBLE, Status
 from nonresp.scores.step import Scores
-from nonresp.status import ELIGIBLE, Status
 from nonresp.steps.base import Step
 from nonresp.steps.calibrate import Calibrate
 from nonresp.steps.classes import Classes

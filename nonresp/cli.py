@@ -13,8 +13,8 @@ from nonresp.analysis import LoadedAnalysis
 from nonresp.errors import InputError, quoted, suggestion
 from nonresp.reporting import exports
 from nonresp.reporting.provenance import DOCUMENTS
-from nonresp.series import Series
 from nonresp.terminal import fail, print_estimates, session
+from nonresp.years.series import Series
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

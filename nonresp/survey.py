@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from nonresp.design import Design
 from nonresp.diagnostics.balance import balance
 from nonresp.diagnostics.items import item_patterns, item_rates
 from nonresp.diagnostics.rates import response_rates
@@ -16,17 +15,18 @@ from nonresp.diagnostics.representativeness import Representativeness, represent
 from nonresp.diagnostics.screening import Screening, screen
 from nonresp.diagnostics.weights import weight_summary
 from nonresp.errors import InputError, quoted, warn
-from nonresp.estimands import Estimands
-from nonresp.estimates import Request, stack
-from nonresp.estimator import Estimator, check_statistic, differences
-from nonresp.groups import Floats, Groups
+from nonresp.estimation.estimands import Estimands
+from nonresp.estimation.estimates import Request, stack
+from nonresp.estimation.estimator import Estimator, check_statistic, differences
 from nonresp.imputation.completed import completed_frame
 from nonresp.imputation.options import Impute
+from nonresp.informative.planning import Plan, plan_followup
+from nonresp.informative.sensitivity import Sensitivity
 from nonresp.options import as_tuple
-from nonresp.planning import Plan, plan_followup
-from nonresp.sample import Sample
-from nonresp.sensitivity import Sensitivity
-from nonresp.status import Status
+from nonresp.sampling.design import Design
+from nonresp.sampling.groups import Floats, Groups
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import Status
 from nonresp.steps.base import Step, Summary
 from nonresp.variance.base import Variance
 from nonresp.variance.export import ReplicateWeights, replicate_weights

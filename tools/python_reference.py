@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 import nonresp as nr
 from nonresp.analysis import STEPS, LoadedAnalysis
 from nonresp.docstrings import Docstring
+from nonresp.informative.sensitivity import Sensitivity
 from nonresp.options import Options
 from nonresp.project import ROOT
-from nonresp.sensitivity import Sensitivity
 
 PAGE = ROOT / "docs" / "python.md"
 OPENING = """\

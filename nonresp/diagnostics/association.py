@@ -9,10 +9,10 @@ from statsmodels.regression.linear_model import WLS
 from statsmodels.stats.contingency_tables import Table
 
 from nonresp.errors import warn
-from nonresp.groups import Floats, Groups, Mask
-from nonresp.sample import Sample
-from nonresp.stages import Stage
-from nonresp.status import ASKED
+from nonresp.sampling.groups import Floats, Groups, Mask
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.stages import Stage
+from nonresp.sampling.status import ASKED
 
 SMALL_EXPECTED_COUNT = 5
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from nonresp.diagnostics.covariates import covariate_groups, is_measurement
-from nonresp.groups import divide
-from nonresp.status import ELIGIBLE
+from nonresp.sampling.groups import divide
+from nonresp.sampling.status import ELIGIBLE
 from nonresp.steps.chain import Chain
 
 COLUMNS = [

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from nonresp.columns import match_key
 from nonresp.errors import InputError, quoted, suggestion
-from nonresp.estimator import Estimator
-from nonresp.groups import divide
+from nonresp.estimation.estimator import Estimator
 from nonresp.options import Options
+from nonresp.sampling.columns import match_key
+from nonresp.sampling.groups import divide
 from nonresp.variance import intervals
 from nonresp.variance.base import Variance
 

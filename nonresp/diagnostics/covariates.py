@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from nonresp.digits import number, places
-from nonresp.groups import BLANK, Groups
-from nonresp.sample import Sample
-from nonresp.status import ASKED
+from nonresp.sampling.groups import BLANK, Groups
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import ASKED
 
 MOST_LEVELS = 20
 BANDS = 5

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from nonresp.estimator import Estimator
-from nonresp.groups import Groups, Mask
+from nonresp.estimation.estimator import Estimator
+from nonresp.sampling.groups import Groups, Mask
 
 
 def _blank(estimator: Estimator, name: str) -> Mask:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import InputError
-from nonresp.groups import Groups, divide
-from nonresp.sample import Sample
-from nonresp.status import Disposition
+from nonresp.sampling.groups import Groups, divide
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import Disposition
 
 
 def response_rates(

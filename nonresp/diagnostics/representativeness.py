@@ -8,8 +8,8 @@ import pandas as pd
 
 from nonresp.diagnostics.covariates import covariate_groups
 from nonresp.errors import InputError, quoted
-from nonresp.groups import Floats, Groups, divide
-from nonresp.status import ELIGIBLE
+from nonresp.sampling.groups import Floats, Groups, divide
+from nonresp.sampling.status import ELIGIBLE
 from nonresp.steps.chain import Chain
 from nonresp.steps.formula import MOST_COEFFICIENTS
 from nonresp.steps.response_model import ResponseModel

@@ -8,9 +8,9 @@ import pandas as pd
 
 from nonresp.diagnostics.covariates import covariate_groups
 from nonresp.errors import InputError, listing, plural, warn
-from nonresp.estimator import Estimator
-from nonresp.groups import Groups
-from nonresp.status import ASKED
+from nonresp.estimation.estimator import Estimator
+from nonresp.sampling.groups import Groups
+from nonresp.sampling.status import ASKED
 
 LEVEL = 0.05
 MOST_TESTED_LEVELS = 500

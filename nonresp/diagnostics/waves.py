@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import model_validator
 
-from nonresp.columns import NUMBER, match_key
 from nonresp.errors import InputError, plural, quoted
-from nonresp.groups import Groups
 from nonresp.options import Options
-from nonresp.sample import Sample
-from nonresp.status import Codes, Disposition
+from nonresp.sampling.columns import NUMBER, match_key
+from nonresp.sampling.groups import Groups
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import Codes, Disposition
 
 MOST_WAVES = 12
 

@@ -1,19 +1,10 @@
-"""The spread of the weights, and the domains that it endangers."""
+"""The spread of the weights."""
 
 import numpy as np
 import pandas as pd
 
-from nonresp.errors import warn
-from nonresp.groups import Floats, Groups, divide
-from nonresp.steps.calibrate import Fit
+from nonresp.sampling.groups import counted_median, divide
 from nonresp.steps.chain import Chain
-
-EXTREME = 4
-"""A calibration factor is extreme beyond this many times the median one, either way."""
-
-
-def _median(values: Floats, count: Floats) -> float:
-    return float(np.quantile(values, 0.5, weights=count, method="inverted_cdf"))
 
 
 def weight_summary(chain: Chain) -> pd.DataFrame:
@@ -31,7 +22,7 @@ def weight_summary(chain: Chain) -> pd.DataFrame:
                 "step": title,
                 "sum": count @ weights,
                 "min": weights.min(),
-                "median": _median(weights, count),
+                "median": counted_median(weights, count),
                 "max": weights.max(),
                 "min_factor": factors.min(),
                 "max_factor": factors.max(),
@@ -41,26 +32,3 @@ def weight_summary(chain: Chain) -> pd.DataFrame:
         )
         earlier = weights
     return pd.DataFrame(summary)
-
-
-def check_domains(chain: Chain, domains: Groups) -> None:
-    """Calibration controls its margins' totals, and can do great harm to other domains'."""
-    fits = [link for link in chain.links if isinstance(link.adjustment, Fit)]
-    margins = [groups for link in fits for groups in link.adjustment.margins]
-    if (
-        not fits
-        or not domains.labels
-        or any(domains.labels.keys() <= margin.labels.keys() for margin in margins)
-    ):
-        return
-    rows = chain.sample.responded
-    factor = np.prod([link.row_factor()[rows] for link in fits], axis=0)
-    typical = _median(factor, chain.sample.count[rows])
-    wild = (factor > EXTREME * typical) | (factor < typical / EXTREME) | (chain.weights[rows] < 0)
-    if wild.any():
-        warn(
-            f"{domains.where(domains.take(rows).sum(wild) > 0)} lies outside the calibration"
-            f" margins, and holds weights that are negative, or whose factor is over {EXTREME}"
-            f" times the median or under 1/{EXTREME} of it. Estimates there may be poor: add the"
-            " domain to the totals, or set bounds."
-        )

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns, match_key
 from nonresp.errors import InputError, plural, quoted, warn
 from nonresp.files.reading import Expected, Reading
+from nonresp.sampling.columns import Columns, match_key
 
 PREVIEW_ROWS = 60
 MOST_COLUMNS = 20_000

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from nonresp.columns import NO_NUMBER
 from nonresp.errors import warn
+from nonresp.sampling.columns import NO_NUMBER
 
 _SPACED = "\u00a0\u202f '’"
 _STYLES = {

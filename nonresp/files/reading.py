@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nonresp.columns import code_key, match_key
 from nonresp.errors import InputError
 from nonresp.options import Names, Options, as_tuple
-from nonresp.status import Codes
+from nonresp.sampling.columns import code_key, match_key
+from nonresp.sampling.status import Codes
 
 EVERY_COLUMN = "*"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from nonresp.columns import NUMBER
+from nonresp.sampling.columns import NUMBER
 
 _FORMULA = ("=", "+", "-", "@")
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import NUMBER, Columns, label_of, match_key
 from nonresp.errors import InputError, listing, plural, quoted, warn
-from nonresp.groups import Floats, Mask
+from nonresp.sampling.columns import NUMBER, Columns, label_of, match_key
+from nonresp.sampling.groups import Floats, Mask
 
 _ID = re.compile(r"(?i:id|.*[ _.-]id)|.*[a-z]I[Dd]")
 _NEGATIVE = re.compile(r"-([1-9]|(9+|8+|7+)[6-9](\.9+)?)")

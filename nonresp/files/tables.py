@@ -13,7 +13,7 @@ from nonresp.files.numbers import with_plain_numbers
 from nonresp.files.reading import Expected, Reading
 from nonresp.files.text import read_bytes
 from nonresp.files.values import check_names, selected, with_declared_values
-from nonresp.groups import Mask
+from nonresp.sampling.groups import Mask
 
 
 def read_table(

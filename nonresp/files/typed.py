@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from nonresp.columns import code_key, label_of, match_key
 from nonresp.errors import InputError, listing, warn
 from nonresp.files.layout import check_width
 from nonresp.files.reading import EVERY_COLUMN, Expected, Reading
 from nonresp.files.values import blanked
+from nonresp.sampling.columns import code_key, label_of, match_key
 
 PARQUET = b"PAR1"
 PACKAGES = {

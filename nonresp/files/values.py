@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import NUMBER, Columns, code_key, label_of, match_key
 from nonresp.errors import InputError, quoted, suggestion
 from nonresp.files.reading import EVERY_COLUMN, Expected, Reading
-from nonresp.groups import Mask
+from nonresp.sampling.columns import NUMBER, Columns, code_key, label_of, match_key
+from nonresp.sampling.groups import Mask
 
 
 def _holding(column: "pd.Series[Any]", codes: Sequence[str]) -> Mask:

@@ -13,11 +13,11 @@ from typing import Any
 
 import pandas as pd
 
-from nonresp.columns import match_key
 from nonresp.errors import InputError, quoted, suggestion
 from nonresp.files.layout import PREVIEW_ROWS, find_header, names_found, under_header
 from nonresp.files.reading import Expected, Reading
 from nonresp.files.text import MOST_BYTES, read_bytes
+from nonresp.sampling.columns import match_key
 
 ZIPPED, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

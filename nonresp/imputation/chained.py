@@ -13,12 +13,12 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from nonresp.columns import Columns, match_key
 from nonresp.errors import InputError, plural
-from nonresp.groups import Floats, Groups, Integers, divide
 from nonresp.imputation.donors import distinct, located
 from nonresp.imputation.drawing import draw
 from nonresp.imputation.task import Fill, Task
+from nonresp.sampling.columns import Columns, match_key
+from nonresp.sampling.groups import Floats, Groups, Integers, divide
 from nonresp.steps.algebra import gram, solve_each
 
 CANDIDATES = 5

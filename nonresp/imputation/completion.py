@@ -7,9 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from nonresp.columns import Columns
 from nonresp.errors import InputError, collected_warnings, quoted, warn
-from nonresp.groups import Floats, Mask
 from nonresp.imputation.chained import Equation, chain_equations
 from nonresp.imputation.donors import hot_deck, nearest
 from nonresp.imputation.known import check_rules, cold_deck, deduce, matching
@@ -17,8 +15,10 @@ from nonresp.imputation.options import Impute
 from nonresp.imputation.predicted import predict
 from nonresp.imputation.task import Fill, Replicate, RowOrder, Task
 from nonresp.progress import announce
-from nonresp.sample import Sample
-from nonresp.status import ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
+from nonresp.sampling.columns import Columns
+from nonresp.sampling.groups import Floats, Mask
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
 
 METHODS: dict[str, Callable[[Task], tuple[Fill, Columns]]] = {
     "rule": deduce,

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns
 from nonresp.errors import InputError, plural
-from nonresp.groups import Floats, Groups, Integers, Mask, divide
 from nonresp.imputation.drawing import capped, draw, evenly, ranks
 from nonresp.imputation.models import ClassModel
 from nonresp.imputation.task import Fill, Task
+from nonresp.sampling.columns import Columns
+from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
 
 APART = 1e6
 """The distance between classes, in standard deviations, which keeps every neighbour in its own."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nonresp.groups import Floats, Groups, Integers, Mask, divide
+from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
 
 
 def draw(groups: Groups, weights: Floats, key: Floats, rows: Mask, places: Floats) -> Integers:

@@ -6,11 +6,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns, code_key, label_of
 from nonresp.errors import InputError, plural, quoted, suggestion, warn
-from nonresp.groups import Mask
 from nonresp.imputation.options import Impute
 from nonresp.imputation.task import Fill, Task
+from nonresp.sampling.columns import Columns, code_key, label_of
+from nonresp.sampling.groups import Mask
 from nonresp.steps.second_file import places_in
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nonresp.groups import Floats, Groups, Mask, divide
+from nonresp.sampling.groups import Floats, Groups, Mask, divide
 from nonresp.steps.algebra import generalized_inverse
 
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from nonresp.columns import label_of
 from nonresp.errors import InputError, listing
 from nonresp.options import Names, Options
-from nonresp.status import Codes
+from nonresp.sampling.columns import label_of
+from nonresp.sampling.status import Codes
 from nonresp.steps.formula import Formula
 from nonresp.steps.margins import as_table
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nonresp.columns import Columns
 from nonresp.errors import InputError, warn
-from nonresp.groups import Floats, Groups
 from nonresp.imputation.completion import Completion
 from nonresp.imputation.task import Fill
+from nonresp.sampling.columns import Columns
+from nonresp.sampling.groups import Floats, Groups
 
 NOTABLE_SHARE = 0.05
 """Imputing more of an outcome than this, without regard to a domain, draws a warning."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from nonresp.columns import Columns
 from nonresp.errors import InputError, plural, warn
-from nonresp.groups import Floats, Mask
 from nonresp.imputation.donors import places_for
 from nonresp.imputation.drawing import draw
 from nonresp.imputation.models import ClassModel
 from nonresp.imputation.task import Fill, Task
+from nonresp.sampling.columns import Columns
+from nonresp.sampling.groups import Floats, Mask
 
 
 def predict(task: Task) -> tuple[Fill, Columns]:

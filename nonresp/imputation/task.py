@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
-from nonresp.columns import Columns, require_labels
 from nonresp.errors import InputError, plural
-from nonresp.groups import Floats, Groups, Integers, Mask
 from nonresp.imputation.models import ClassModel
 from nonresp.imputation.options import Impute
-from nonresp.sample import Sample
+from nonresp.sampling.columns import Columns, require_labels
+from nonresp.sampling.groups import Floats, Groups, Integers, Mask
+from nonresp.sampling.sample import Sample
 from nonresp.steps.formula import Formula, ModelMatrix
 
 TRACE = 1e-6

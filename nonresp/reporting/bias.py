@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from nonresp.digits import number, percent, places, rounding
-from nonresp.groups import divide
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import Finding, figure, plain, prose, table
+from nonresp.sampling.groups import divide
 from nonresp.survey import Survey
 
 

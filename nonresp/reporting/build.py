@@ -23,8 +23,8 @@ from nonresp.reporting.execute import check_parameter, execute, side_by_side, wr
 from nonresp.reporting.exports import Tables, report_tables
 from nonresp.reporting.markdown import escape
 from nonresp.reporting.provenance import DOCUMENTS, provenance, write_record
-from nonresp.series import Series
-from nonresp.trend import Profile
+from nonresp.years.series import Series
+from nonresp.years.trend import Profile
 
 
 class Renderer(NamedTuple):

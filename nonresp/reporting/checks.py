@@ -11,11 +11,11 @@ from nonresp.diagnostics.rates import response_rates
 from nonresp.diagnostics.waves import stopped_early
 from nonresp.digits import level, number, percent, rounding
 from nonresp.errors import InputError, collected_warnings, listing, warn
-from nonresp.estimator import Estimator
-from nonresp.groups import Groups
+from nonresp.estimation.estimator import Estimator
 from nonresp.reporting import tables
 from nonresp.reporting.markdown import Finding, escape, plain, table
-from nonresp.sample import Sample
+from nonresp.sampling.groups import Groups
+from nonresp.sampling.sample import Sample
 from nonresp.survey import Survey
 
 MOST_OUTCOMES = 3

@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from nonresp.groups import Floats
+from nonresp.sampling.groups import Floats
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#6E6E6E"
 BEFORE: dict[str, Any] = {"color": GREY, "marker": "o", "markerfacecolor": "white"}

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from nonresp.analysis import Analysis
-from nonresp.diagnostics.followup import FollowupComparison, compare_followups
 from nonresp.digits import level, number, odds_step, p_value, places, rounding, units
 from nonresp.errors import InputError, listing
+from nonresp.followups import FollowupComparison, compare_followups
+from nonresp.informative.sensitivity import Sensitivity
 from nonresp.reporting import figures
 from nonresp.reporting.markdown import (
     Finding,
@@ -21,8 +22,7 @@ from nonresp.reporting.markdown import (
     plain,
     table,
 )
-from nonresp.sensitivity import Sensitivity
-from nonresp.status import Disposition
+from nonresp.sampling.status import Disposition
 from nonresp.survey import Survey
 
 MOST_OUTCOMES = 3

@@ -8,9 +8,9 @@ import pandas as pd
 from nonresp.analysis import Analysis
 from nonresp.digits import number, percent, places
 from nonresp.errors import listing, plural
-from nonresp.groups import Mask
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import Finding, bullets, figure, plain, table
+from nonresp.sampling.groups import Mask
 from nonresp.survey import Survey
 
 MOST_PATTERNS = 12

@@ -12,11 +12,11 @@ from nonresp.diagnostics.representativeness import Representativeness
 from nonresp.diagnostics.screening import CAVEAT, Screening
 from nonresp.digits import percent
 from nonresp.errors import listing, plural
-from nonresp.groups import Groups, divide
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import Finding, callout, figure, plain, prose, table
-from nonresp.sample import Sample
-from nonresp.status import ASKED
+from nonresp.sampling.groups import Groups, divide
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import ASKED
 from nonresp.survey import Survey
 
 MEANINGS = ("Respondent", "Eligible nonrespondent", "Ineligible", "Eligibility unknown")

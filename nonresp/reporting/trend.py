@@ -21,8 +21,8 @@ from nonresp.reporting.markdown import (
     plain,
     table,
 )
-from nonresp.series import Series
-from nonresp.trend import Profile, changes, data_changes, row_keys
+from nonresp.years.series import Series
+from nonresp.years.trend import Profile, changes, data_changes, row_keys
 
 Estimates = Mapping[str, pd.DataFrame]
 MOST_FIGURES = 8

@@ -19,7 +19,7 @@ from nonresp.files.staging import checksum, read_manifest
 from nonresp.files.text import read_text
 from nonresp.reporting.exports import Tables, report_tables
 from nonresp.reporting.provenance import DOCUMENTS, FORMAT, RECORD, provenance
-from nonresp.series import Series
+from nonresp.years.series import Series
 
 TOLERANCE = 1e-8
 """Relative. Another machine's arithmetic differs by far less."""

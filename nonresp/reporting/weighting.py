@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from nonresp.diagnostics.platek_gray import factor_distribution
 from nonresp.digits import number, places
+from nonresp.formulas.platek_gray import factor_distribution
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import escape, figure, plain, table
 from nonresp.steps.classes import ClassAdjustment

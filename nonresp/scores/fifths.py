@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
-from nonresp.groups import Floats, Integers
+from nonresp.sampling.groups import Floats, Integers
 from nonresp.scores.schemes import COARSE
 
 Quantiles = Literal["sv3", "harrell-davis"]

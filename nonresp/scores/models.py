@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns
 from nonresp.errors import InputError
-from nonresp.estimator import Estimator, is_binary
-from nonresp.groups import Floats, Groups, Integers, divide
-from nonresp.sample import Sample
+from nonresp.estimation.estimator import Estimator, is_binary
+from nonresp.sampling.columns import Columns
+from nonresp.sampling.groups import Floats, Groups, Integers, divide
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import ELIGIBLE
 from nonresp.scores.fifths import fifths
 from nonresp.scores.schemes import COARSE, OUTCOME, RESPONDED, SCORES
-from nonresp.status import ELIGIBLE
 from nonresp.steps.binomial import LINKS
 from nonresp.steps.formula import Formula, ModelMatrix
 from nonresp.steps.odds import require_variation

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from nonresp.columns import Columns
 from nonresp.errors import InputError, suggestion, warn
-from nonresp.groups import Floats, Groups, divide
-from nonresp.sample import Sample
+from nonresp.sampling.columns import Columns
+from nonresp.sampling.groups import Floats, Groups, divide
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import ELIGIBLE
 from nonresp.scores.fifths import Quantiles, inverse
 from nonresp.scores.models import Models
 from nonresp.scores.schemes import (
@@ -24,7 +25,6 @@ from nonresp.scores.schemes import (
     SCORES,
     Merge,
 )
-from nonresp.status import ELIGIBLE
 from nonresp.steps.base import Adjustment, Mishaps, Setting, Step
 from nonresp.steps.classes import Classes
 from nonresp.steps.collapse import joined, runs

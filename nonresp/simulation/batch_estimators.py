@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nonresp.groups import Floats, Integers, Mask, divide
+from nonresp.sampling.groups import Floats, Integers, Mask, divide
 from nonresp.scores.fifths import inverse
 from nonresp.scores.schemes import (
     CARRIED_FORWARD,

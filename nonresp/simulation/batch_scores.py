@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nonresp.groups import Floats, Integers, Mask
+from nonresp.sampling.groups import Floats, Integers, Mask
 from nonresp.scores.fifths import fifths
 from nonresp.scores.schemes import COARSE, OUTCOME, RESPONDED, SCORES
 from nonresp.simulation.populations import PATTERNS

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from nonresp.groups import Floats
+from nonresp.sampling.groups import Floats
 
 POPULATION, SAMPLE = 1000, 300
 """The thesis does not print the first. Its errors for double sampling imply it."""

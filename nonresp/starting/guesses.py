@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns
 from nonresp.files.suspects import likely_id
-from nonresp.groups import Groups, Mask
+from nonresp.sampling.columns import Columns
+from nonresp.sampling.groups import Groups, Mask
 
 MOST_CODES = 40
 MOST_LEVELS = 12

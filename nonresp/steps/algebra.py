@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from nonresp.groups import Floats, divide
+from nonresp.sampling.groups import Floats, divide
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 RANK_TOLERANCE = 1e-12

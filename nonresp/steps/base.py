@@ -14,10 +14,10 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nonresp.groups import Floats, Groups, Mask, divide
 from nonresp.options import Options
-from nonresp.sample import Sample
-from nonresp.status import RESPONDENTS, Dispositions
+from nonresp.sampling.groups import Floats, Groups, Mask, divide
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import RESPONDENTS, Dispositions
 
 Source = Literal["weights", "sample", "base", "counts"]
 """The weights entering the step; those before nonrespondents lost theirs; the design's own, a

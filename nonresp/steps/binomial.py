@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtr
 
-from nonresp.groups import Floats, Mask, divide
+from nonresp.sampling.groups import Floats, Mask, divide
 from nonresp.steps.algebra import generalized_inverse, gram, solve_each
 
 TOLERANCE = 1e-10

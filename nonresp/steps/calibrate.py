@@ -7,8 +7,8 @@ import pandas as pd
 from pydantic import BeforeValidator, model_validator
 
 from nonresp.errors import InputError, listing, plural, warn
-from nonresp.groups import Floats, Groups, divide
-from nonresp.status import ELIGIBLE
+from nonresp.sampling.groups import Floats, Groups, divide
+from nonresp.sampling.status import ELIGIBLE
 from nonresp.steps.algebra import generalized_inverse, gram, solve_each
 from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Step
 from nonresp.steps.distances import distance

@@ -6,13 +6,13 @@ from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 from nonresp.errors import InputError, warn
-from nonresp.groups import Floats, Groups
-from nonresp.influence import Influence, Term
-from nonresp.sample import Sample
-from nonresp.status import ELIGIBLE, KNOWN, RESPONDENTS, Disposition
+from nonresp.sampling.groups import Floats, Groups
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import ELIGIBLE, KNOWN, RESPONDENTS, Disposition
 from nonresp.steps.base import Adjustment, Read, Setting, Source, Step, Summary
 from nonresp.steps.classes import ClassAdjustment, Classes
 from nonresp.steps.eligibility import Eligibility, EligibilityAdjustment
+from nonresp.steps.influence import Influence, Term
 
 DRIFT_TOLERANCE = 0.05
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from nonresp.columns import require_labels
 from nonresp.errors import InputError, plural, quoted, warn
-from nonresp.groups import Floats, Groups, divide
 from nonresp.options import Names
-from nonresp.sample import Sample
-from nonresp.status import ASKED, ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
+from nonresp.sampling.columns import require_labels
+from nonresp.sampling.groups import Floats, Groups, divide
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import ASKED, ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
 from nonresp.steps.base import Adjustment, Quotient, Read, Setting, Source, Step
 from nonresp.steps.collapse import collapse
 from nonresp.steps.eligibility import MISSING_REMEDY

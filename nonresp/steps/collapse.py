@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nonresp.groups import Floats, Groups, Integers, divide, renumber
+from nonresp.sampling.groups import Floats, Groups, Integers, divide, renumber
 
 
 def collapse(

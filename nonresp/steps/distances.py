@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from nonresp.groups import Floats
+from nonresp.sampling.groups import Floats
 
 Distance = Callable[[Floats], tuple[Floats, Floats]]
 

@@ -4,12 +4,12 @@ from typing import Literal
 
 import pandas as pd
 
-from nonresp.columns import require_labels
 from nonresp.errors import InputError, plural
-from nonresp.groups import Floats, Groups
 from nonresp.options import Names
-from nonresp.sample import Sample
-from nonresp.status import EVERYONE, KNOWN
+from nonresp.sampling.columns import require_labels
+from nonresp.sampling.groups import Floats, Groups
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import EVERYONE, KNOWN
 from nonresp.steps.base import Adjustment, Quotient, Read, Setting, Step
 
 MISSING_REMEDY = "Fill those cells, or set missing to 'class' to make them a class of their own."

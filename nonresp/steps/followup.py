@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from nonresp.columns import Columns, require_labels
-from nonresp.design import Design, Layout, lay_out
 from nonresp.errors import InputError, plural, quoted
-from nonresp.groups import Floats, Groups, Integers, Mask, divide
 from nonresp.options import Names
-from nonresp.sample import Sample, Subsample
-from nonresp.status import CONTACTED, ELIGIBLE, RESPONDENTS, Disposition, Status, classify
+from nonresp.sampling.columns import Columns, require_labels
+from nonresp.sampling.design import Design, Layout, lay_out
+from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
+from nonresp.sampling.sample import Sample, Subsample
+from nonresp.sampling.status import CONTACTED, ELIGIBLE, RESPONDENTS, Disposition, Status, classify
 from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Step, reachable
 from nonresp.steps.classes import ClassAdjustment
 from nonresp.steps.margins import as_table

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns, require_labels
 from nonresp.errors import InputError, plural, suggestion
-from nonresp.groups import Floats, Groups, Mask
+from nonresp.sampling.columns import Columns, require_labels
+from nonresp.sampling.groups import Floats, Groups, Mask
 
 ARITHMETIC = {
     name: getattr(np, name)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns, label_of, match_key, require_labels
 from nonresp.errors import InputError, listing, plural, quoted, warn
-from nonresp.groups import Floats, Groups, Mask
-from nonresp.status import ELIGIBLE
+from nonresp.sampling.columns import Columns, label_of, match_key, require_labels
+from nonresp.sampling.groups import Floats, Groups, Mask
+from nonresp.sampling.status import ELIGIBLE
 from nonresp.steps.base import Setting
 
 Counts = dict[tuple[str, ...], float]

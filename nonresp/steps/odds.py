@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nonresp.columns import require_labels
 from nonresp.errors import InputError
-from nonresp.estimator import Estimator, is_binary
-from nonresp.groups import Floats, Groups, Integers, divide
-from nonresp.status import ELIGIBLE
+from nonresp.estimation.estimator import Estimator, is_binary
+from nonresp.sampling.columns import require_labels
+from nonresp.sampling.groups import Floats, Groups, Integers, divide
+from nonresp.sampling.status import ELIGIBLE
 
 
 class LogOdds(NamedTuple):

@@ -7,9 +7,9 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from nonresp.errors import warn
-from nonresp.groups import Floats, Groups, divide
 from nonresp.options import Names
-from nonresp.status import ELIGIBLE
+from nonresp.sampling.groups import Floats, Groups, divide
+from nonresp.sampling.status import ELIGIBLE
 from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Step, reachable
 from nonresp.steps.margins import Margin, as_table, check_nesting, counts_of, reconcile
 

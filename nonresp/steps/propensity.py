@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from nonresp.errors import InputError, listing, plural, quoted, warn
-from nonresp.groups import Floats, Groups, Integers, divide
-from nonresp.status import ELIGIBLE, RESPONDENTS, Disposition
+from nonresp.sampling.groups import Floats, Groups, Integers, divide
+from nonresp.sampling.status import ELIGIBLE, RESPONDENTS, Disposition
 from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Source, Step, reachable
 from nonresp.steps.classes import ClassAdjustment
 from nonresp.steps.formula import Formula, ModelMatrix

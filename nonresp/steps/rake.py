@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator
 
-from nonresp.groups import Floats, divide
+from nonresp.sampling.groups import Floats, divide
 from nonresp.steps.base import Adjustment, Mishaps, Setting, Step
 from nonresp.steps.calibrate import TOLERANCE, Fit
 from nonresp.steps.targets import Targets, as_margins

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nonresp.errors import InputError, listing, plural, warn
-from nonresp.groups import Floats, Mask
+from nonresp.sampling.groups import Floats, Mask
 from nonresp.steps.binomial import LINKS, Binomial
 from nonresp.steps.formula import ModelMatrix
 

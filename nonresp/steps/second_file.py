@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns, label_of, match_key
 from nonresp.errors import InputError, plural, quoted
-from nonresp.groups import BLANK, Integers
+from nonresp.sampling.columns import Columns, label_of, match_key
+from nonresp.sampling.groups import BLANK, Integers
 
 
 def _ids(columns: Columns, identifier: str) -> "pd.Index[str]":

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import Any
 
 from nonresp.errors import InputError
-from nonresp.estimator import Estimator
+from nonresp.estimation.estimator import Estimator
 from nonresp.steps.followup import Followup
 
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from nonresp.columns import Columns, match_key, require_labels
 from nonresp.errors import InputError, quoted
-from nonresp.groups import Floats, Groups, divide
-from nonresp.status import ELIGIBLE
+from nonresp.sampling.columns import Columns, match_key, require_labels
+from nonresp.sampling.groups import Floats, Groups, divide
+from nonresp.sampling.status import ELIGIBLE
 from nonresp.steps.algebra import Matrix
 from nonresp.steps.base import Mishaps, Setting, reachable
 from nonresp.steps.margins import (

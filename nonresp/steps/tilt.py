@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from nonresp.columns import require_labels
 from nonresp.digits import odds_phrase
 from nonresp.errors import InputError, plural, warn
-from nonresp.groups import Floats, Groups, divide
 from nonresp.options import Names
-from nonresp.sample import Sample
-from nonresp.status import CONTACTED, EVERYONE, KNOWN, RESPONDENTS, Disposition
+from nonresp.sampling.columns import require_labels
+from nonresp.sampling.groups import Floats, Groups, divide
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import CONTACTED, EVERYONE, KNOWN, RESPONDENTS, Disposition
 from nonresp.steps.base import NUDGE, Adjustment, Mishaps, Read, Setting, Step
 from nonresp.steps.classes import Classes
 from nonresp.steps.followup import PURSUED, RESOLVED, by_phase

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from nonresp.errors import InputError, listing
-from nonresp.groups import Floats, Groups, Mask, divide
+from nonresp.sampling.groups import Floats, Groups, Mask, divide
 from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Step
 
 

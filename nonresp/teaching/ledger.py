@@ -9,9 +9,9 @@ import pandas as pd
 import yaml
 
 from nonresp.digits import number
-from nonresp.groups import Floats
 from nonresp.project import DATA
 from nonresp.reporting.markdown import Markdown, escape, table
+from nonresp.sampling.groups import Floats
 from nonresp.teaching.reproduced import figures
 
 VERDICTS = {

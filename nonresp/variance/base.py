@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from nonresp.groups import Floats
 from nonresp.options import Options
-from nonresp.quantity import Quantity
+from nonresp.sampling.groups import Floats
+from nonresp.variance.quantity import Quantity
 
 
 class Variance(Options):

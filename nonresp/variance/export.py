@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import InputError, warn
-from nonresp.groups import Floats
+from nonresp.sampling.groups import Floats
 from nonresp.steps.base import NUDGE
 from nonresp.steps.chain import Chain
 from nonresp.variance.base import Variance

@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from nonresp.errors import warn
-from nonresp.groups import Floats, Groups, Mask, divide
 from nonresp.imputation.models import ClassModel
 from nonresp.imputation.origin import Variable
 from nonresp.imputation.task import Fill
-from nonresp.influence import Influence, Term
-from nonresp.quantity import Quantity
-from nonresp.status import EVERYONE, RESPONDENTS
+from nonresp.sampling.groups import Floats, Groups, Mask, divide
+from nonresp.sampling.status import EVERYONE, RESPONDENTS
+from nonresp.steps.influence import Influence, Term
+from nonresp.variance.quantity import Quantity
 from nonresp.variance.response import Response, own_correction
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit, logit, stdtrit
 
 from nonresp.errors import InputError
-from nonresp.groups import Floats, divide
+from nonresp.sampling.groups import Floats, divide
 
 EDGE = 1e-12
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nonresp.errors import InputError
-from nonresp.groups import Floats
+from nonresp.sampling.groups import Floats
 
 
 def horvitz_thompson(values: ArrayLike, joint: ArrayLike) -> float:

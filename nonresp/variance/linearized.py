@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nonresp.groups import Floats
-from nonresp.influence import Influence, Term
-from nonresp.quantity import Quantity
-from nonresp.stages import Stage
-from nonresp.status import Disposition
+from nonresp.sampling.groups import Floats
+from nonresp.sampling.stages import Stage
+from nonresp.sampling.status import Disposition
+from nonresp.steps.influence import Influence, Term
 from nonresp.variance.base import Variance
 from nonresp.variance.imputed import Imputed
 from nonresp.variance.precision import Evidence
+from nonresp.variance.quantity import Quantity
 from nonresp.variance.response import Response
 
 TABLE_ENTRIES = 1 << 21

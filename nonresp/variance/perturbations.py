@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nonresp.errors import InputError
-from nonresp.groups import Floats, Groups, divide
-from nonresp.stages import Stage
-from nonresp.status import Disposition
+from nonresp.sampling.groups import Floats, Groups, divide
+from nonresp.sampling.stages import Stage
+from nonresp.sampling.status import Disposition
 from nonresp.steps.chain import Chain
 from nonresp.variance.response import Response
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nonresp.errors import InputError
-from nonresp.groups import Floats, divide
+from nonresp.sampling.groups import Floats, divide
 
 
 class Pooled(NamedTuple):

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from nonresp.groups import Floats, Groups, Integers, Mask, divide
-from nonresp.quantity import Quantity
+from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
 from nonresp.steps.chain import Chain
+from nonresp.variance.quantity import Quantity
 from nonresp.variance.response import Response
 
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nonresp.columns import Columns
 from nonresp.errors import InputError, collected_warnings
-from nonresp.groups import Floats, Groups
 from nonresp.imputation.completion import Completion
 from nonresp.imputation.origin import Origin
 from nonresp.imputation.task import TRACE, Replicate
-from nonresp.quantity import Quantity
+from nonresp.sampling.columns import Columns
+from nonresp.sampling.groups import Floats, Groups
 from nonresp.steps.chain import Chain
 from nonresp.variance.imputed import Imputed
 from nonresp.variance.perturbations import Layer
+from nonresp.variance.quantity import Quantity
 from nonresp.variance.replay import Replay
 from nonresp.variance.response import Response
 

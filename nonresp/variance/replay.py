@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nonresp.groups import Floats, Groups, Integers
-from nonresp.status import RESPONDENTS, Dispositions
+from nonresp.sampling.groups import Floats, Groups, Integers
+from nonresp.sampling.status import RESPONDENTS, Dispositions
 from nonresp.steps.base import Adjustment, Mishaps
 from nonresp.steps.chain import Chain
 from nonresp.variance.perturbations import Layer

@@ -8,9 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from nonresp.errors import InputError, plural, warn
-from nonresp.groups import Floats, divide
 from nonresp.progress import announce
-from nonresp.quantity import Quantity
+from nonresp.sampling.groups import Floats, divide
 from nonresp.steps.chain import Chain
 from nonresp.variance.base import Variance
 from nonresp.variance.perturbations import (
@@ -25,6 +24,7 @@ from nonresp.variance.perturbations import (
     tallies_of,
 )
 from nonresp.variance.precision import Evidence
+from nonresp.variance.quantity import Quantity
 from nonresp.variance.reimputed import RaoShao, ShaoSitter
 from nonresp.variance.replay import Replay
 from nonresp.variance.response import Response

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nonresp.errors import warn
-from nonresp.groups import Floats, Groups, Integers, Mask, divide
-from nonresp.stages import Stage
-from nonresp.status import ASKED, KNOWN, RESPONDENTS, Disposition
+from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
+from nonresp.sampling.stages import Stage
+from nonresp.sampling.status import ASKED, KNOWN, RESPONDENTS, Disposition
 from nonresp.steps.chain import Chain
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from nonresp.errors import InputError, quoted, warn
-from nonresp.groups import Floats, Groups, divide
-from nonresp.quantity import Quantity
-from nonresp.status import ELIGIBLE, Disposition
+from nonresp.sampling.groups import Floats, Groups, divide
+from nonresp.sampling.status import ELIGIBLE, Disposition
 from nonresp.steps.chain import Chain
 from nonresp.steps.classes import ClassAdjustment
 from nonresp.steps.poststratify import PoststratumAdjustment
 from nonresp.variance.base import Variance
 from nonresp.variance.linearized import Linearized
+from nonresp.variance.quantity import Quantity
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nonresp as nr
-from nonresp.columns import Columns
 from nonresp.files.reading import Reading
 from nonresp.files.tables import read_table
+from nonresp.sampling.columns import Columns
 from tests.files.test_formats import xlsx
 from tests.support import quiet
 

@@ -1,9 +1,9 @@
 import pytest
 
 import nonresp as nr
-from nonresp.columns import Columns
 from nonresp.files.reading import Reading
 from nonresp.files.tables import read_table
+from nonresp.sampling.columns import Columns
 from tests.support import quiet
 
 CLEAN = "site,class,y\n007,NA,1234.5\n008,Señor,2\n"

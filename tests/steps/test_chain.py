@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from nonresp.groups import Groups
+from nonresp.sampling.groups import Groups
 from nonresp.steps.chain import Chain, prepared
 from nonresp.variance.perturbations import Layer
 from nonresp.variance.replay import Replay

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import nonresp as nr
-from nonresp.columns import Columns
+from nonresp.sampling.columns import Columns
 
 
 def groups(values):

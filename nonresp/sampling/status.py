@@ -6,10 +6,10 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from nonresp.columns import Columns, code_key, label_of
 from nonresp.errors import InputError, listing, plural, quoted, warn
-from nonresp.groups import Integers, Mask
 from nonresp.options import Names, Options, as_tuple
+from nonresp.sampling.columns import Columns, code_key, label_of
+from nonresp.sampling.groups import Integers, Mask
 
 
 class Disposition(IntEnum):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nonresp.groups import Floats, Groups
-from nonresp.status import Disposition, Dispositions
+from nonresp.sampling.groups import Floats, Groups
+from nonresp.sampling.status import Disposition, Dispositions
 
 CHUNK = 1 << 17
 """Entries of the dense matrix made at a time: few enough to stay in the processor's cache."""

@@ -8,11 +8,11 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from nonresp.errors import InputError
-from nonresp.estimates import tabulate
-from nonresp.estimator import Estimator, check_statistic
-from nonresp.groups import Groups
+from nonresp.estimation.estimates import tabulate
+from nonresp.estimation.estimator import Estimator, check_statistic
 from nonresp.options import Options
-from nonresp.status import ASKED
+from nonresp.sampling.groups import Groups
+from nonresp.sampling.status import ASKED
 from nonresp.variance.intervals import critical_value
 from nonresp.variance.linearized import Linearized
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from nonresp.groups import Floats, Groups, Mask, divide
 from nonresp.imputation.origin import Origin
+from nonresp.sampling.groups import Floats, Groups, Mask, divide
 from nonresp.steps.chain import Chain
 
 

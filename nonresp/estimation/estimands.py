@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from nonresp.estimates import Request
-from nonresp.estimator import Estimator, differences
+from nonresp.estimation.estimates import Request
+from nonresp.estimation.estimator import Estimator, differences
 from nonresp.options import Names, Options, as_tuple
 
 Several = BeforeValidator(as_tuple)

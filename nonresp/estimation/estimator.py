@@ -10,20 +10,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import NO_ANSWER, match_key
 from nonresp.errors import InputError, plural, quoted, suggestion, warn
-from nonresp.estimates import Request, tabulate
-from nonresp.groups import BLANK, Floats, Groups, Mask
+from nonresp.estimation.estimates import Request, tabulate
+from nonresp.estimation.pooled import pooled_table
+from nonresp.estimation.quantiles import Distributions, Quantile
 from nonresp.imputation.completion import Completion, Recipe
 from nonresp.imputation.options import Impute
 from nonresp.imputation.origin import Origin, Variable
-from nonresp.pooled import pooled_table
-from nonresp.quantiles import Distributions, Quantile
-from nonresp.quantity import Quantity
-from nonresp.sample import Sample
+from nonresp.sampling.columns import NO_ANSWER, match_key
+from nonresp.sampling.groups import BLANK, Floats, Groups, Mask
+from nonresp.sampling.sample import Sample
 from nonresp.steps.base import Step
 from nonresp.steps.chain import Chain, check_order, prepared
 from nonresp.variance.base import Variance
+from nonresp.variance.quantity import Quantity
 
 MOST_CATEGORIES = 200
 MOST_COMPARED = 100

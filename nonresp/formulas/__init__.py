@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nonresp.diagnostics.platek_gray import (
+from nonresp.formulas.platek_gray import (
     error_components,
     factor_distribution,
     implicit_values,

@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nonresp.errors import InputError
-from nonresp.groups import Floats, divide
-from nonresp.status import ELIGIBLE, RESPONDENTS, Disposition
+from nonresp.sampling.groups import Floats, divide
+from nonresp.sampling.status import ELIGIBLE, RESPONDENTS, Disposition
 from nonresp.steps.classes import ClassAdjustment
 from nonresp.survey import Survey
 

@@ -153,6 +153,10 @@ def renumber(values: Integers, room: int) -> tuple[Integers, Integers]:
     return (np.cumsum(seen) - 1).take(values), present
 
 
+def counted_median(values: Floats, count: Floats) -> float:
+    return float(np.quantile(values, 0.5, weights=count, method="inverted_cdf"))
+
+
 def divide(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """Divide, with a stated value where the divisor is zero."""
     result = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from nonresp.columns import NUMBER, Columns, require_labels
 from nonresp.errors import InputError, listing, plural, quoted, warn
-from nonresp.groups import Floats, Groups, Mask
 from nonresp.options import Names, Options, as_tuple
-from nonresp.stages import Stage
+from nonresp.sampling.columns import NUMBER, Columns, require_labels
+from nonresp.sampling.groups import Floats, Groups, Mask
+from nonresp.sampling.stages import Stage
 
 WEIGHT_TOLERANCE = 0.01
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import InputError, plural, quoted, suggestion, warn
-from nonresp.groups import BLANK, Floats, Groups, Integers, Mask, renumber
+from nonresp.sampling.groups import BLANK, Floats, Groups, Integers, Mask, renumber
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _ASCII_NUMBER = NUMBER.pattern.replace(r"\d", "[0-9]")

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nonresp.diagnostics.weights import check_domains
 from nonresp.errors import warn
-from nonresp.groups import Floats, Mask, divide
-from nonresp.quantiles import Quantile
-from nonresp.quantity import Quantity
+from nonresp.estimation.quantiles import Quantile
+from nonresp.sampling.groups import Floats, Mask, divide
 from nonresp.steps.base import NUDGE
+from nonresp.steps.unprotected import check_domains
 from nonresp.variance import intervals
 from nonresp.variance.base import Variance
 from nonresp.variance.imputed import Imputed
 from nonresp.variance.methods import suited
 from nonresp.variance.precision import Evidence
+from nonresp.variance.quantity import Quantity
 
 LABELS = ["outcome", "statistic", "domain", "level", "weighting"]
 COLUMNS = [*LABELS, "estimate", "se", "lower", "upper", "df", "n"]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from nonresp.estimates import LABELS, ROUNDING, Request
-from nonresp.groups import Floats
+from nonresp.estimation.estimates import LABELS, ROUNDING, Request
+from nonresp.sampling.groups import Floats
 from nonresp.variance import intervals
 from nonresp.variance.pooling import rubin
 

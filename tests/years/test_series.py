@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from nonresp.trend import Profile, changes, data_changes
+from nonresp.years.trend import Profile, changes, data_changes
 from tests.support import edit, visible_text
 
 

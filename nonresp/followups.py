@@ -8,13 +8,13 @@ import pandas as pd
 from scipy.special import ndtri, stdtr
 
 from nonresp.errors import InputError
-from nonresp.estimates import Request, tabulate
-from nonresp.estimator import is_binary
-from nonresp.groups import Floats, Groups
-from nonresp.quantity import Quantity
+from nonresp.estimation.estimates import Request, tabulate
+from nonresp.estimation.estimator import is_binary
+from nonresp.sampling.groups import Floats, Groups
 from nonresp.steps.followup import by_phase
 from nonresp.steps.odds import log_odds, require_variation
 from nonresp.variance.linearized import Linearized
+from nonresp.variance.quantity import Quantity
 
 if TYPE_CHECKING:
     from nonresp.survey import Survey

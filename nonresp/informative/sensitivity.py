@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import InputError, collected_warnings, plural
-from nonresp.estimates import Request
-from nonresp.estimator import Estimator, check_statistic, is_binary
-from nonresp.groups import Floats, Groups
+from nonresp.estimation.estimates import Request
+from nonresp.estimation.estimator import Estimator, check_statistic, is_binary
 from nonresp.options import as_tuple
-from nonresp.quantity import Quantity
-from nonresp.sample import Sample
-from nonresp.status import RESPONDENTS, Disposition
+from nonresp.sampling.groups import Floats, Groups
+from nonresp.sampling.sample import Sample
+from nonresp.sampling.status import RESPONDENTS, Disposition
 from nonresp.steps.base import Step
 from nonresp.steps.chain import Chain
 from nonresp.steps.eligibility import Eligibility
 from nonresp.steps.odds import LogOdds, require_variation
 from nonresp.steps.tilt import Tilt, TiltAt
 from nonresp.variance.linearized import Linearized
+from nonresp.variance.quantity import Quantity
 
 WIDEST_ODDS_RATIO = 4
 POINTS = 9

@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from nonresp.columns import Columns
-from nonresp.design import Design, Layout, lay_out, read_counts
 from nonresp.errors import InputError
-from nonresp.groups import Floats, Groups, Integers, Mask
-from nonresp.status import RESPONDENTS, Disposition, Dispositions, Status, classify
+from nonresp.sampling.columns import Columns
+from nonresp.sampling.design import Design, Layout, lay_out, read_counts
+from nonresp.sampling.groups import Floats, Groups, Integers, Mask
+from nonresp.sampling.status import RESPONDENTS, Disposition, Dispositions, Status, classify
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ from numbers import Real
 import numpy as np
 
 from nonresp.errors import InputError, warn
-from nonresp.groups import Floats, Groups
 from nonresp.imputation.origin import Origin
-from nonresp.quantity import Quantity
+from nonresp.sampling.groups import Floats, Groups
 from nonresp.steps.chain import Chain
 from nonresp.variance.intervals import critical_value, symmetric
+from nonresp.variance.quantity import Quantity
 
 
 class Distributions:

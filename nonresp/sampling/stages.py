@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nonresp.errors import InputError, warn
-from nonresp.groups import Floats, Groups, Integers, Mask, divide, renumber
+from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide, renumber
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""From outcome columns to the table of estimates."""

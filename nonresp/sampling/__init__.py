@@ -1,0 +1,1 @@
+"""The checked rows of a sample, with its design and statuses."""
