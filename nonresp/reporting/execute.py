@@ -102,7 +102,7 @@ def execute(
                 resources={"metadata": {"path": str(folder)}},
                 kernel_manager_class=OwnKernel,
                 config=config,
-                extra_arguments=["--HistoryManager.enabled=False", "--log-level=ERROR"],
+                extra_arguments=["--HistoryManager.enabled=False", "--log-level=CRITICAL"],
             )
         except DeadKernelError:
             raise RenderError(f"The kernel died while running {source.name}.") from None

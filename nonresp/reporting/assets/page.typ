@@ -27,7 +27,7 @@
 #show figure.where(kind: table): it => {
   // Short tables stay whole; long ones break, and repeat their header.
   set block(breakable: true)
-  context block(width: 100%, breakable: measure(it.body, width: 6.5in).height > 2.8in, {
+  context block(width: 100%, breakable: measure(it.body, width: 6.5in).height > 2.3in, {
     it.caption
     v(0.7em, weak: true)
     it.body
