@@ -5,12 +5,14 @@ python -m benchmarks.commands [FL_lakes.csv]
 The Florida lakes are in R's spsurvey 4.1.3. Without them, the shipped NHANES analysis is timed.
 """
 
+import io
 import json
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
@@ -74,7 +76,8 @@ def million_rows(folder: str) -> Path:
 def estimate(analysis: Path) -> None:
     from nonresp.cli import app
 
-    app(["estimate", str(analysis)], standalone_mode=False)
+    with redirect_stdout(io.StringIO()):
+        app(["estimate", str(analysis)], standalone_mode=False)
 
 
 def main() -> None:
@@ -87,7 +90,7 @@ def main() -> None:
             ("estimate", ["estimate", analysis], 7),
             ("estimate, a million rows", ["estimate", million], 5),
             ("report", ["report", analysis], 3),
-            ("book", ["book"], 1),
+            ("book", ["book", "--engine", "embedded"], 1),
         ):
             median = statistics.median(seconds(arguments, folder) for _ in range(runs))
             print(f"{name}: {median:.2f} s")
