@@ -19,8 +19,8 @@ harrod2006:
      why: The table takes the overall variance as its mean square within classes. The conclusion stands.}
   - {figure: "Table 21: coho totals, 1998 to 2001", printed: "20,615; 28,523; 39,697; 116,722", verdict: records}
   - {figure: "Tables 8 to 12: chi-square for weapon, land, age, residency and gender", key: elk_tests, printed: "99.87; 5.20; 1,066.87; 281.08; 0.11", verdict: agrees}
-  - {figure: "Table 10: nonreturns and returns at 65 and over", key: elk_oldest, printed: "1,287; 1,112", derived: "1,289; 1,113", verdict: error,
-     why: "Three hunters short of Table 22, and the column headings are exchanged."}
+  - {figure: "Table 10: nonreturns and returns at 65 and over", key: elk_oldest, printed: "1,287; 1,112", derived: "1,289; 1,113", verdict: unexplained,
+     why: "Three hunters short of Table 22, whose counts we use, and the column headings are exchanged."}
   - {figure: Chi-square for age on Table 22's counts, key: elk_age_test, derived: "1,066.64", verdict: unprinted}
   - {figure: "Table 16: sum of squares for age, and F", key: elk_anova, printed: 6.65; 7.13, verdict: agrees}
   - {figure: "Tables 15, 17, 18 and 19: F for weapon, residency, gender and land", printed: "122.89; 404.90; 0.28; 1,124.47", verdict: records}
@@ -34,7 +34,7 @@ harrod2006:
      why: "It omits the factor (N − n)/(N − 1) of section 5.3.1.1. A census has no class sizes to estimate."}
   - {figure: "Table 25: variance for poststrata", key: elk_poststrata, printed: "23,596.58", within: 0.01, verdict: agrees}
   - {figure: Our default SE for the elk total, key: elk_error, derived: "153.56", verdict: unprinted, why: The root of the middle term.}
-  - {figure: "Section 5.3.2: the stratified variance", verdict: error, why: It has N/n where each stratum's own ratio belongs.}
+  - {figure: "Section 5.3.2: the stratified total and variance", verdict: error, why: It has N/n where each stratum's own ratio belongs.}
   - {figure: The two-stage variance, verdict: error, why: A stray summation sign stands before its first term.}
   - {figure: "Appendix F: hunters in a class without respondents", key: elk_empty_class, printed: "4", verdict: agrees,
      why: "The appendix's programs drop such a class, give a class of one no variance, and round subtotals. We stop, borrow a variance, and do not round."}
@@ -48,6 +48,8 @@ chang:
   - {figure: Our default SE, key: town_linearized, derived: "34,063", verdict: unprinted}
   - {figure: "Section 4.3: the variance within a class", verdict: error, why: "Its divisor should be m − 1, not m."}
 starcevich2010:
+  - {figure: "Licensees, 2001 and 2003", key: licences, printed: "38,209; 40,503", verdict: agrees,
+     why: "Harrod and Lesser have 38,211 for 2001, so their unadjusted total is one elk higher."}
   - {figure: "Chi-square for 2001 and 2003, and Mantel and Haenszel's", key: followup_tests, printed: 204.45; 174.61; 379.49, verdict: agrees, why: With the continuity correction.}
   - {figure: "Odds ratio, 2001", key: odds_2001, printed: "2.12", derived: "2.123", verdict: agrees}
   - {figure: "Odds ratio, 2003", key: odds_2003, printed: "2.35", derived: "2.031", verdict: error, why: The counts of Table 4.3 give ours.}
@@ -62,8 +64,8 @@ starcevich2010:
   - {figure: "2001's odds ratio carried to 2003, with and without the half observations", key: carried, derived: "10,661.5; 10,658.0", verdict: unprinted}
   - {figure: Its SE, key: carried_error, derived: "310", within: 6, verdict: unprinted}
   - {figure: "Against 2003's follow-up: the tilt, and the returns alone (%)", key: carried_gaps, derived: "-2.2; 42", verdict: unprinted}
-  - {figure: "Table 5.2: approaches R and MAR, 2001 and 2003", key: collapsed, printed: "4,706; 5,035; 4,269; 4,646", derived: "4,698; 5,063; 4,265; 4,596", verdict: error,
-     why: "The response model seems to have been fitted without weights, on the respondents and a subsample of the rest. Fitted so, even without the unpublished covariates, ours collapse too. Weights remove the collapse."}
+  - {figure: "Table 5.2: approaches R and MAR, 2001 and 2003", key: collapsed, printed: "4,706; 5,035; 4,269; 4,646", derived: "4,698; 5,063; 4,265; 4,596", verdict: near,
+     why: "The thesis notes that these collapse, and puts it down to separation. Its unweighted fit, on the respondents and a subsample of the rest, gives ours without any covariate. Weighting the subsample removes the collapse."}
   - {figure: "Tables 4.6 and 5.2: the other rows", verdict: records}
   - {figure: Equation 4.4, verdict: error, why: The class's response rate is inverted.}
   - {figure: Equation 4.6, verdict: error, why: It should centre on the adjusted mean.}
@@ -76,10 +78,13 @@ starcevich2010:
      why: "Two simulations, which differ by chance."}
   - {figure: "Appendix E, populations 2 to 4: scenarios of 135 in which that gap is over 0.03", key: simulated_misses, derived: "31", within: 10, verdict: records,
      why: The coefficients behind the declines are not printed.}
+  - {figure: "The worst of those: our relative bias, and the printed", key: simulated_worst, derived: 0.41; 0.18, within: 0.02, verdict: records}
   - {figure: "Appendix E: WC JCR's mean and worst bias, and coverage, after a decline", key: printed_best, derived: 0.052; 0.21; 0.80; 0.15, verdict: unprinted,
      why: Summed up from the printed rows.}
   - {figure: The same for the tilt, key: simulated_tilt, derived: 0.009; 0.056; 0.948; 0.920, within: 0.012, verdict: unprinted,
      why: "Our simulation, on synthetic populations."}
+  - {figure: "The tilt's worst coverage with a symmetric interval; the worst bias with a Firth outcome model in its place", derived: 0.86; 0.44, verdict: trial,
+     why: "A separate trial on synthetic populations, and the reason that we offer neither."}
 zins2016:
   - {figure: Poststratification factors for hair and eye colour, key: hair_and_eyes, verdict: agrees,
      printed: 1.2307; 0.7239; 1.9003; 0.6334; 0.8376; 0.9674; 0.8048; 1.4696; 0.9411; 1.4358; 3.5473; 0.8868; 1.7736; 1.0355; 2.5338; 0.8108}
@@ -98,5 +103,5 @@ platek:
   - {figure: "Table 1: the estimate less its five components", key: components, derived: "0.000000", verdict: identity}
   - {figure: "Adjustments 3.6, 3.7a, 3.8 and 3.9: each total less that of its implicit imputation (3.7)", key: implicit, derived: 0.000000; 0.000000; 0.000000; 0.000000, verdict: identity}
   - {figure: "Table 3: the chance of reporting each true status", key: reinterview, printed: 0.9831; 0.8691; 0.9752, verdict: agrees}
-  - {figure: "Table 5: cells with a factor above 1.05", key: critical_cells, printed: "441", derived: "422", verdict: error,
+  - {figure: "Table 5: cells with a factor of 1.05 or more", key: critical_cells, printed: "441", derived: "422", verdict: error,
      why: The text's count differs from the sum of the table's own rows.}

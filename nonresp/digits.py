@@ -1,6 +1,7 @@
 """Numbers as text, with only the digits that their precision supports."""
 
 import math
+from typing import Any
 
 
 def places(se: float, estimate: float = math.nan) -> int:
@@ -14,6 +15,11 @@ def places(se: float, estimate: float = math.nan) -> int:
 def rounding(se: float, estimate: float = math.nan) -> int:
     """The same; but negative, for tens or hundreds, where the error would show over three."""
     return 2 - math.floor(math.log10(se)) if 1000 <= se < math.inf else places(se, estimate)
+
+
+def doubt(row: Any) -> float:
+    """A row's standard error; or, where that is 0, what its interval implies."""
+    return float(row["se"] or (row["upper"] - row["lower"]) / 4)
 
 
 def number(value: float, decimals: int = 0) -> str:

@@ -15,7 +15,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from nonresp.digits import number, places
+from nonresp.digits import doubt, number, places
 from nonresp.errors import InputError, RenderError, collected_warnings
 from nonresp.files.spreadsheet import as_csv
 from nonresp.progress import Listener, reporting_to
@@ -100,7 +100,7 @@ def _print_table(table: pd.DataFrame) -> None:
     for name in table.columns[first:]:
         shown.add_column(name, justify="right")
     for row in table.to_dict("records"):
-        decimals = places(row["se"] / 10, row["estimate"])
+        decimals = places(doubt(row) / 10, row["estimate"])
         figures = [number(row[name], decimals) for name in ("estimate", "se", "lower", "upper")]
         figures += [number(row[name], digits) for name, digits in _DIGITS.items() if name in row]
         shown.add_row(*(Text(row[name]) for name in labels), *figures)

@@ -1,17 +1,17 @@
 """Estimates against figures from outside the survey."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
+from scipy.special import ndtri
 
 from nonresp.errors import InputError, quoted, suggestion
 from nonresp.estimation.estimator import Estimator
 from nonresp.options import Options
 from nonresp.sampling.columns import match_key
-from nonresp.sampling.groups import divide
-from nonresp.variance import intervals
 from nonresp.variance.base import Variance
 
 
@@ -53,19 +53,30 @@ class Benchmark(Options):
     def value(self) -> float:
         return float(getattr(self, self.statistic))
 
-    def compare(self, estimator: Estimator, method: Variance, confidence: float) -> pd.DataFrame:
-        """One row: the `estimate` less the benchmark, as a `gap` between independent figures."""
-        row = self._estimate(estimator, method, confidence)
-        own, df = row.se.to_numpy() ** 2, row.df.to_numpy()
-        gap, variance = row.estimate.to_numpy() - self.value, own + self.se**2
-        df = df * divide(variance, own, np.inf) ** 2
-        limits = intervals.symmetric(gap, np.sqrt(variance), df, confidence)
-        lower, upper = np.where(variance == 0, gap, limits)
-        return row.assign(gap=gap, se=np.sqrt(variance), lower=lower, upper=upper, df=df)
+    def gap(self, estimate: "pd.Series[float]", confidence: float) -> "pd.Series[float]":
+        """The estimate less the benchmark, with limits from the two intervals, as independent.
 
-    def _estimate(self, estimator: Estimator, method: Variance, confidence: float) -> pd.DataFrame:
+        The estimate's own interval may be lopsided, or wide where its standard error is 0.
+        """
+        reach = self.se * ndtri((1 + confidence) / 2)
+        gap = estimate["estimate"] - self.value
+        below, above = np.hypot(
+            estimate[["lower", "upper"]].to_numpy(float) - estimate["estimate"], reach
+        )
+        return pd.Series({"estimate": gap, "lower": gap - below, "upper": gap + above})
+
+    def estimate(
+        self,
+        estimator: Estimator,
+        method: Variance,
+        confidence: float,
+        categorical: Sequence[str] = (),
+    ) -> "pd.Series[float]":
+        """The survey's own row for this figure."""
         by, level = list(self.where), " / ".join(self.where.values())
-        (request, *_) = estimator.requests([self.outcome], ["mean"], [estimator.domains(by)])
+        (request, *_) = estimator.requests(
+            [self.outcome], ["mean"], [estimator.domains(by)], categorical
+        )
         if request.outcome != self.outcome:
             raise InputError(f"'{self.outcome}' has levels. Name one, as in '{request.outcome}'.")
         if request.binary and self.mean is not None and not 0 <= self.mean <= 1:
@@ -80,4 +91,4 @@ class Benchmark(Options):
         row = row if len(row) else table[table.level.map(match_key) == match_key(level)]
         if len(row) != 1:
             raise InputError(f"{quoted(by)} has no '{level}'. {suggestion(level, table.level)}")
-        return row
+        return row.iloc[0]

@@ -16,11 +16,11 @@ class Publishable(Options):
     answers : int
         The fewest answers.
     margin : float
-        The widest margin of error, half the interval, as a share of the estimate.
+        The widest margin of error, half the interval, as a share of the estimate: at most 1.
     """
 
     answers: Annotated[int, Field(ge=0)] = 10
-    margin: Annotated[float, Field(gt=0)] = 0.6
+    margin: Annotated[float, Field(gt=0, le=1)] = 0.6
 
     def flags(self, rows: pd.DataFrame) -> "pd.Series[bool]":
         """A difference near 0 may be precise, and a figure without error needs no answers."""
@@ -32,5 +32,5 @@ class Publishable(Options):
     def describe(self) -> str:
         return (
             f"fewer than {self.answers} answers, no interval, or a margin of error over"
-            f" {self.margin:.0%} of the estimate"
+            f" {100 * self.margin:g}% of the estimate"
         )

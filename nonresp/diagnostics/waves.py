@@ -52,6 +52,8 @@ class Waves(Options):
         if not self.order and all(map(NUMBER.fullmatch, names.values())):
             return groups, sorted(names, key=lambda code: float(names[code]))
         places = {match_key(label): place for place, label in enumerate(self.order)}
+        if len(places) < len(self.order):
+            raise InputError("waves: order names a wave twice. List each once, first to last.")
         if unplaced := [name for name in names.values() if match_key(name) not in places]:
             raise InputError(
                 f"waves: say where {quoted(unplaced)} come, first to last, as in waves: {{column:"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.analysis import Analysis
-from nonresp.digits import level, number, odds_phrase, rounding
+from nonresp.digits import doubt, level, number, odds_phrase, rounding
 from nonresp.errors import listing
 from nonresp.reporting import figures
 from nonresp.reporting.markdown import Markdown, escape, figure, prose
@@ -35,9 +35,9 @@ def picture(estimates: pd.DataFrame, options: Analysis) -> str:
     """The first estimate, before and after."""
     rows = headline_rows(estimates, options.headline).head(2)
     what, (before, after) = subjects(rows)[0], rows.estimate
-    if rows.lower.isna().any() or np.isclose(before, after, rtol=1e-9, atol=0):
+    decimals = rounding(doubt(rows.iloc[1]), after)
+    if rows.lower.isna().any() or not round(after - before, decimals):
         return ""
-    decimals = rounding(rows.se.iloc[1], after)
     caption = (
         f"Adjustment {'raises' if after > before else 'lowers'} the estimate by"
         f" {number(abs(after - before), decimals)}. The bars are {level(options.confidence)}"
@@ -51,7 +51,7 @@ def _sentence(before: "pd.Series[float]", after: "pd.Series[float]", confidence:
     name = f"{after['statistic']} of {escape(after['outcome'])}"
     if np.isnan(after["estimate"]):
         return f"The {name} cannot be estimated"
-    decimals = rounding(after["se"], after["estimate"])
+    decimals = rounding(doubt(after), after["estimate"])
     limits = interval(after, decimals)
     precision = f"{level(confidence)} interval {limits}" if limits else "no interval can be given"
     change = after["estimate"] - before["estimate"]

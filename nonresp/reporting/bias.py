@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from nonresp.diagnostics.covariates import is_measurement
 from nonresp.digits import number, percent, places, rounding
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import Finding, figure, plain, prose, table
 from nonresp.sampling.groups import divide
+from nonresp.sampling.status import Disposition
 from nonresp.survey import Survey
 
 
@@ -21,23 +23,27 @@ def on_the_frame(adjusted: Survey, covariates: Sequence[str]) -> Iterator[str]:
         )
         return
     gaps = adjusted.balance(covariates)
+    sample = adjusted._estimator.sample
+    gaps["measured"] = gaps.covariate.isin(
+        [name for name in covariates if is_measurement(sample, name)]
+    )
     names = [
-        f"Mean {name}" if level == "mean" else f"{name}: {level}"
-        for name, level in zip(gaps.covariate, gaps.level, strict=True)
+        f"Mean {row.covariate}" if row.measured else f"{row.covariate}: {row.level}"
+        for row in gaps.itertuples()
     ]
     shown = _bias_table(gaps, names)
     # A share's standard deviation is at most a half, which puts means on the same scale.
     worst = [
         int(
             (gaps[side] - gaps["sample"])
-            .mask(gaps.level == "mean", gaps[f"{side}_gap"] / 2)
+            .mask(gaps.measured, gaps[f"{side}_gap"] / 2)
             .abs()
             .argmax()
         )
         for side in ("unadjusted", "adjusted")
     ]
     first, last = (
-        shown[f"Bias {when}"][row] + " points" * (gaps.level[row] != "mean")
+        shown[f"Bias {when}"][row] + " points" * (not gaps.measured[row])
         for row, when in zip(worst, ("before", "after"), strict=True)
     )
     balanced = gaps.adjusted_gap.abs().max() < 1e-6
@@ -54,6 +60,9 @@ def on_the_frame(adjusted: Survey, covariates: Sequence[str]) -> Iterator[str]:
         bias by construction, so the others are the real test."""
         + " Calibration to outside totals can rightly move the weights away from the sample."
         * calibrated
+        + " The eligible sample holds the weight passed on from units of unknown eligibility,"
+        " so it depends a little on the classes used for that."
+        * bool((sample.disposition == Disposition.UNKNOWN).any())
     )
     shown, caption = tables.shortened(
         shown, "Estimated bias before and after adjustment. For a share it is in percentage points."
@@ -65,8 +74,8 @@ def on_the_frame(adjusted: Survey, covariates: Sequence[str]) -> Iterator[str]:
 def _bias_table(gaps: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     whole = gaps["sample"].to_numpy()
     styles = [
-        (1, places(np.nan, value), "") if level == "mean" else (100, 1, "%")
-        for level, value in zip(gaps.level, whole, strict=True)
+        (1, places(np.nan, value), "") if measured else (100, 1, "%")
+        for measured, value in zip(gaps.measured, whole, strict=True)
     ]
 
     def written(values: Sequence[float], signed: bool) -> list[str]:

@@ -1,6 +1,7 @@
 """The report's checks from beyond the frame: outside benchmarks, and contact waves."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,16 @@ from nonresp.analysis import Analysis
 from nonresp.diagnostics.benchmarks import Benchmark
 from nonresp.diagnostics.rates import response_rates
 from nonresp.diagnostics.waves import stopped_early
-from nonresp.digits import level, number, percent, rounding
+from nonresp.digits import doubt, level, number, percent, rounding
 from nonresp.errors import InputError, collected_warnings, listing, warn
-from nonresp.estimation.estimator import Estimator
+from nonresp.estimation.estimates import Request
+from nonresp.estimation.estimator import Estimator, differences
 from nonresp.reporting import tables
 from nonresp.reporting.markdown import Finding, escape, plain, table
 from nonresp.sampling.groups import Groups
 from nonresp.sampling.sample import Sample
 from nonresp.survey import Survey
+from nonresp.variance.methods import as_variance
 
 MOST_OUTCOMES = 3
 
@@ -40,7 +43,7 @@ def benchmarks(adjusted: Survey, options: Analysis) -> Iterator[str]:
     yield plain(
         "A gap is the adjusted estimate less the benchmark, taken as independent. It can come from"
         " nonresponse, but also from coverage, timing or the wording of a question. A figure that"
-        " the weighting used tests nothing."
+        " the weighting fixes tests nothing."
     )
     shown = rows.rename(columns={"limits": limits}).assign(Verdict=verdicts)
     formats = dict.fromkeys(shown.columns[1:-1], str)
@@ -48,29 +51,40 @@ def benchmarks(adjusted: Survey, options: Analysis) -> Iterator[str]:
 
 
 def _against(benchmark: Benchmark, adjusted: Survey, options: Analysis) -> dict[str, str]:
-    estimator, method = adjusted._estimator, options.variance
-    sides = (adjusted._unadjusted, method.for_unadjusted()), (estimator, method)
+    method, confidence = options.variance, options.confidence
+    sides = (adjusted._unadjusted, method.for_unadjusted()), (adjusted._estimator, method)
     try:
         with collected_warnings() as notes:
-            before, after = (benchmark.compare(*side, options.confidence).iloc[0] for side in sides)
+            before, after = (
+                benchmark.estimate(*side, confidence, options.categorical) for side in sides
+            )
     except InputError as error:
         raise InputError(f"benchmarks: {error}") from None
+    # The other warnings are about frame variables or domains that the report does not estimate.
     for note in notes:
-        if "not marked as respondents" not in note:  # which is no fault in a frame variable
+        if "is blank for" in note:
             warn(note)
-    verdict = "Agrees" if after.lower <= 0 <= after.upper else "Differs"
-    if np.isnan(after.lower):
+    gap = benchmark.gap(after, confidence)
+    verdict = "Agrees" if gap["lower"] <= 0 <= gap["upper"] else "Differs"
+    if after["level"] and after["n"] < tables.FEWEST_SHOWN:
+        verdict = "Too few answers"
+    elif np.isnan(gap["lower"]):
         verdict = "No test"
-    elif abs(after.gap) <= 1e-6 * abs(benchmark.value) and after.se <= benchmark.se * (1 + 1e-9):
-        verdict = "Used in weighting" if adjusted.steps else "Agrees"
-    decimals, where = rounding(after.se, after.estimate), f", {after.level}" * bool(after.level)
-    figures = {"Benchmark": benchmark.value, "Unadjusted": before.estimate}
-    figures |= {"Adjusted": after.estimate, "Gap": after.gap}
+    elif after["se"] == 0 < before["se"]:
+        verdict = "Fixed by the weighting"
+    elif gap["lower"] == gap["upper"] and np.isclose(after["estimate"], benchmark.value, rtol=1e-3):
+        verdict = "Agrees"  # A complete census has no interval, and the benchmark may be rounded.
+    size = max(abs(benchmark.value), abs(after["estimate"]))
+    decimals = rounding(doubt(after), size)
+    own = {"Unadjusted": before, "Adjusted": after, "Gap": gap}
+    cells = {name: number(row["estimate"], decimals) for name, row in own.items()}
+    cells["limits"] = tables.interval(gap, decimals) * (verdict in ("Agrees", "Differs"))
+    where = f", {after['level']}" * bool(after["level"])
     return {
         "Figure": f"{benchmark.statistic.capitalize()} of {benchmark.outcome}{where}"
         f" ({benchmark.source})",
-        **{name: number(value, decimals) for name, value in figures.items()},
-        "limits": tables.interval(after, decimals),
+        "Benchmark": number(benchmark.value, decimals),
+        **(dict.fromkeys(cells, "") if verdict == "Too few answers" else cells),
         "verdict": verdict,
     }
 
@@ -81,8 +95,9 @@ def waves(adjusted: Survey, estimates: pd.DataFrame, options: Analysis) -> Itera
         return
     groups, order = options.waves.groups(adjusted._raw)
     yield "### Contact waves"
-    if len(order) < 2:
-        yield plain("Every respondent answered in the same wave, so there is nothing to compare.")
+    outcomes = list(dict.fromkeys(estimates.outcome[estimates.statistic == "total"]))
+    if len(order) < 2 or not outcomes:
+        yield plain("Waves are not compared, since that takes two of them, and an outcome.")
         return
     yield plain(
         "Late respondents would have been nonrespondents, had fieldwork stopped sooner. If they"
@@ -95,7 +110,6 @@ def waves(adjusted: Survey, estimates: pd.DataFrame, options: Analysis) -> Itera
     )
     whole = Groups.whole(len(adjusted._raw))
     reached = [response_rates(sample, whole, None, False).RR1.iloc[1] for sample in samples]
-    outcomes = list(dict.fromkeys(estimates.outcome[estimates.statistic == "total"]))
     # What these hypothetical surveys warn of is not true of the real one.
     with collected_warnings():
         parts = [
@@ -117,9 +131,15 @@ def _by_wave(
     samples: list[Sample],
     confidence: float,
 ) -> tuple[str, pd.DataFrame]:
-    plain_survey = adjusted._with((), ())
-    means = plain_survey.mean(outcome, column).set_index("level").loc[names]
-    gaps = plain_survey.difference(outcome, column, reference=names[0], confidence=confidence)
+    def by_wave(own: Estimator) -> list[Request]:
+        return own.requests([outcome], ["mean"], [own.domains([column])])
+
+    # As in the unadjusted estimate, deduced values count and imputed ones do not.
+    observed = partial(
+        adjusted._unadjusted.table, weighting="", method=as_variance(None), confidence=confidence
+    )
+    means = observed(by_wave).set_index("level").loc[names]
+    gaps = observed(lambda own: differences(by_wave(own), names[0]))
     gap = gaps[gaps.level == f"{names[-1]} - {names[0]}"].iloc[0]
     decimals, few = tables.shared_places(means), means.n < tables.FEWEST_SHOWN
     shown = pd.DataFrame({"Wave": names, "Answers": means.n.to_numpy()})
@@ -132,7 +152,9 @@ def _by_wave(
     for heading, values in columns.items():
         shown[heading] = [number(value, decimals) for value in values]
     if np.isnan(gap.lower) or few.iloc[[0, -1]].any():
-        return f"Too few gave {outcome} in the first or last wave to compare them.", shown
+        return (f"The first or last wave has too few answers or clusters to test {outcome}.", shown)
+    if not round(gap.estimate, decimals):
+        return f"The mean of {outcome} is the same in the last wave as in the first.", shown
     return (
         f"The mean of {outcome} is {number(abs(gap.estimate), decimals)}"
         f" {'higher' if gap.estimate > 0 else 'lower'} in the last wave than in the first,"

@@ -25,13 +25,19 @@ def names(adjusted: Survey, options: Analysis) -> list[str]:
 def rates(adjusted: Survey, items: list[str]) -> Iterator[str]:
     found = adjusted.item_rates(items)
     if not (found.deduced + found.imputed + found.blank).any():
-        yield plain(f"Every respondent answered {listing(items) or 'every item'}.")
+        yield plain(
+            f"Every respondent answered {listing(items)}."
+            if items
+            else "The analysis has no items."
+        )
         return
     lowest = found.iloc[int(found.weighted_rate.fillna(1).argmin())]
     yield Finding(
         "Items",
         f"The least answered item is {lowest['item']}, at {percent(lowest['weighted_rate'])} of"
-        " respondents, weighted.",
+        " respondents, weighted."
+        if lowest["weighted_rate"] < 1
+        else "Every blank followed from a rule.",
     )
     yield plain("An item's rate leaves aside the respondents whose value follows from a rule.")
     shown = found.rename(columns=lambda name: name.replace("_", " ").capitalize())

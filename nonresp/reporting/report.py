@@ -59,7 +59,7 @@ class Report:
                 bias.on_the_outcomes(estimates, options.headline),
             ],
             "results": [
-                results.estimates(estimates, options),
+                results.estimates(adjusted, estimates, options),
                 results.recipes(estimates, self.comparison, options),
             ],
             "checks": [

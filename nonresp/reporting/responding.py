@@ -106,7 +106,11 @@ def frame_variables(adjusted: Survey, listed: Sequence[str]) -> list[str]:
     sample = adjusted._sample
     if listed or sample.is_complete:
         return list(listed)
-    named = [*sample.design.strata, *(name for step in adjusted.steps for name in step.covariates)]
+    links = adjusted._estimator.chain.links
+    named = [
+        *sample.design.strata,
+        *(name for link in links for name in link.adjustment.covariates),
+    ]
     asked = sample.rows(ASKED)
     return [
         name
@@ -139,6 +143,8 @@ def by_covariate(survey: Survey, covariates: Sequence[str]) -> Iterator[str]:
             f"Response runs from {rates.min():.0%} ({names[rates.argmin()]}) to {rates.max():.0%}"
             f" ({names[rates.argmax()]})."
         )
+        if rates.min() == rates.max():
+            finding = f"Response is {rates[0]:.0%} in every group."
         yield figure(drawing, f"response-{place}", finding, "Bar chart")
 
 

@@ -7,9 +7,10 @@ import pandas as pd
 
 from nonresp.analysis import Analysis
 from nonresp.digits import level, number
-from nonresp.errors import plural, warn
+from nonresp.errors import collected_warnings, plural, warn
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import escape, figure, plain
+from nonresp.survey import Survey
 
 _FIGURES = ["estimate", "se", "lower", "upper"]
 _IMPUTED = (
@@ -17,7 +18,7 @@ _IMPUTED = (
 )
 
 
-def estimates(table: pd.DataFrame, options: Analysis) -> Iterator[str]:
+def estimates(adjusted: Survey, table: pd.DataFrame, options: Analysis) -> Iterator[str]:
     if table.empty:
         yield plain("The analysis names no outcome.")
         return
@@ -27,7 +28,7 @@ def estimates(table: pd.DataFrame, options: Analysis) -> Iterator[str]:
         " remains if the assumption is wrong. The unadjusted estimate treats respondents as a"
         " random subsample." + _IMPUTED * bool(options.impute)
     )
-    table = yield from _screened(table, options)
+    table = yield from _screened(adjusted, table, options)
     columns = table.outcome.map(lambda outcome: _column_of(outcome, options))
     for place, (column, parts) in enumerate(table.groupby(columns, sort=False), 1):
         yield f"### {escape(column)}"
@@ -55,7 +56,9 @@ def estimates(table: pd.DataFrame, options: Analysis) -> Iterator[str]:
                 yield tables.estimates_figure(rows, names, label, what, options.confidence)
 
 
-def _screened(table: pd.DataFrame, options: Analysis) -> Generator[str, None, pd.DataFrame]:
+def _screened(
+    adjusted: Survey, table: pd.DataFrame, options: Analysis
+) -> Generator[str, None, pd.DataFrame]:
     """Say which estimates are flagged or left out, and return the rows to show."""
     before, after = tables.sides(table)
     flags = options.publishable.flags(after)
@@ -67,16 +70,29 @@ def _screened(table: pd.DataFrame, options: Analysis) -> Generator[str, None, pd
         )
         yield plain(f"An estimate is marked † if it has {options.publishable.describe()}.")
     few = (after.domain != "") & after.n.between(1, tables.FEWEST_SHOWN - 1)
+    few |= _small_differences(adjusted, after)
     if few.any():
         yield plain(
             f"Groups with fewer than {tables.FEWEST_SHOWN} answers are left out, since their"
-            " figures"
-            f" would give away those answers. That removes {plural(few.sum(), 'estimate')}, which"
-            " estimates.csv still holds."
+            " figures would give away those answers. That removes"
+            f" {plural(few.sum(), 'estimate')}, which estimates.csv still holds."
         )
     before = before.copy()
     before.loc[(before.domain != "") & (before.n < tables.FEWEST_SHOWN), _FIGURES] = np.nan
     return pd.concat([before[~few], after[~few]]).sort_index(kind="stable")
+
+
+def _small_differences(adjusted: Survey, rows: pd.DataFrame) -> "pd.Series[bool]":
+    """A difference's own count is that of both its sides, so each side is counted here."""
+    small = pd.Series(False, rows.index)
+    compared = rows[rows.statistic.str.endswith("difference")]
+    for (outcome, domain), own in compared.groupby(["outcome", "domain"]):
+        with collected_warnings():
+            sides = adjusted.mean(str(outcome), str(domain).split(" / "))
+        for name in sides.level[sides.n < tables.FEWEST_SHOWN]:
+            small[own.index] |= own.level.str.startswith(f"{name} - ")
+            small[own.index] |= own.level.str.endswith(f" - {name}")
+    return small
 
 
 def _column_of(outcome: str, options: Analysis) -> str:

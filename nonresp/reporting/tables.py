@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nonresp.digits import level, number, p_value, percent, places, rounding
+from nonresp.digits import doubt, level, number, p_value, percent, places, rounding
 from nonresp.reporting import figures
 from nonresp.reporting.markdown import Formatter, Markdown, figure, table
 
@@ -55,7 +55,8 @@ def interval(row: "pd.Series[float]", decimals: int) -> str:
 
 def shared_places(rows: pd.DataFrame) -> int:
     """Decimal places for a whole table, so that its digits line up."""
-    measured = rows.se[rows.se > 0]
+    errors = pd.Series(list(map(doubt, rows.to_dict("records"))), dtype=float)
+    measured = errors[errors > 0]
     decimals = places(measured.median() if len(measured) else np.nan, rows.estimate.abs().max())
     return decimals or min(rounding(measured.min()), 0)
 

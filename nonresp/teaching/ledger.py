@@ -17,11 +17,13 @@ from nonresp.teaching.reproduced import figures
 VERDICTS = {
     "agrees": "Agrees",
     "identity": "Holds",
+    "near": "Nearly reproduced",
     "error": "Error in the source",
     "unexplained": "The source differs from itself",
     "records": "Needs unpublished records",
     "licence": "Needs data that we cannot ship",
     "unprinted": "Not printed",
+    "trial": "Not repeated",
 }
 _computed = cache(figures)
 
@@ -52,11 +54,12 @@ class Entry:
         shown = ""
         if self.key:
             shown = "; ".join(map(number, self.computed, _parsed(self.derived or self.printed)[1]))
+        apart = f" Worked out apart: {self.derived}." * (self.derived not in ("", shown))
         return {
             "Figure": self.figure,
             "Printed": self.printed,
             "Computed": shown,
-            "Verdict": Markdown(f"**{VERDICTS[self.verdict]}.** {escape(self.why)}"),
+            "Verdict": Markdown(f"**{VERDICTS[self.verdict]}.** {escape(self.why + apart)}"),
         }
 
 

@@ -114,6 +114,7 @@ def followup() -> Figures:
         nr.Tilt.of("harvest", odds_ratio=each.table_odds_ratio.iloc[0])
     )
     return {
+        "licences": [year.frame.hunters.astype(int).sum() for year in years.values()],
         "followup_tests": [*each.chi_square, pooled.chi_square],
         "odds_2001": each.table_odds_ratio.iloc[0],
         "odds_2003": each.table_odds_ratio.iloc[1],
@@ -146,6 +147,7 @@ def simulation() -> Figures:
         "simulated_means": [PATTERN_SHARES @ expit(PATTERNS @ own) for own in SLOPES.values()],
         "simulated_gaps": [first.mean(), first.max()],
         "simulated_misses": (later > 0.03).sum(),
+        "simulated_worst": mcar.loc[[later.idxmax()], ["relative_bias", "relative_bias_printed"]],
         "printed_best": printed.loc[["WC JCR"]].iloc[:, :4],
         "simulated_tilt": tilt.loc[["Tilt"]].iloc[:, :4],
     }

@@ -12,7 +12,7 @@ from nonresp.diagnostics.publishable import Publishable
 from nonresp.digits import number, rounding
 from nonresp.project import ANALYSES, DATA
 from nonresp.reporting.report import Report
-from tests.support import edit, one
+from tests.support import edit
 
 
 def rows_of(markdown):
@@ -48,29 +48,28 @@ def test_bias_on_the_frame_and_on_the_outcome(analysis):
     assert rows["Total of y"][:2] == ["-33", "-5.4%"]
 
 
-def test_a_benchmark_adds_its_own_variance(analysis):
-    loaded = nr.load_analysis(analysis)
-    own = one(loaded.adjusted.total("y"))
-    benchmark = Benchmark("y", total=600, se=30)
-    gap = one(benchmark.compare(loaded.adjusted._estimator, loaded.options.variance, 0.95))
-    assert (gap.gap, gap.se**2) == approx((20, own.se**2 + 900))
-    assert gap.df == approx((own.se**2 + 900) ** 2 / (own.se**4 / own.df))
+def test_a_gap_s_limits_combine_both_intervals():
+    estimate = pd.Series({"estimate": 20.0, "lower": 17.0, "upper": 27.5})
+    gap = Benchmark("y", total=15, se=4 / 1.959964).gap(estimate, 0.95)
+    assert list(gap) == approx([5, 5 - 5, 5 + 8.5], abs=1e-6)
 
 
 def test_benchmark_verdicts(analysis):
     figures = (
-        "benchmarks:\n- {outcome: y, mean: 7, where: {region: SOUTH}, source: near}\n"
+        "benchmarks:\n- {outcome: y, mean: 7, where: {region: SOUTH}, source: few}\n"
+        "- {outcome: y, mean: 6, source: near}\n"
         "- {outcome: y, total: 90000, source: far}"
     )
     rows = rows_of(Report(add(analysis, figures)).checks())
-    assert rows["Mean of y, south (near)"][-1] == "Agrees"
+    assert rows["Mean of y, south (few)"][1:] == ["", "", "", "", "Too few answers"]
+    assert rows["Mean of y (near)"][-1] == "Agrees"
     assert rows["Total of y (far)"][-1] == "Differs"
 
 
 def test_a_benchmark_that_the_weighting_used_tests_nothing(analysis):
     edit(analysis, "classes: {by: region}", "rake: {totals: {region: {north: 40, south: 70}}}")
-    text = Report(add(analysis, "benchmarks: {outcome: region=north, total: 40}")).checks()
-    assert "Used in weighting" in text
+    text = Report(add(analysis, "benchmarks: {outcome: region=north, mean: 0.364}")).checks()
+    assert "Fixed by the weighting" in text
     assert "None of the outside figures can test" in text
 
 
@@ -84,7 +83,9 @@ def test_a_benchmark_that_the_weighting_used_tests_nothing(analysis):
         ("benchmarks: {outcome: y, mean: 1, where: {region: nort}}", "north"),
         ("waves: wave", "say where 'phone' and 'post' come"),
         ("waves: {column: wave, order: [post]}", "say where 'phone' come"),
-        ("publishable: {margin: 0}", "margin"),
+        ("waves: {column: wave, order: [post, phone, post]}", "names a wave twice"),
+        ("categorical: [y]\nbenchmarks: {outcome: y, mean: 2}", "has levels"),
+        ("publishable: {margin: 30}", "margin"),
     ],
 )
 def test_bad_input(waved, keys, message):
@@ -127,6 +128,39 @@ def test_page_one_has_each_finding_and_each_warning_once(deer):
         assert (page.count(warning), rest.count(warning)) == (1, 0)
 
 
+def test_deduced_values_count_in_the_waves(analysis):
+    rows = ["north,yes,10,4,1,Yes"] * 3 + ["north,yes,10,,1,No"] * 3
+    rows += ["north,yes,10,4,2,Yes"] * 3 + ["north,yes,10,,2,No", "north,No,10,,,"]
+    (analysis.parent / "survey-2003.csv").write_text(
+        "\n".join(["region,status,w,y,wave,out", *rows])
+    )
+    add(analysis, "waves: wave\nimpute: {column: y, method: rule, when: {out: No}, value: 0}")
+    waves = rows_of(Report(analysis).checks())
+    assert [float(waves[wave][2]) for wave in "12"] == [12 / 6, 12 / 4]
+
+
+def test_a_share_of_zero_keeps_its_interval(analysis, run):
+    rows = ["north,yes,10,0"] * 100 + ["north,No,10,"] * 50
+    (analysis.parent / "survey-2003.csv").write_text("\n".join(["region,status,w,y", *rows]))
+    report = Report(add(analysis, "benchmarks: {outcome: y, mean: 0.01}"))
+    # The exact binomial limit is 1 - 0.025 ** (1 / 100).
+    assert "0.0000 to 0.036" in report.answer()
+    assert "0.036" in run("estimate", analysis).stdout
+    figure, *_, verdict = rows_of(report.checks())["Mean of y (Benchmark)"]
+    assert (float(figure), verdict) == (0.01, "Agrees")
+
+
+def test_a_calibration_s_columns_are_frame_variables(analysis):
+    edit(analysis, "classes: {by: region}", "rake: {totals: {region: {north: 30, south: 80}}}")
+    assert rows_of(Report(analysis).bias())["region: north"][1] == "6.1"
+
+
+def test_a_level_called_mean_is_a_share(analysis):
+    data = analysis.parent / "survey-2003.csv"
+    data.write_text(data.read_text().replace("north", "mean"))
+    assert rows_of(Report(analysis).bias())["region: mean"][0] == "27.3%"
+
+
 def test_flags():
     columns = ["statistic", "estimate", "lower", "upper", "n", "flagged"]
     rows = pd.DataFrame(
@@ -144,7 +178,8 @@ def test_flags():
 
 
 def test_small_groups_stay_out_of_the_report_and_in_the_table(analysis):
-    report = Report(add(analysis, "domains: [region]"))
+    report = Report(add(analysis, "domains: [region]\ndifferences: [region]"))
+    assert "south - north" not in html.unescape(report.results())
     assert "region: south" not in html.unescape(report.results())
     assert "All †" in report.results()
     assert "too imprecise to publish" in report.answer()
