@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
+from tests.sampling.test_design import DESIGNS
 from tests.support import ANSWERED, reference, small, with_nonresponse
-from tests.test_design import DESIGNS
 
 
 @pytest.mark.parametrize("name", reference("rao_scott").design)

@@ -7,9 +7,9 @@ import nonresp as nr
 from benchmarks import coverage
 from nonresp.project import ANALYSES
 from nonresp.variance import replicates
+from tests.sampling.test_design import DESIGNS
 from tests.steps.test_calibrate import DESIGN, STEPS
 from tests.support import REFERENCE, STATUS, mixed_frame, one, quiet, reference, small
-from tests.test_design import DESIGNS
 
 METHODS = [nr.Jackknife(), nr.Jackknife(groups=4), nr.Bootstrap(40)]
 
