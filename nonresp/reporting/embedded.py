@@ -1,5 +1,6 @@
 """Rendering with the pandoc and Typst that come in wheels."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -10,7 +11,6 @@ from pathlib import Path
 
 import pypandoc
 import typst
-import yaml
 
 from nonresp.errors import RenderError
 
@@ -27,7 +27,11 @@ class Document:
 
     @property
     def source(self) -> str:
-        header = yaml.safe_dump(self.metadata, allow_unicode=True, width=10**6)
+        # JSON quotes all text. Unquoted, pandoc would read the title "y" as true.
+        header = "".join(
+            f"{key}: {json.dumps(value, ensure_ascii=False)}\n"
+            for key, value in self.metadata.items()
+        )
         return f"---\n{header}---\n\n{self.text}"
 
 

@@ -1,6 +1,7 @@
 """The general report. Each method returns the Markdown of one notebook cell."""
 
 import html
+import textwrap
 from collections.abc import Iterable, Iterator
 from os import PathLike
 from typing import Any
@@ -27,6 +28,8 @@ from nonresp.survey import Survey
 
 ROOM_FOR_A_FIGURE = 2100
 """The most characters that share the first page with its figure."""
+LONGEST_SETTING = 900
+"""In characters. A table's rows cannot break across pages."""
 
 
 class Report:
@@ -154,7 +157,15 @@ class Report:
         ]
         seed = listing(seeds, 100) or "none, as nothing here is random"
         files = [f"SHA-256 of {file['name']}: {file['sha256']}" for file in record["files"]]
-        rows = [(key, _inline(value)) for key, value in record["analysis"].items()]
+        rows = [
+            (
+                key,
+                textwrap.shorten(
+                    _inline(value), LONGEST_SETTING, placeholder=" … (see provenance.json)"
+                ),
+            )
+            for key, value in record["analysis"].items()
+        ]
         settings = table(
             pd.DataFrame(rows, columns=["Key", "Value"]),
             "analysis",

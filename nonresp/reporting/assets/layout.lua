@@ -2,6 +2,7 @@
 
 local stringify = pandoc.utils.stringify
 local LINE, PADDING = 104, 2.6 -- in characters of table text, on the PDF's page
+local TIED = 3 -- the fewest rows of a table that a page may hold
 
 -- For each column: its longest unbreakable run, and its longest cell.
 local function measure(grid)
@@ -36,6 +37,22 @@ local function sum(values)
   return total
 end
 
+-- A page never splits a cell, so cells in an unseen column tie the first and last rows together.
+local function without_stray_rows(grid)
+  local rows = grid.bodies[1] and grid.bodies[1].body or {}
+  if #rows < 2 * TIED then return grid end
+  grid.colspecs:insert({ "AlignDefault", 0.0001 })
+  for _, row in ipairs(grid.head.rows) do row.cells:insert(pandoc.Cell({})) end
+  for place, row in ipairs(rows) do
+    if place == 1 or place == #rows - TIED + 1 then
+      row.cells:insert(pandoc.Cell({}, "AlignDefault", TIED))
+    elseif place > TIED and place <= #rows - TIED then
+      row.cells:insert(pandoc.Cell({}))
+    end
+  end
+  return grid
+end
+
 -- Each column gets what it must have, and a share of the rest. Type shrinks if that is too much.
 local function fitted(grid)
   local least, most = measure(grid)
@@ -46,7 +63,9 @@ local function fitted(grid)
       or (least[place] + spare * wanted[place] / sum(wanted)) / math.max(LINE, sum(least))
     grid.colspecs[place] = { spec[1], share }
   end
-  if FORMAT ~= "typst" or sum(least) <= LINE then return grid end
+  if FORMAT ~= "typst" then return grid end
+  grid = without_stray_rows(grid)
+  if sum(least) <= LINE then return grid end
   local open = ("#[#show table: set text(size: %.1fpt)"):format(9.5 * LINE / sum(least))
   return { pandoc.RawBlock("typst", open), grid, pandoc.RawBlock("typst", "]") }
 end
