@@ -21,8 +21,6 @@ from nonresp.sampling.sample import Sample
 from nonresp.survey import Survey
 from nonresp.variance.methods import as_variance
 
-MOST_OUTCOMES = 3
-
 
 def benchmarks(adjusted: Survey, options: Analysis) -> Iterator[str]:
     if not options.benchmarks:
@@ -114,7 +112,7 @@ def waves(adjusted: Survey, estimates: pd.DataFrame, options: Analysis) -> Itera
     with collected_warnings():
         parts = [
             _by_wave(adjusted, outcome, groups.title, names, samples, options.confidence)
-            for outcome in outcomes[:MOST_OUTCOMES]
+            for outcome in outcomes[: tables.MOST_EXAMINED]
         ]
     for place, (outcome, (words, rows)) in enumerate(zip(outcomes, parts, strict=False), 1):
         yield Finding("Contact waves", words) if place == 1 else escape(words)

@@ -11,7 +11,7 @@ from nonresp.digits import level, number, odds_step, p_value, places, rounding, 
 from nonresp.errors import InputError, listing
 from nonresp.followups import FollowupComparison, compare_followups
 from nonresp.informative.sensitivity import Sensitivity
-from nonresp.reporting import figures
+from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import (
     Finding,
     Formatter,
@@ -24,8 +24,6 @@ from nonresp.reporting.markdown import (
 )
 from nonresp.sampling.status import Disposition
 from nonresp.survey import Survey
-
-MOST_OUTCOMES = 3
 
 
 def comparison_tables(
@@ -78,7 +76,7 @@ def comparison_tables(
 def followup(
     surveys: Mapping[str, Survey], outcomes: list[str], confidence: float
 ) -> Iterator[str]:
-    for place, outcome in enumerate(outcomes[:MOST_OUTCOMES] if surveys else [], 1):
+    for place, outcome in enumerate(outcomes[: tables.MOST_EXAMINED] if surveys else [], 1):
         yield f"### The follow-up: {escape(outcome)}"
         try:
             yield comparison_tables(
@@ -254,7 +252,9 @@ def how_wrong(adjusted: Survey, estimates: pd.DataFrame, options: Analysis) -> I
         " higher. Nor can anything here detect units that the frame missed, or answers that are"
         " wrong."
     )
-    for place, outcome in enumerate(dict.fromkeys([*named[:MOST_OUTCOMES], *options.limits]), 1):
+    for place, outcome in enumerate(
+        dict.fromkeys([*named[: tables.MOST_EXAMINED], *options.limits]), 1
+    ):
         yield f"### {escape(outcome)}"
         try:
             yield from _doubts(adjusted, overall[overall.outcome == outcome], place, options)

@@ -9,6 +9,8 @@ from nonresp.reporting.markdown import Formatter, Markdown, figure, table
 
 MOST_ROWS = 120
 """Longer tables are cut short in a report, which says so."""
+MOST_EXAMINED = 3
+"""The first outcomes, which get sensitivity curves and a comparison of waves."""
 FEWEST_SHOWN = 3
 """With fewer answers, a mean and its error would give away the answers themselves."""
 

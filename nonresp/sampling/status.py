@@ -39,7 +39,7 @@ def _as_labels(codes: Any) -> tuple[str, ...]:
 
 Codes = Annotated[tuple[str, ...], BeforeValidator(_as_labels)]
 
-_MEANINGS = {
+MEANINGS = {
     "respondent": Disposition.RESPONDENT,
     "partial": Disposition.RESPONDENT,
     "nonrespondent": Disposition.NONRESPONDENT,
@@ -85,7 +85,7 @@ class Status(Options):
 
     def _meanings(self) -> dict[str, str]:
         meanings: dict[str, str] = {}
-        for meaning in _MEANINGS:
+        for meaning in MEANINGS:
             for code in getattr(self, meaning):
                 if meanings.setdefault(code_key(code), meaning) != meaning:
                     raise InputError(
@@ -119,7 +119,7 @@ def classify(status: Status | None, columns: Columns) -> Classified:
             f"Status column '{status.column}' has codes that are not listed: {listing(strays)}. "
             'List each as respondent, nonrespondent, ineligible or unknown; "" stands for a blank.'
         )
-    disposition = np.array([_MEANINGS[meaning] for meaning in meanings], dtype=np.int8)
+    disposition = np.array([MEANINGS[meaning] for meaning in meanings], dtype=np.int8)
     partial = np.array([meaning == "partial" for meaning in meanings]).take(codes.codes)
     disposition = disposition.take(codes.codes)
     demoted = _too_few_items(status, columns, disposition == Disposition.RESPONDENT)

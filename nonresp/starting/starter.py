@@ -15,6 +15,7 @@ from nonresp.files.settings import protected
 from nonresp.files.tables import is_workbook, opening, read_table
 from nonresp.sampling.columns import label_of
 from nonresp.sampling.groups import BLANK
+from nonresp.sampling.status import MEANINGS
 from nonresp.starting.examples import SCHEMA_LINE, write_new
 from nonresp.starting.guesses import Guesses
 
@@ -28,7 +29,6 @@ _DESIGN = {
     "population": "the number of units that each stratum has",
     "count": "how many units a row stands for",
 }
-_MEANINGS = ("respondent", "partial", "nonrespondent", "ineligible", "unknown")
 
 
 def write_starter(data: Path, out: Path | None, sheet: str | None) -> list[Path]:
@@ -144,7 +144,7 @@ def _status(guesses: Guesses) -> Iterator[str]:
         yield f"#   {_code(code)} ({plural(rows, 'row')})" + " <- PLACE THIS CODE" * (not meaning)
     yield "status:"
     yield f"  column: {_text(guesses.roles['status'])} {GUESS} the status column"
-    for meaning in _MEANINGS:
+    for meaning in MEANINGS:
         codes = [code for code, own in meanings.items() if own == meaning]
         if codes or meaning != "partial":
             yield f"  {meaning}: {_list(codes)}" + f" {GUESS} from the codes and data" * bool(codes)
