@@ -60,7 +60,7 @@ def read_labelled(path: Path, reading: Reading, expected: Expected) -> pd.DataFr
     if kind in ("sav", "dta", "sas7bdat"):
         options["user_missing"] = True
     frame, meta = read(str(path), **options)
-    labels = meta.variable_value_labels or _catalog(path, meta)
+    labels = meta.variable_value_labels or _catalog(path, meta, reading)
     for name in frame.columns:
         column, own = frame[name], labels.get(name, {})
         # A status such as Refused is often declared missing, yet it is the status.
@@ -72,18 +72,31 @@ def read_labelled(path: Path, reading: Reading, expected: Expected) -> pd.DataFr
     return frame
 
 
-def _catalog(path: Path, meta: Any) -> dict[str, dict[Any, str]]:
-    """SAS keeps value labels in a catalog beside the data."""
+def _catalog(path: Path, meta: Any, reading: Reading) -> dict[str, dict[Any, str]]:
+    """SAS keeps value labels in catalogs beside the data. The data's own outranks the folder's."""
     import pyreadstat
 
-    for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
-        if path.suffix.lower() in (".sas7bdat", ".xpt") and catalog.exists():
-            formats = pyreadstat.read_sas7bcat(str(catalog))[1].value_labels
-            return {
-                name: formats.get(str(kind).rstrip("0123456789."), {})
-                for name, kind in meta.original_variable_types.items()
-            }
-    return {}
+    if path.suffix.lower() not in (".sas7bdat", ".xpt") or EVERY_COLUMN in reading.codes:
+        return {}
+    formats: dict[str, dict[Any, str]] = {}
+    for catalog in (path.with_name("formats.sas7bcat"), path.with_suffix(".sas7bcat")):
+        if not catalog.exists():
+            continue
+        try:
+            _, found = pyreadstat.read_sas7bcat(str(catalog), encoding=reading.encoding)
+        except pyreadstat.ReadstatError as error:
+            raise InputError(
+                f"The value labels in '{catalog.name}' cannot be read: {error}. Give its encoding,"
+                ' or keep the codes with read: {codes: "*"}.'
+            ) from None
+        formats |= {_format_name(name): labels for name, labels in found.value_labels.items()}
+    applied = meta.original_variable_types
+    return {column: formats.get(_format_name(name or ""), {}) for column, name in applied.items()}
+
+
+def _format_name(written: str) -> str:
+    """A SAS format is the same in any case, and with any width: REGION. or region8.2."""
+    return written.rstrip("0123456789.").upper()
 
 
 def _user_missing(column: "pd.Series[Any]", meta: Any) -> "pd.Series[bool]":
