@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from nonresp.errors import warn
+from nonresp.errors import plural, warn
 from nonresp.options import Names
+from nonresp.sampling.columns import match_key
 from nonresp.sampling.groups import Floats, Groups, divide
 from nonresp.sampling.status import ELIGIBLE
 from nonresp.steps.base import Adjustment, Mishaps, Read, Setting, Step, reachable
-from nonresp.steps.margins import Margin, as_table, check_nesting, counts_of, reconcile
+from nonresp.steps.margins import Counts, Margin, as_table, check_nesting, counts_of, reconcile
 
 
 class Poststratify(Step):
@@ -35,22 +36,38 @@ class Poststratify(Step):
     shares: bool | None = None
 
     def bind(self, setting: Setting) -> Adjustment:
-        margin = Margin.match(self.by, counts_of(self.totals, self.by), setting)
-        levels, sample = margin.levels, setting.sample
+        sample, counts = setting.sample, counts_of(self.totals, self.by)
         clusters = sample.layout.stages[0].clusters
-        if clusters and sample.columns.name(sample.design.cluster[0]) in levels.labels:
+        by = [sample.columns.name(name) for name in self.by]
+        if clusters and sample.columns.name(sample.design.cluster[0]) in by:
+            counts, unsampled = _of_sampled_clusters(counts, by, setting)
+            margin = Margin.match(self.by, counts, setting)
+            left_out = f" Totals for {plural(unsampled, 'cluster')} outside the sample are unused."
             # Fixed totals would hide the variance that comes from which clusters were drawn.
             warn(
                 f"The poststrata of '{margin.name}' lie within sampled clusters, so their totals "
                 "were read as shares of each cluster's weight. Check that they count units within"
-                " clusters."
+                f" clusters.{left_out if unsampled else ''}"
             )
             return PoststratumAdjustment(margin, setting, clusters)
-        check_nesting(levels, setting)
+        margin = Margin.match(self.by, counts, setting)
+        check_nesting(margin.levels, setting)
         (margin,), relative = reconcile([margin], self.shares, setting)
         return PoststratumAdjustment(
             margin, setting, Groups.whole(len(sample)) if relative else None
         )
+
+
+def _of_sampled_clusters(counts: Counts, by: list[str], setting: Setting) -> tuple[Counts, int]:
+    """A frame also counts the clusters that were not drawn: leave those out, and say how many."""
+    columns, design = setting.sample.columns, setting.sample.design
+    naming = {columns.name(name) for name in (*design.strata, design.cluster[0])}
+    places = {name: place for place, name in enumerate(by) if name in naming}
+    sampled = {tuple(map(match_key, level)) for level in columns.groups(list(places)).levels}
+    homes = {key: tuple(match_key(key[place]) for place in places.values()) for key in counts}
+    kept = {key: total for key, total in counts.items() if homes[key] in sampled}
+    # If nothing matches, the error should show the labels that the totals do have.
+    return kept or counts, len(set(homes.values()) - sampled)
 
 
 class PoststratumAdjustment(Adjustment):
