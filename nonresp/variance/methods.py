@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from nonresp.errors import InputError, quoted, warn
 from nonresp.imputation.origin import Origin
 from nonresp.options import choose
@@ -18,6 +20,9 @@ METHODS: dict[str, type[Variance]] = {
 }
 
 FALLBACK_REPLICATES = 300
+
+NEAR_CENSUS = 0.5
+"""The sampling fraction above which imputation's own error, put back in replicates, dominates."""
 
 
 def as_variance(choice: Any) -> Variance:
@@ -39,7 +44,10 @@ def suited(method: Variance, origin: Origin | None) -> Variance:
             f"Replicates are not valid after nearest-neighbour imputation, as of {nearest}. Use the"
             " default variance, which counts each donor's uses."
         )
-    if not tangled or isinstance(method, Bootstrap):
+    if not tangled:
+        return method
+    if isinstance(method, Bootstrap):
+        _warn_near_census(origin)
         return method
     role = f"Imputed values of {tangled} bear on classes, domains, shares or other imputations"
     if isinstance(method, Jackknife):
@@ -58,4 +66,16 @@ def suited(method: Variance, origin: Origin | None) -> Variance:
         f" {FALLBACK_REPLICATES} bootstrap replicates. Set variance: bootstrap to choose the"
         " number."
     )
+    _warn_near_census(origin)
     return Bootstrap.of(FALLBACK_REPLICATES)
+
+
+def _warn_near_census(origin: Origin) -> None:
+    """A later model's residuals already hold some of the error that replicates pass on to it."""
+    sample = origin.completion.sample
+    if np.average(sample.layout.fraction, weights=sample.count) > NEAR_CENSUS:
+        warn(
+            "Over half of the population was sampled, so the bootstrap may count the error of"
+            f" imputing {quoted(sorted(origin.tangled))} twice, and make those standard errors too"
+            " large. For narrower intervals, form classes and predictions from complete columns."
+        )

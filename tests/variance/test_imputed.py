@@ -1,5 +1,7 @@
 """Variances after single imputation, against derivations that share no code with them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -157,6 +159,31 @@ def test_an_imputed_domain_goes_to_the_bootstrap():
     p = frame.high.mean()
     expected = 1200 * np.sqrt(p * (1 - p) * (1 / 399 + 200 / 600**2))
     assert sizes.se.to_numpy() == approx([expected] * 2, rel=0.12)
+
+
+def test_a_chain_of_imputations_near_a_census_says_that_it_errs_on_the_safe_side():
+    frame = answered(60)
+    frame["x"] = frame.x.mask(frame.index % 5 == 0)
+    chain = nr.Impute("x", "mean"), nr.Impute("y", "regression", formula="x")
+
+    def mean(population):
+        survey = nr.Survey(frame, nr.Design(population=population))
+        return survey.impute(*chain).mean("y", variance=nr.Bootstrap(100))
+
+    with pytest.warns(nr.SurveyWarning, match="imputing 'x' twice"):
+        mean("census")
+    with warnings.catch_warnings(action="error"):
+        mean(2 * len(frame))
+
+
+def test_the_bootstrap_of_a_words_share():
+    frame, _ = equal_weights()
+    frame["size"] = (frame.y <= 9).map({True: "low", False: "top"}).where(frame.y.notna())
+    imputed = nr.Survey(frame).impute(nr.Impute("size", "hotdeck"))
+    shares = imputed.proportion("size", variance=nr.Bootstrap(600))
+    p = (frame.y.dropna() <= 9).mean()
+    expected = np.sqrt(p * (1 - p) * (1 / 399 + 200 / 600**2))
+    assert shares.se.to_numpy() == approx([expected] * 2, rel=0.1)
 
 
 def test_a_cold_deck_leaves_error_in_a_census():
