@@ -143,7 +143,13 @@ class Guesses:
             usable = [name for name in usable if (shares[name][named] < 1).all()]
             if gappy := [name for name in usable if np.ptp(shares[name]) > 0.5]:
                 return gappy[:MOST_NAMED]
-        return [name for name in usable if name not in self.covariates][:MOST_NAMED]
+        return [
+            name for name in usable if name not in self.covariates and not self._is_padded(name)
+        ][:MOST_NAMED]
+
+    def _is_padded(self, name: str) -> bool:
+        """Codes such as 007 name things, and measure nothing."""
+        return bool(self.columns.series(name).astype(str).str.fullmatch(r"0\d+").any())
 
     @cached_property
     def covariates(self) -> list[str]:

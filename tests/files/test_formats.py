@@ -126,6 +126,30 @@ def test_text_as_people_save_it(tmp_path, content, encoding):
     assert total(text(tmp_path, content, encoding=encoding)) == approx(TOTAL)
 
 
+@pytest.mark.parametrize(("name", "character"), [("tab", "\t"), ("space", " "), ("'~'", "~")])
+def test_a_named_delimiter(tmp_path, name, character):
+    path = text(tmp_path, CLEAN.replace(",\n", ",NA\n").replace(",", character))
+    assert total(path, f"read: {{delimiter: {name}}}") == approx(TOTAL)
+
+
+def test_rows_named_as_rs_write_table_names_them(tmp_path):
+    header, *rows = CLEAN.replace(",\n", ",NA\n").replace(",", " ").splitlines()
+    lines = [header, *(f'"{place}" {row}' for place, row in enumerate(rows, 1))]
+    assert total(text(tmp_path, "\n".join(lines), "lakes.txt")) == approx(TOTAL)
+
+
+def test_whole_numbers_with_spaced_thousands(tmp_path):
+    content = CLEAN.replace("2000.5", "2 000").replace("1000", "1\u00a0000")
+    assert total(text(tmp_path, content)) == approx(3000 * 2 + 8000 * 7)
+
+
+def test_dates_in_a_typed_file_are_labels(tmp_path):
+    days = pd.to_datetime(LAKES.region.map({"NA": "2003-05-01", "None": "2003-06-01"}))
+    LAKES.assign(region=days).to_parquet(path := tmp_path / "lakes.parquet")
+    step = "{poststratify: {by: region, totals: {2003-05-01: 4000, 2003-06-01: 7000}}}"
+    assert total(path, steps=step) == approx(4000 * 2 + 7000 * 7)
+
+
 @pytest.mark.parametrize("words", [("Yes", "No"), ("TRUE", "FALSE"), (True, False)])
 def test_yes_and_no_are_one_and_zero(tmp_path, words):
     rows = [[*row[:4], {1: words[1], 3: words[0]}.get(row[4], row[4] and words[0])] for row in ROWS]

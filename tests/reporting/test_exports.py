@@ -23,6 +23,15 @@ def test_weights_carry_the_id_and_each_factor(analysis):
     assert list(table.weight) == approx([30, 30, 0, 24, 24, 0, 0])
 
 
+def test_weights_of_rows_that_stand_for_several_units(analysis):
+    data = analysis.parent / "survey-2003.csv"
+    pd.read_csv(data).assign(units=[3, 1, 2, 1, 1, 0, 1]).to_csv(data, index=False)
+    edit(analysis, "{weight: w}", "{weight: w, count: units}")
+    table = weights_table(nr.load_analysis(analysis))
+    assert list(table["count"]) == [3, 1, 2, 1, 1, 0, 1]
+    assert list(table.factor_1_weighting_classes) == approx([1.5, 1.5, 0, 1.5, 1.5, 0, 0])
+
+
 def test_no_cell_can_run_as_a_formula():
     table = pd.DataFrame({"=a": ["=1+1", "+x", "-2+3", "@SUM(A1)", "\t=x", "-2.5"], "n": -1.5})
     assert as_csv(table).decode().splitlines() == [

@@ -43,6 +43,23 @@ def test_a_code_of_no_clear_meaning_is_left_for_the_user(run, tmp_path):
     assert "not listed: 'Z: 7'" in run("estimate", "lakes.yml").stderr
 
 
+@pytest.mark.parametrize(("answered", "silent"), [(1, 0), (0, 1)])
+def test_a_status_is_found_by_the_blanks_that_it_explains(run, answered, silent):
+    flag = LAKES.status.map({"Sampled": answered, "Denied": silent})
+    LAKES.drop(columns="status").assign(q7=flag).to_csv("lakes.csv", index=False)
+    run("init", "lakes.csv")
+    unadjusted = 11002 * (4000 + 14 * 2000.5) / 6001
+    assert nr.load_analysis("lakes.yml").estimates().estimate[0] == approx(unadjusted)
+
+
+@quiet
+def test_a_starter_for_data_without_a_status(run, tmp_path):
+    LAKES.dropna(subset="y").drop(columns="status").to_csv("lakes.csv", index=False)
+    run("init", "lakes.csv")
+    assert "No status column was found" in (tmp_path / "lakes.yml").read_text()
+    assert nr.load_analysis("lakes.yml").estimates().estimate[0] == approx(4000 + 14 * 2000.5)
+
+
 def test_a_year_column_becomes_a_parameter(run):
     pd.concat([LAKES.assign(Year=2001), LAKES.assign(Year=2003)]).to_csv("lakes.csv", index=False)
     run("init", "lakes.csv")

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
+from nonresp.steps.odds import log_odds
 from tests.support import ANSWERED, STATUS, followed_up, mixed_frame, one, quiet, reference, small
 
 FOLLOWED = nr.Status("f", respondent="R", nonrespondent="N", ineligible="I")
@@ -46,6 +47,34 @@ def test_agrees_with_r_twophase(name):
     assert len(both) >= 2
     assert list(both.estimate_y) == approx(list(both.estimate_x), rel=1e-8)
     assert list(both.se_y) == approx(list(both.se_x), rel=1e-8)
+
+
+@quiet
+@pytest.mark.parametrize("clustered", [False, True])
+def test_a_follow_up_of_clusters_has_the_simulated_spread(clustered):
+    """After a sample of single units, or within a sample of larger clusters."""
+    random, place = np.random.default_rng(1), np.arange(6000)
+    people = pd.DataFrame({"town": place // 60, "street": place // 20})
+    y = random.normal(size=100)[people.town] + random.normal(size=300)[people.street]
+    people["y"] = y + random.normal(size=6000)
+    design = nr.Design(cluster="town", population=100) if clustered else nr.Design(population=6000)
+    found = []
+    for _ in range(400):
+        towns = people.town.isin(random.choice(100, 30, replace=False))
+        frame = people[towns] if clustered else people.sample(1800, random_state=random)
+        answered = random.logistic(size=len(frame)) < frame.y / 2
+        streets = random.choice(frame.street[~answered].unique(), 40, replace=False)
+        chosen = ~answered & frame.street.isin(streets)
+        frame = frame.assign(
+            answered=answered * 1, f=np.where(chosen, "R", ""), y=frame.y.where(answered | chosen)
+        )
+        step = nr.Followup(FOLLOWED, nr.Design(cluster="street"))
+        adjusted = nr.Survey(frame, design, ANSWERED).adjust(step)
+        mean = one(adjusted.mean("y"))
+        found.append([(mean.estimate, mean.se), log_odds(adjusted._estimator, "y")])
+    estimates, errors = np.transpose(found, (2, 0, 1))
+    assert estimates.mean(axis=0) == approx([people.y.mean(), 0.5], abs=0.03)
+    assert np.sqrt((errors**2).mean(axis=0)) == approx(estimates.std(axis=0), rel=0.12)
 
 
 def test_in_a_census_a_two_stage_follow_up_has_just_its_own_variance():
