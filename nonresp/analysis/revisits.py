@@ -9,7 +9,6 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from nonresp.analysis.loading import Analysis, LoadedAnalysis
-from nonresp.corrections import in_force
 from nonresp.errors import DesignWarning, InputError, collected_warnings, prefixed, quoted
 from nonresp.estimation.variance.imputed import Imputed
 from nonresp.estimation.variance.linearized import Moments, influence_on
@@ -59,7 +58,7 @@ class Revisits:
 
     @cached_property
     def shares_a_source(self) -> bool:
-        if isinstance(self.options.variance, StevensOlsen) or not in_force("source"):
+        if isinstance(self.options.variance, StevensOlsen):
             return False
         tilts = [own for run in self.runs.values() for own in run.steps if isinstance(own, Tilt)]
         sources = [tilt.log_odds for tilt in tilts if tilt.log_odds.se]

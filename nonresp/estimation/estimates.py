@@ -8,7 +8,6 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 import pandas as pd
 
-from nonresp.corrections import in_force
 from nonresp.errors import InputError, PrecisionWarning
 from nonresp.estimation.quantiles import Quantile
 from nonresp.estimation.unanimity import unseen_reach
@@ -143,7 +142,7 @@ def _amount_limits(
     """The standard errors and limits. Where all answers are the same, there are only limits."""
     quantity, estimate = request.quantity, request.quantity.estimate
     limits = intervals.leaning(estimate, se, df, shape, confidence)
-    if quantity.contrast is not None or not in_force("unanimity"):
+    if quantity.contrast is not None:
         return se, limits
     unseen = unseen_reach(quantity, request.column, se, df, confidence)
     below, above = np.hypot(unseen, limits - estimate)
@@ -244,7 +243,7 @@ def _supported(request: Request, shown: Mask) -> tuple[Mask, Mask]:
     answered = Respondents.of(quantity)
     none, one = answered.respondents == 0, answered.respondents == 1
     undefined = quantity.undefined & ~none
-    copied = request.copied & ~(none | one) & in_force("copies")
+    copied = request.copied & ~(none | one)
     # A ratio's residuals sum to 0 within its only cluster, which would pass for perfect precision.
     one_cluster = answered.in_one_cluster & ~one & (quantity.base is not None)
     for chosen, problem in (

@@ -6,7 +6,6 @@ from numbers import Real
 
 import numpy as np
 
-from nonresp.corrections import in_force
 from nonresp.errors import InputError, PrecisionWarning
 from nonresp.estimation.variance.intervals import critical_value, symmetric
 from nonresp.estimation.variance.quantity import Quantity
@@ -83,7 +82,7 @@ class Quantile:
                 " less extreme quantile, or larger groups."
             )
         tied = (limits[0] == limits[1]) & (se > 0) & distributions.domains.described
-        if (tied := tied & in_force("ties")).any():
+        if tied.any():
             PrecisionWarning.warn(
                 f"Quantile {self.share:g} and both its limits fall among tied values in"
                 f" {distributions.domains.where(tied)}, so it has no standard error there. The"

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
-from nonresp.corrections import in_force
 from nonresp.errors import DesignWarning, InputError, listing, plural, quoted
 from nonresp.options import Names, Options, as_tuple
 from nonresp.sampling.columns import Columns, require_labels
@@ -282,7 +281,7 @@ def _own_chance(design: Design, weight: Floats | None, units: Groups | None) -> 
         chance = units.least(chance)[units.codes]
     if design.replacement is False:
         return chance
-    return (chance == 1) * 1.0 if (chance == 1).any() and in_force("certainty") else None
+    return (chance == 1) * 1.0 if (chance == 1).any() else None
 
 
 def _per_unit(units: Groups | None, count: Floats) -> Floats:

@@ -6,7 +6,6 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from nonresp.corrections import undone
 from nonresp.imputation.completion import Completion
 from tests.support import ANSWERED, quiet
 
@@ -84,14 +83,3 @@ def test_an_imputed_filter_does_not_change_which_records_are_complete(check):
     incomplete = (survey.completed.hunted == "Yes") & frame.days.isna()
     assert incomplete.any()
     check(survey, lambda base, classes: by_class(base, frame.answered, [classes, incomplete]))
-
-
-@quiet
-@pytest.mark.parametrize(
-    ("kinds", "same"), [(["u", "v"], True), (pd.Categorical([9, 1, 2]), False)]
-)
-def test_the_earlier_rule_differs_only_for_categories(kinds, same):
-    survey = imputed(synthetic(kinds)).adjust(nr.Propensity("kind"))
-    with undone(["categories"]):
-        then = survey.total("y", variance=nr.Bootstrap(REPLICATES)).se.item()
-    assert (survey.total("y", variance=nr.Bootstrap(REPLICATES)).se.item() == approx(then)) == same

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nonresp.corrections import in_force
 from nonresp.sampling.groups import Floats, Groups, Mask, divide
 
 ALIKE = np.log(4)
@@ -51,8 +50,6 @@ class Lenders(NamedTuple):
         varied = lenders.squares > 1e-20 * lenders.size**2
         if not varied.any():
             return 0.0
-        if not in_force("borrowing"):
-            return float(lenders.squares.sum() / lenders.df.sum())
         distance = np.abs(np.log(lenders.weight / weight))
         if own:  # An answer of 0 says nothing of the unit's size.
             distance += np.abs(np.log(np.where(lenders.size > 0, lenders.size, own) / own))

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nonresp.corrections import in_force
 from nonresp.errors import InputError, collected_warnings
 from nonresp.estimation.variance.imputed import Imputed
 from nonresp.estimation.variance.perturbations import Layer
@@ -107,7 +106,7 @@ class ShaoSitter(Reimputation):
     ) -> Floats:
         columns = chain.sample.columns
         for name in chain.inputs & set(fresh.imputed_rows):
-            if columns.series(name) is self.real.columns.series(name) and in_force("categories"):
+            if columns.series(name) is self.real.columns.series(name):
                 columns = columns.adopted(name, fresh.columns)
             else:  # A step has changed it since.
                 columns = columns.patched(name, fresh.schedule.pools[name], fresh.columns)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nonresp.corrections import in_force
 from nonresp.errors import PrecisionWarning
 from nonresp.sampling.groups import Floats, Groups, Integers, Mask
 from nonresp.sampling.stages import Stage
@@ -113,7 +112,7 @@ class Response:
         many = max(MANY_COEFFICIENTS, self.respondents.sum() / RESPONDENTS_EACH)
         for link in self.chain.links:
             adjustment, values, sums = link.adjustment, link.values, link.sums
-            if adjustment.coefficients >= many and in_force("leverage"):
+            if adjustment.coefficients >= many:
                 own = values[0] / self.chain.sample.count
                 leverage = own * adjustment.leverage(sums).take(adjustment.cells.codes)
                 inflation = np.maximum(inflation, (1 - leverage.clip(0, MOST_LEVERAGE)) ** -0.5)
