@@ -101,11 +101,11 @@ class Survey:
 
     @property
     def design(self) -> Design:
-        return self.study.returned.design
+        return self.study.as_received.design
 
     @property
     def status(self) -> Status | None:
-        return self.study.returned.status
+        return self.study.as_received.status
 
     @property
     def imputations(self) -> tuple[Impute, ...]:
@@ -143,7 +143,7 @@ class Survey:
         Call it as `subpopulation(weapon="Bow")`, or with a mapping. The units are a domain of the
         whole design, so the standard errors allow for their number being estimated.
         """
-        wanted, own = Asked.of({**(conditions or {}), **more}).when, self.study.returned.edits
+        wanted, own = Asked.of({**(conditions or {}), **more}).when, self.study.as_received.edits
         if twice := wanted.keys() & own.subpopulation.keys():
             raise InputError(f"The subpopulation already has a condition on {quoted(twice)}.")
         changed = self._edited(subpopulation=own.subpopulation | wanted)
@@ -158,7 +158,7 @@ class Survey:
         take `otherwise`, and without it are outside the item's population. Blanks among those
         asked are made up within those asked. A blank filter is item nonresponse.
         """
-        return self._edited(asked={**self.study.returned.edits.asked, **(items or {}), **more})
+        return self._edited(asked={**self.study.as_received.edits.asked, **(items or {}), **more})
 
     def derive(self, columns: Mapping[str, Any] | None = None, /, **more: Any) -> "Survey":
         """A new survey with further columns, each an expression, bins or groups. Blanks stay blank.
@@ -167,7 +167,7 @@ class Survey:
         or `derive(zone={"group": "basin", "into": {"Coast": ["a", "b"]}})`. Each break, a number
         or a date, starts a bin, and `labels` may name the bins.
         """
-        earlier = self.study.returned.edits.derive
+        earlier = self.study.as_received.edits.derive
         return self._edited(derive={**earlier, **(columns or {}), **more})
 
     @working("Checking the data")
@@ -207,16 +207,16 @@ class Survey:
         if not isinstance(status, Status | None):
             raise InputError(f"join needs a Status, but got a {type(status).__name__}.")
         frame, match = join.onto(self.study.frame, table, title)
-        return self._edited(frame, status, joins=(*self.study.returned.edits.joins, match))
+        return self._edited(frame, status, joins=(*self.study.as_received.edits.joins, match))
 
     @working("Checking the data")
     def _edited(
         self, frame: pd.DataFrame | None = None, status: Status | None = None, **changes: Any
     ) -> "Survey":
         frame = self.study.frame if frame is None else frame
-        edits = Edits.of(**dict(self.study.returned.edits) | changes)
+        edits = Edits.of(**dict(self.study.as_received.edits) | changes)
         sample = Sample.of(frame, self.design, status or self.status, edits)
-        return survey_of(replace(self.study, frame=frame, returned=sample))
+        return survey_of(replace(self.study, frame=frame, as_received=sample))
 
     @property
     @working("Imputing")
@@ -253,7 +253,7 @@ class Survey:
     @working("Weighting")
     def adjustments(self) -> list[Summary]:
         """The `title`, `description` and `tables` (by name) of each adjustment made, in order."""
-        return [link.summary() for link in self.study.chain.links]
+        return [link.summary() for link in self.study.chain.fitted_steps]
 
     def total(
         self,
@@ -496,7 +496,7 @@ class Survey:
         RR3 = I / (I + P + N + e U), as in AAPOR (2023). RR1 takes e = 1, and RR5 e = 0.
         """
         sample, partial = self.study.sample, bool(self.status and self.status.partial)
-        sample = sample.fielded or sample
+        sample = sample.unweighted_full_sample or sample
         return response_rates(sample, sample.columns.groups(as_tuple(by)), e, partial)
 
     @working("Estimating")
@@ -508,7 +508,7 @@ class Survey:
         Σ d [status = code], over all the sampled units. Last come the eligible ones together.
         """
         inference = Inference(confidence, as_variance(variance))
-        return extents(self.study.returned, [as_tuple(by)], inference)
+        return extents(self.study.as_received, [as_tuple(by)], inference)
 
     @working("Screening the covariates")
     def screen(

@@ -311,4 +311,4 @@ class Guesses:
 
 
 def _is_constant_within(groups: Groups, values: Floats | Mask) -> bool:
-    return bool((values == values[groups.example][groups.codes]).all())
+    return bool((values == values[groups.example_row][groups.codes]).all())

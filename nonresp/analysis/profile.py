@@ -70,7 +70,7 @@ def _exposure(analysis: LoadedAnalysis) -> dict[str, float]:
             continue
         chance = response.known_chance * response.answer_chance * response.item_chance
         silent = 1 - np.average(chance, weights=weights)
-        if quantity.chain.sample.fielded:
+        if quantity.chain.sample.unweighted_full_sample:
             silent = 1 - analysis.survey.response_rates().RR1.iloc[0]
         spread = np.sqrt(np.cov(quantity.linearized, aweights=weights, ddof=0))
         found[row_key([request.outcome, request.statistic, "", ""])] = (

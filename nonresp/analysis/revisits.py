@@ -160,10 +160,10 @@ def _tilt_errors(quantity: Quantity) -> dict[LogOdds, tuple[Floats, Floats]]:
 
 def _repeated_ids(before: LoadedAnalysis, after: LoadedAnalysis) -> int:
     try:
-        ids = [Marks.of(run.survey.study.returned, run.id).rows.index for run in (before, after)]
+        ids = [Marks.of(run.survey.study.as_received, run.id).rows.index for run in (before, after)]
     except InputError:  # They are not the ids of single units.
         return 0
-    shared, layout = len(ids[0].intersection(ids[1])), before.survey.study.returned.layout
+    shared, layout = len(ids[0].intersection(ids[1])), before.survey.study.as_received.layout
     # Independent samples from one frame share a few units, which changes no standard error.
     by_chance = np.mean(1 / layout.weight) * len(ids[1]) * layout.scaled
     if shared < min(2 * by_chance, FEW_SHARED * len(ids[1])):

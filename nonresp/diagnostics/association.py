@@ -70,7 +70,10 @@ def _rao_scott(
     levels, asked = int(present.sum()), sides[0] | sides[1]
     level = (np.cumsum(present) - 1)[groups.codes]
     cells = Groups(np.where(asked, 2 * level + sides[1], 0), 2 * levels)
-    weights, units = sample.base * asked / (sample.base @ asked), sample.count @ asked
+    weights, units = (
+        sample.base_weights * asked / (sample.base_weights @ asked),
+        sample.count @ asked,
+    )
     shares = cells.sum(weights)
     pearson, _ = _pearson(units * shares.reshape(levels, 2))
 
@@ -84,7 +87,7 @@ def _rao_scott(
     trace = np.trace(effects)
     df = trace**2 / np.trace(effects @ effects)
     live = np.unique(first.clusters.codes[asked]) if first.clusters else np.flatnonzero(asked)
-    design_df = max(first.count[live].sum() - len(np.unique(first.parents.codes[live])), 1)
+    design_df = max(first.count[live].sum() - len(np.unique(first.strata.codes[live])), 1)
     design_df = min(design_df, replicated.overall_df) if replicated else design_df
     statistic = pearson / trace
     return statistic, df, df * design_df, float(fdtrc(df, df * design_df, statistic))

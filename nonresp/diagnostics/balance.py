@@ -19,8 +19,8 @@ def balance(chain: Chain, covariates: Sequence[str]) -> pd.DataFrame:
     sample = chain.sample
     sample.require_base_weights("The balance")
     eligible = sample.rows(ELIGIBLE)
-    unadjusted = sample.base * sample.answered_at_first
-    weights = np.column_stack([chain.full_weights * eligible, unadjusted, chain.weights])
+    unadjusted = sample.base_weights * sample.answered_at_first
+    weights = np.column_stack([chain.weights_before_response * eligible, unadjusted, chain.weights])
     rows = []
     for name in covariates:
         if is_measurement(sample, name):

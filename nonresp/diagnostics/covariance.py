@@ -10,7 +10,7 @@ from nonresp.sampling.stages import Stage
 def with_replacement(sample: Sample) -> Stage:
     """No finite-population correction: the question is how units behave, even in a census."""
     first = sample.layout.stages[0]
-    return Stage(first.clusters, first.parents, first.count, np.ones(len(first.count)))
+    return Stage(first.clusters, first.strata, first.count, np.ones(len(first.count)))
 
 
 def covariance(stage: Stage, cells: Groups, values: Floats, matrix: Floats) -> Floats:
@@ -21,10 +21,10 @@ def covariance(stage: Stage, cells: Groups, values: Floats, matrix: Floats) -> F
 
     # Each row is in one cell, so the cross products need no rows-by-columns matrix.
     def by_parent(own: Floats) -> Floats:
-        return np.asarray(stage.parents.table(cells, own) @ matrix)
+        return np.asarray(stage.strata.table(cells, own) @ matrix)
 
     centres, coefficient = stage.centres(by_parent(values)), stage.coefficient
     mixed = centres.T @ by_parent(coefficient * stage.count * values)
-    squares = centres.T @ (centres * stage.parents.sum(coefficient * stage.count**2)[:, None])
+    squares = centres.T @ (centres * stage.strata.sum(coefficient * stage.count**2)[:, None])
     products = matrix.T * cells.sum(coefficient * values**2) @ matrix
     return np.asarray(products - mixed - mixed.T + squares)

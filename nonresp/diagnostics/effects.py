@@ -22,7 +22,7 @@ class MainEffects(NamedTuple):
     @classmethod
     def of(cls, cells: Groups, weights: Floats, factors: Sequence[Groups]) -> "MainEffects":
         """`cells` cross the factors, and `weights` are by cell."""
-        levels = [Groups.whole(cells.size), *(own.take(cells.example) for own in factors)]
+        levels = [Groups.whole(cells.size), *(own.take(cells.example_row) for own in factors)]
         indicators = sparse.hstack([own.indicator.T for own in levels], format="csr")
         occupied, weighted = gram(indicators, np.column_stack([weights > 0, weights]))
         factor = np.repeat(np.arange(len(levels)), [own.size for own in levels])

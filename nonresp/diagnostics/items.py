@@ -18,7 +18,7 @@ def _blank(estimator: Estimator, name: str) -> Mask:
 
 def item_rates(estimator: Estimator, items: Sequence[str]) -> pd.DataFrame:
     sample, rows = estimator.sample, []
-    count, base = sample.responding_count, sample.base * sample.responded
+    count, base = sample.responding_count, sample.base_weights * sample.responded
     for name in items:
         blank, unanswered = _blank(estimator, name), sample.unanswered(name)
         left = sample.columns.gaps(name, sample.responded) & unanswered
@@ -36,7 +36,7 @@ def item_patterns(estimator: Estimator, items: Sequence[str]) -> pd.DataFrame:
     sample = estimator.sample
     blanks = {name: _blank(estimator, name) for name in items}
     patterns = Groups.whole(len(sample)).cross(*(Groups(each * 1, 2) for each in blanks.values()))
-    table = pd.DataFrame({name: blank[patterns.example] for name, blank in blanks.items()})
+    table = pd.DataFrame({name: blank[patterns.example_row] for name, blank in blanks.items()})
     table.insert(len(blanks), "respondents", patterns.sum(sample.responding_count), True)
     counts = table.iloc[:, -1].to_numpy()
     order = np.argsort(-counts, kind="stable")

@@ -15,7 +15,7 @@ def response_rates(
     if e is not None and not (isinstance(e, int | float) and 0 <= e <= 1):
         raise InputError(f"e is a share, and must lie between 0 and 1, but is {e}.")
     tables = []
-    for basis, size in (("unweighted", sample.count), ("weighted", sample.base)):
+    for basis, size in (("unweighted", sample.count), ("weighted", sample.base_weights)):
         answered, refused, ineligible, unknown = (
             groups.sum(size * (sample.disposition == kind)) for kind in list(Disposition)[:4]
         )

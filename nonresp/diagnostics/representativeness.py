@@ -44,10 +44,10 @@ def representativeness(chain: Chain, covariates: Sequence[str]) -> Representativ
             " them."
         )
     cells = Groups.whole(len(rows)).cross(*factors)
-    factors = [factor.take(cells.example) for factor in factors]
+    factors = [factor.take(cells.example_row) for factor in factors]
     dummies = [np.eye(factor.size)[factor.codes] for factor in factors]
     design = np.hstack([np.ones((cells.size, 1)), *dummies])
-    weights = chain.full_weights[rows] / chain.full_weights[rows].sum()
+    weights = chain.weights_before_response[rows] / chain.weights_before_response[rows].sum()
     size, hits = cells.sum(weights), cells.sum(weights * sample.responded[rows])
     columns = list(range(design.shape[1]))
     model = ResponseModel.fit(design, columns, hits[:, None], size[:, None], 1.0, "logit", False)

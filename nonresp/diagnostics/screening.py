@@ -72,7 +72,10 @@ def screen(
     alone, jointly, fits = [], [], {}
     for request in statistics(estimator, outcomes, ["mean"], categorical=categorical):
         quantity = request.quantity
-        data = quantity.values, quantity.chain.sample.responding_count * quantity.domains.population
+        data = (
+            quantity.numerator,
+            quantity.chain.sample.responding_count * quantity.domains.population,
+        )
         fits[request.outcome] = data
         announce(f"Testing '{request.outcome}' against the covariates")
         for name, levels in groups.items():

@@ -122,7 +122,7 @@ def _moments(
 
     total: Floats
     square: Floats
-    strata, total, square, free = stage.parents, parts, parts * model.part, model.free
+    strata, total, square, free = stage.strata, parts, parts * model.part, model.free
     if clusters := stage.clusters:
         strata, total, square = strata.take(clusters.codes), clusters.sum(parts), squared(clusters)
         # A cluster that holds most of a level sets that level's mean, however small the level.
@@ -131,7 +131,7 @@ def _moments(
         free = 1 - np.maximum(leverage(clusters), divide(clusters.sum(parts * share), total))
     # Centring within a stratum costs only as much as the model has not already taken.
     inflation, unexplained = stage.coefficient * stage.count, 1 - leverage(strata)
-    kept = np.maximum(inflation * free - (inflation - 1) * unexplained[stage.parents.codes], 0)
+    kept = np.maximum(inflation * free - (inflation - 1) * unexplained[stage.strata.codes], 0)
     expected = max(float(total @ kept), NEGLIGIBLE**2)
-    pairs = divide(squared(strata) - stage.parents.sum(square), (stage.drawn - 1) ** 2).sum()
+    pairs = divide(squared(strata) - stage.strata.sum(square), (stage.sample_size - 1) ** 2).sum()
     return expected, float(square @ kept + pairs * expected / k) / expected**2

@@ -94,7 +94,9 @@ def stopped_early(sample: Sample, groups: Groups, order: list[int]) -> Iterator[
 
 def reached(chain: Chain, waves: Groups) -> Floats:
     """The weighted response rate before the first wave, and after each."""
-    place = next(place for place, link in enumerate(chain.links) if link is chain.answering)
+    place = next(
+        place for place, link in enumerate(chain.fitted_steps) if link is chain.response_step
+    )
     weights = chain.weights_after(place) * chain.sample.rows(CONTACTED)
     return np.r_[0, waves.sum(weights * chain.answered).cumsum() / weights.sum()]
 
@@ -110,7 +112,7 @@ def trend(estimator: Estimator, outcome: str, waves: Groups, weighting: Chain) -
     weights = np.abs(chain.weights) * estimator.population(outcome)
     count = sample.count * (weights > 0)
     classes = {tuple(step.class_columns): None for step in weighting.steps}
-    others = {name for link in weighting.links for name in link.adjustment.covariates}
+    others = {name for link in weighting.fitted_steps for name in link.adjustment.covariates}
     held = [sample.columns.groups(by) for by in classes or [()]]
     held += [covariate_groups(sample, name) for name in sorted(others.difference(*classes))]
     late, residual = (rates[1:] + rates[:-1])[waves.codes] / 2, values.astype(float)

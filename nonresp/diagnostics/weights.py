@@ -11,7 +11,7 @@ def weight_summary(chain: Chain) -> pd.DataFrame:
     rows = chain.sample.responded
     count, earlier = chain.sample.count[rows], None
     summary = []
-    titles = ["Base weights", *(link.adjustment.title for link in chain.links)]
+    titles = ["Base weights", *(link.adjustment.title for link in chain.fitted_steps)]
     for place, title in enumerate(titles):
         weights = chain.weights_after(place)[rows] / count
         factors = np.full(1, np.nan) if earlier is None else divide(weights, earlier, 1.0)

@@ -119,7 +119,7 @@ def _as_spsurvey(
     if request.quantile is not None:
         estimate, se, limits = request.quantile.woodruff(se, df, confidence)
     elif request.binary:
-        limits = limits.clip(0, np.inf if quantity.base is None else 1)
+        limits = limits.clip(0, np.inf if quantity.denominator is None else 1)
     shape = _shape(request, "symmetric", local=False)
     return rows_of(request, weighting, estimate, np.array([se, *limits, df, *shape]))
 
@@ -131,7 +131,9 @@ def _shape(request: Request, interval: Interval, local: bool) -> Floats:
     is_amount = not (request.binary or request.quantile) and quantity.contrast is None
     if interval == "skewed" and is_amount:
         shape[0] = Moments.of(quantity, local).cubes
-        if quantity.values.min() >= 0 and (quantity.base is None or quantity.base.min() >= 0):
+        if quantity.numerator.min() >= 0 and (
+            quantity.denominator is None or quantity.denominator.min() >= 0
+        ):
             shape[1] = 0
     return shape
 
@@ -190,7 +192,7 @@ def _widened(quantity: Quantity, se: Floats, limits: Floats, confidence: float) 
     exposed = certain | bool(quantity.chain.sample.subsample)
     if not exposed.any():
         return limits
-    size, is_total = quantity.domains.sum(quantity.chain.weights), quantity.base is None
+    size, is_total = quantity.domains.sum(quantity.chain.weights), quantity.denominator is None
     exposed &= (limits[0] > 0) & (limits[1] < (size if is_total else 1))
     unseen = Respondents.of(quantity).unseen(quantity, confidence) * exposed
     if (unseen * quantity.domains.described).any():
@@ -245,7 +247,7 @@ def _supported(request: Request, shown: Mask) -> tuple[Mask, Mask]:
     undefined = quantity.undefined & ~none
     copied = request.copied & ~(none | one)
     # A ratio's residuals sum to 0 within its only cluster, which would pass for perfect precision.
-    one_cluster = answered.in_one_cluster & ~one & (quantity.base is not None)
+    one_cluster = answered.in_one_cluster & ~one & (quantity.denominator is not None)
     for chosen, problem in (
         (none, "There is no respondent in {}, so the estimates there are empty."),
         (one, "There is only one respondent in {}, so the standard errors there are empty."),

@@ -30,7 +30,7 @@ class Study:
     """
 
     frame: pd.DataFrame
-    returned: Sample
+    as_received: Sample
     """The checked rows as they came, before any imputation or step."""
     imputations: tuple[Impute, ...] = ()
     steps: tuple[Step, ...] = ()
@@ -54,7 +54,7 @@ class Study:
     @cached_property
     def adjusted(self) -> Estimator:
         """Gain any follow-up's respondents, impute, and then prepare the other steps."""
-        sample = self.returned
+        sample = self.as_received
         for step in self.steps:
             sample = step.recruit(sample)
         if not self.imputations:
@@ -72,7 +72,7 @@ class Study:
         """The first phase's respondents, as a random subsample."""
         if not self.is_adjusted:
             return self.adjusted
-        sample = replace(self.returned, followed_up=self.adjusted.sample.followed_up)
+        sample = replace(self.as_received, followed_up=self.adjusted.sample.followed_up)
         return Estimator(sample, ()).without_steps(self.adjusted.completion)
 
     @property
@@ -87,7 +87,7 @@ class Study:
     def on_frame(self, weights: Floats) -> Floats:
         """Rows' weights as those of single units, with 0 for rows that stand for none."""
         placed = np.zeros((len(self.frame), *weights.shape[1:]))
-        placed[self.returned.present] = (weights.T / self.returned.count).T
+        placed[self.as_received.present] = (weights.T / self.as_received.count).T
         return placed
 
     def estimates(self, wanted: Estimands, inference: Inference) -> pd.DataFrame:

@@ -22,7 +22,7 @@ def unseen_reach(
     doubted = ((se == 0) | (quantity.estimate == 0)) & quantity.domains.described
     if not (doubted := doubted & (answered.respondents > 1) & ~quantity.undefined).any():
         return reach
-    values, weights = quantity.values[answered.rows], np.abs(quantity.chain.weights)
+    values, weights = quantity.numerator[answered.rows], np.abs(quantity.chain.weights)
     least, most = answered.domains.least(values), -answered.domains.least(-values)
     # An outcome that varies in no domain is a fact about the domains, such as their area.
     doubted &= (least == most) & (least < most).any() & ~_by_definition(quantity, column)

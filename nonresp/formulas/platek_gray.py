@@ -30,13 +30,13 @@ def implicit_values(adjusted: Survey, outcome: str) -> "pd.Series[float]":
     """
     chain, (values,) = adjusted.study.adjusted.answers(outcome, imputed=True)
     values = values * adjusted.study.adjusted.population(outcome)
-    link, sample = chain.answering, chain.sample
+    link, sample = chain.response_step, chain.sample
     if not isinstance(link.adjustment, ClassAdjustment):
         raise InputError("Implicit values are defined for a survey adjusted by classes.")
-    classes, before = link.adjustment.cells, chain.full_weights
+    classes, before = link.adjustment.cells, chain.weights_before_response
     missing = sample.rows(ELIGIBLE - RESPONDENTS)
     gained = classes.sum((link.weights - before) * values)
-    size = sample.count if link.adjustment.reads[0].source == "counts" else before
+    size = sample.count if link.adjustment.required_sums[0].source == "counts" else before
     shares = divide(gained, classes.sum(size * missing))[classes.codes] * size
     implicit = np.full(len(adjusted.study.frame.index), np.nan)
     implicit[sample.present] = np.where(missing, divide(shares, before), np.nan)
@@ -62,7 +62,7 @@ def factor_distribution(factors: Survey | ArrayLike, threshold: float = 1.05) ->
     7    1.7    1.8      1   0.25      True
     """
     if isinstance(factors, Survey):
-        link, sample = factors.study.chain.answering, factors.study.adjusted.sample
+        link, sample = factors.study.chain.response_step, factors.study.adjusted.sample
         factors = link.factor[link.adjustment.cells.sum(sample.responded) > 0, 0]
     values = np.ravel(np.asarray(factors, dtype=float)).round(10)
     if not (1 < threshold < np.inf and values.size and np.isfinite(values).all()):
@@ -110,7 +110,7 @@ def error_components(
             raise InputError("The components are for the whole population, not a part of it.")
         if sample.has(Disposition.UNKNOWN) or sample.subsample:
             raise InputError("The components need known eligibility, and no follow-up.")
-        eligible, base = sample.rows(ELIGIBLE), sample.base
+        eligible, base = sample.rows(ELIGIBLE), sample.base_weights
         true = sample.columns.complete_numbers(truth, eligible, "the breakdown")
         said = sample.columns.complete_numbers(reported or truth, eligible, "the breakdown")
         said = np.where(sample.responded & ~sample.unanswered(outcome), used, said)

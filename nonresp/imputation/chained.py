@@ -41,7 +41,7 @@ class _State:
     @property
     def fill(self) -> Fill:
         task = self.task
-        donors = ClassModel.of_means(task.classes, task.sample.base * task.donors)
+        donors = ClassModel.of_means(task.classes, task.sample.base_weights * task.donors)
         return Fill(task.options, task.column, task.recipients, donors, as_amounts=self.as_amounts)
 
     @cached_property

@@ -100,7 +100,7 @@ class Completion:
             donors = classes.sum(self.sample.count * fill.model.donors)
             if (donors == 1).any():
                 cells = domains.cross(classes)
-                home, own = domains.take(cells.example), classes.codes[cells.example]
+                home, own = domains.take(cells.example_row), classes.codes[cells.example_row]
                 imputed = cells.sum(count * fill.rows) > 0
                 observed = cells.sum(count * ~self.imputed_rows[column])
                 answers = home.sum(np.maximum(imputed * donors[own], observed))

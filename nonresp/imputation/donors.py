@@ -84,7 +84,7 @@ def _chances(task: Task, groups: Groups, places: Floats) -> tuple[Floats, Floats
         return task.weights, places
     if task.replicate and task.real and task.real.model:
         real = task.real.model.weights
-        return task.weights * np.where(real > 0, divide(real, task.sample.base), 1), places
+        return task.weights * np.where(real > 0, divide(real, task.sample.base_weights), 1), places
     most, wanted = task.donors * float(task.options.limit), groups.sum(task.recipients)
     uses = capped(groups, task.weights, most, wanted)
     scale = divide(groups.sum(task.weights), wanted)[groups.codes]
@@ -126,7 +126,7 @@ def distinct(points: Floats) -> tuple[Groups, Floats]:
     """The points grouped by position, in sorted order, and those positions."""
     parts = [pd.factorize(column, sort=True) for column in points.T]
     sites = Groups.whole(len(points)).cross(*(Groups(codes, len(found)) for codes, found in parts))
-    return sites, points[sites.example]
+    return sites, points[sites.example_row]
 
 
 def _assign(points: Floats, sites: Floats, room: Floats) -> Integers:

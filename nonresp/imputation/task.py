@@ -172,7 +172,7 @@ class Task:
     def weights(self) -> Floats:
         """The donors' design weights; 0 for other rows."""
         subsample, replicate = self.sample.subsample, self.replicate
-        weights = self.sample.base * self.donors
+        weights = self.sample.base_weights * self.donors
         if "phase" in self.classes.labels and subsample:
             weights *= subsample.layout.weight
         if self.options.is_multiple:

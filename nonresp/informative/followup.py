@@ -30,12 +30,12 @@ from nonresp.sampling.status import (
     classify,
     too_few_items,
 )
-from nonresp.weighting.base import Adjustment, Failures, Read, Setting, Step, table_of
+from nonresp.weighting.base import Adjustment, CellSum, Failures, Step, StepInput, table_of
 from nonresp.weighting.classes import ClassAdjustment
 from nonresp.weighting.kinds import ResponseStep, Scaling, reachable
 
-PURSUED = CONTACTED | {Disposition.SCREENED_OUT}
-RESOLVED = RESPONDENTS | {Disposition.SCREENED_OUT}
+PURSUED = CONTACTED | {Disposition.FOUND_INELIGIBLE}
+RESOLVED = RESPONDENTS | {Disposition.FOUND_INELIGIBLE}
 PHASES = ["Answered at first", "Followed up"]
 
 
@@ -112,8 +112,8 @@ class Followup(Step):
             sample, pool, chosen = self._by_status(sample, self.status)
         else:
             pool, chosen = self._last_wave(sample)
-        disposition = np.where(pool & ~chosen, Disposition.SKIPPED, sample.disposition)
-        disposition[chosen & (disposition == Disposition.INELIGIBLE)] = Disposition.SCREENED_OUT
+        disposition = np.where(pool & ~chosen, Disposition.NOT_FOLLOWED_UP, sample.disposition)
+        disposition[chosen & (disposition == Disposition.INELIGIBLE)] = Disposition.FOUND_INELIGIBLE
         with prefixed("In the follow-up's design"):
             layout = self._layout(sample, sample.columns, pool, np.flatnonzero(chosen))
         return replace(
@@ -232,7 +232,7 @@ def _pool_sizes(design: Design, columns: Columns, strata: Groups, units: Floats)
         remedy = "Give every nonrespondent its cluster, or name the population or weights."
         require_labels(labels, units > 0, remedy)
         clusters = parents.cross(labels)
-        sizes.append(parents.take(clusters.example).sum(clusters.sum(units) > 0)[parents.codes])
+        sizes.append(parents.take(clusters.example_row).sum(clusters.sum(units) > 0)[parents.codes])
         parents = clusters
     return [*sizes, parents.sum(units)[parents.codes]]
 
@@ -256,8 +256,8 @@ def by_phase(sample: Sample, groups: Groups) -> Groups:
 
 
 class _Subsampling(ResponseStep):
-    def bind(self, setting: Setting) -> Adjustment:
-        return SubsampleAdjustment(setting.sample)
+    def bind(self, step_input: StepInput) -> Adjustment:
+        return SubsampleAdjustment(step_input.sample)
 
 
 class SubsampleAdjustment(Scaling):
@@ -266,7 +266,7 @@ class SubsampleAdjustment(Scaling):
         "The subsampled nonrespondents were weighted by the subsample's design, and scaled to the"
         " weight of all nonrespondents in their stratum."
     )
-    reads = Read("weights", ELIGIBLE), Read("weights", PURSUED)
+    required_sums = CellSum("weights", ELIGIBLE), CellSum("weights", PURSUED)
     keeps = PURSUED
 
     def __init__(self, sample: Sample) -> None:
@@ -274,16 +274,20 @@ class SubsampleAdjustment(Scaling):
         self.sample, layout = sample, sample.subsample.layout
         self.strata = by_phase(sample, layout.strata)
         self.cells = self.strata.cross(Groups.distinct(layout.weight))
-        self.within = self.strata.take(self.cells.example)
-        self.expansion = layout.weight[self.cells.example, None]
+        self.within = self.strata.take(self.cells.example_row)
+        self.expansion = layout.weight[self.cells.example_row, None]
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
         wanted, held = self.within.sum(sums[0]), self.within.sum(sums[1] * self.expansion)
         wanted = reachable(wanted, held, failures, "a stratum of the follow-up")
         return self.expansion * divide(wanted, held)[self.within.codes]
 
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
-        by_weight = divide(self.within.sum(pull), self.within.sum(sums[0]))[self.within.codes]
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> list[Floats]:
+        by_weight = divide(self.within.sum(log_factor_gradient), self.within.sum(sums[0]))[
+            self.within.codes
+        ]
         return [by_weight, -by_weight * factor]
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
@@ -299,8 +303,8 @@ class SubsampleAdjustment(Scaling):
 class _FollowupClasses(Step):
     by: Names
 
-    def bind(self, setting: Setting) -> Adjustment:
-        sample = setting.sample
+    def bind(self, step_input: StepInput) -> Adjustment:
+        sample = step_input.sample
         named, eligible = sample.columns.groups(self.by), sample.rows(ELIGIBLE)
         require_labels(named, eligible, "The follow-up's classes need it for every eligible unit.")
         classes = by_phase(sample, named)
@@ -319,7 +323,7 @@ class FollowupAdjustment(ClassAdjustment):
 
     def __init__(self, classes: Groups, sample: Sample, covariates: list[str]) -> None:
         super().__init__(classes, sample, weighted=True)
-        self.reads = Read("sample", ELIGIBLE), Read("weights", RESOLVED)
+        self.required_sums = CellSum("sample", ELIGIBLE), CellSum("weights", RESOLVED)
         self.covariates = covariates
         self.description = (
             "Those who answered the follow-up, or proved ineligible in it, took the weight of all"

@@ -76,14 +76,14 @@ def log_odds(
     from scipy.optimize import brentq  # loads slowly
 
     chain, (values,) = estimator.answers(outcome)
-    sample, answering = chain.sample, chain.answering
+    sample, answering = chain.sample, chain.response_step
     assert sample.subsample is not None and answering.adjustment.classes is not None  # noqa: PT018
     pool = sample.subsample.pool
     classes = sample.columns.groups(by)
     require_labels(classes, sample.rows(ELIGIBLE), "The tilt's classes need it in the source too.")
     require_variation(outcome, values[sample.responded], "the follow-up survey", score)
 
-    weights = (chain.item_links or [answering])[-1].weights
+    weights = (chain.item_steps or [answering])[-1].weights
     if inside is True and sample.narrowing([outcome]):
         raise needs_otherwise(outcome)
     scale = Scale(score, outcome, sample, sample.answered_at_first)
@@ -104,7 +104,7 @@ def log_odds(
     drawn_in = primary or sample.subsample.layout.stages[0].clusters
     followed = np.flatnonzero(sample.responded & pool & inside)
     second = phase(followed, answering.adjustment.classes, drawn_in)
-    mix = classes.sum(chain.full_weights * pool)
+    mix = classes.sum(chain.weights_before_response * pool)
     empty = (mix > 0) & (first.classes.sum() == 0)
     if empty.any():
         raise InputError(

@@ -54,7 +54,7 @@ def plan_followup(
     residual = (values - np.average(values, weights=chain.weights)) * sample.responded
     squares = residual**2 * respondents / (respondents - 1)
     now = tabulate([request], "unadjusted", Inference(confidence)).se.iloc[0] ** 2
-    from_response = (chain.weights * (chain.weights - sample.base) / count) @ squares
+    from_response = (chain.weights * (chain.weights - sample.base_weights) / count) @ squares
     complete = max(now - from_response, 0.0)
     squared_weight = (sample.layout.weight**2 * count) @ missing
     spread = np.average(squares, weights=chain.weights) * pool * squared_weight

@@ -22,7 +22,7 @@ class Scale:
         imputed = sample.imputed_rows.get(sample.columns.split(outcome)[0])
         rows = rows if imputed is None or imputed[rows].all() else rows & ~imputed
         self.values = sample.columns.numbers(outcome, rows)[rows]
-        self.weights = sample.base[rows] / sample.base[rows].sum()
+        self.weights = sample.base_weights[rows] / sample.base_weights[rows].sum()
         self.score: Score = "any" if score == "rank" and is_binary(self.values) else score
 
     def __call__(self, y: Floats) -> Floats:

@@ -174,7 +174,7 @@ class Sensitivity:
             if narrowed:
                 # Those not asked have no value, so they take the mean, which tilts them least.
                 weights = chain.weights * quantity.domains.population
-                scores = self._scale(quantity.values)
+                scores = self._scale(quantity.numerator)
                 mean = np.average(scores, weights=weights)
                 asked = estimator.sample.route(self.outcome).asked
                 columns = columns.replaced(self.outcome, np.where(asked, scores, mean))
@@ -264,14 +264,16 @@ class Sensitivity:
                 f"'{self.outcome}' lies outside its limits, {least:g} to {most:g}, in"
                 f" {plural(outside, 'row')}."
             )
-        weights = sample.base
+        weights = sample.base_weights
         if sample.subsample:
-            link = self._chain.links[self._chain.full_position]
+            link = self._chain.fitted_steps[self._chain.steps_before_response]
             weights = weights * link.row_factor()
         silent = sample.rows(CONTACTED) & ~sample.responded
         known, missing = weights @ answered, weights @ (silent & population.asked)
         # Units of unknown eligibility, or that may be in the population, may all count, or none.
-        unknown = sample.base @ ((sample.disposition == Disposition.UNKNOWN) & ~population.skipped)
+        unknown = sample.base_weights @ (
+            (sample.disposition == Disposition.UNKNOWN) & ~population.skipped
+        )
         unknown += weights @ (sample.rows(CONTACTED) & population.unknown)
         extremes = [
             (weights @ values + gap * value) / (known + gap if self.statistic == "mean" else 1)

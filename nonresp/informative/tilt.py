@@ -18,7 +18,15 @@ from nonresp.sampling.columns import require_labels
 from nonresp.sampling.groups import Floats, Groups, divide
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import CONTACTED, EVERYONE, KNOWN, RESPONDENTS, Disposition
-from nonresp.weighting.base import PERTURBATION, Adjustment, Failures, Read, Setting, Step, table_of
+from nonresp.weighting.base import (
+    PERTURBATION,
+    Adjustment,
+    CellSum,
+    Failures,
+    Step,
+    StepInput,
+    table_of,
+)
 from nonresp.weighting.classes import Classes
 
 MOST_GAIN, MOST_PULL = 4, 0.5
@@ -153,15 +161,15 @@ class TiltAt(Step):
     def parts(self, after_response: bool) -> Sequence[Step]:
         return [Classes(self.by), self] if self.with_classes and not after_response else [self]
 
-    def bind(self, setting: Setting) -> Adjustment:
-        sample = setting.sample
+    def bind(self, step_input: StepInput) -> Adjustment:
+        sample = step_input.sample
         if self.by:
             classes = sample.columns.groups(self.by)
             remedy = "The tilt's classes need it for every eligible unit."
             require_labels(classes, sample.rows(CONTACTED), remedy)
             classes = by_phase(sample, classes) if sample.subsample else classes
         else:
-            classes = setting.classes or Groups.whole(len(sample))
+            classes = step_input.classes or Groups.whole(len(sample))
             # Nonrespondents need no label for calibration, but here their class decides the shift.
             unlabelled = classes.blank()[classes.codes] & sample.rows(CONTACTED)
             if unlabelled.any() and not (unlabelled & sample.responded).any():
@@ -176,7 +184,7 @@ class TiltAt(Step):
             )
         tilting = Tilting(self, classes, values, sample)
         if not tilting.scale.is_bounded:
-            tilting.check_crowding(setting)
+            tilting.check_crowding(step_input)
         return tilting
 
 
@@ -194,18 +202,22 @@ class Tilting(Adjustment):
         withheld = np.zeros(len(sample), dtype=bool) if sample.withheld is None else sample.withheld
         # Units that did not answer share a cell with some respondent, whose tilt then serves.
         answered = np.flatnonzero(sample.responded)
-        stand_in = values[answered[classes.take(answered).example]]
+        stand_in = values[answered[classes.take(answered).example_row]]
         values = np.where(sample.responded, values, stand_in[classes.codes])
         self.cells = classes.cross(Groups.distinct(values), Groups(withheld.astype(np.intp), 2))
-        self.within = classes.take(self.cells.example)
-        self.withheld = withheld[self.cells.example, None]
-        self.y = values[self.cells.example]
+        self.within = classes.take(self.cells.example_row)
+        self.withheld = withheld[self.cells.example_row, None]
+        self.y = values[self.cells.example_row]
         self.scale = step.scale_in(sample)
         self.tilt = tilt_of(step.odds.gamma, self.scale(self.y), self.within)[:, None]
-        self.reads = Read("weights", RESPONDENTS), Read("base", RESOLVED), Read("base", PURSUED)
+        self.required_sums = (
+            CellSum("weights", RESPONDENTS),
+            CellSum("base", RESOLVED),
+            CellSum("base", PURSUED),
+        )
         # Under a follow-up, units of unknown eligibility have been shared between its phases.
         if sample.has(Disposition.UNKNOWN) and not sample.subsample:
-            self.reads += Read("base", KNOWN), Read("base", EVERYONE)
+            self.required_sums += CellSum("base", KNOWN), CellSum("base", EVERYONE)
         gamma, se = step.odds
         origin = (
             f", as the source's follow-up estimates (γ = {gamma:.3g}, SE {se:.3g})" if se else ""
@@ -224,11 +236,11 @@ class Tilting(Adjustment):
         per = "" if self.scale.is_bounded else f" per standard deviation ({self.scale.unit:.3g})"
         return f"the odds ratio{per} to have drifted by a factor of {self.step.drift:g} either way"
 
-    def check_crowding(self, setting: Setting) -> None:
+    def check_crowding(self, step_input: StepInput) -> None:
         """Warn if the nonrespondents' weight goes to a few units, or one unit moves their mean."""
-        inputs = [setting.values(read) for read in self.reads]
+        inputs = [step_input.values(read) for read in self.required_sums]
         mean, own, _ = self._by_class([self.cells.sum(each)[:, None] for each in inputs])
-        cells, count = self.cells.codes, setting.sample.count
+        cells, count = self.cells.codes, step_input.sample.count
         classes = self.within.codes[cells]
         missing = np.abs(inputs[0] * (1 - own[classes, 0]))
         if not missing.any():
@@ -238,9 +250,9 @@ class Tilting(Adjustment):
         tilted = plain * np.abs(self.tilt[cells, 0] / mean[classes, 0])
         before, after = 1 / (count @ plain**2), 1 / (count @ tilted**2)
         distance = np.abs(self.y[cells] - (count * plain) @ self.y[cells]) / self.scale.unit
-        pull = (tilted - plain) * distance * (tilted > MOST_GAIN * plain)
-        if after < min(FEW_CARRIERS, before / MOST_FALL) or pull.max() > MOST_PULL:
-            top = pull.argmax() if pull.any() else tilted.argmax()
+        log_factor_gradient = (tilted - plain) * distance * (tilted > MOST_GAIN * plain)
+        if after < min(FEW_CARRIERS, before / MOST_FALL) or log_factor_gradient.max() > MOST_PULL:
+            top = log_factor_gradient.argmax() if log_factor_gradient.any() else tilted.argmax()
             WeightingWarning.warn(
                 "The tilt gives the nonrespondents' weight to a few extreme values of"
                 f" '{self.step.outcome}': one respondent takes {tilted[top]:.0%} of it, against"
@@ -263,10 +275,12 @@ class Tilting(Adjustment):
         codes = self.within.codes
         return own[codes] + (1 - own[codes]) * self.tilt / mean[codes]
 
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> list[Floats]:
         within, codes = self.within, self.within.codes
         mean, own, terms = self._by_class(sums)
-        by_factor, ratio = pull / factor, self.tilt / mean[codes]
+        by_factor, ratio = log_factor_gradient / factor, self.tilt / mean[codes]
         by_log_mean = -(1 - own) * within.sum(by_factor * ratio)
         by_log_own = own * within.sum(by_factor * (1 - ratio))
         by_terms = [(-1) ** n * divide(by_log_own, term)[codes] for n, term in enumerate(terms)]

@@ -129,9 +129,11 @@ def assumption(analysis: LoadedAnalysis) -> str:
 
 
 def _about_nonrespondents(chain: Chain, labels: Labels) -> str:
-    covariates = dict.fromkeys(name for link in chain.links for name in link.adjustment.covariates)
+    covariates = dict.fromkeys(
+        name for link in chain.fitted_steps for name in link.adjustment.covariates
+    )
     same = f" with the same {labels.names(covariates)}" if covariates else ""
-    for link in chain.links:
+    for link in chain.fitted_steps:
         if isinstance(link.adjustment, Tilting):
             step = link.adjustment.step
             phrase = labels.within(link.adjustment.phrase, [step.outcome])

@@ -82,13 +82,13 @@ def waves(section: Section, context: Context) -> None:
     study, estimates, options = context.study, context.estimates, context.options
     if not options.waves:
         return
-    groups, order = options.waves.groups(study.returned)
+    groups, order = options.waves.groups(study.as_received)
     outcomes = list(dict.fromkeys(estimates.outcome[estimates.statistic == "total"]))
     if len(order) < 2 or not outcomes:
         section.say("Waves are not compared, since that takes two of them, and an outcome.")
         return
     names = [groups.names[code] for code in order]
-    samples = dict(zip(names, stopped_early(study.returned, groups, order), strict=True))
+    samples = dict(zip(names, stopped_early(study.as_received, groups, order), strict=True))
     for place, outcome in enumerate(outcomes[: tables.MOST_EXAMINED], 1):
         # What these hypothetical surveys warn of is not true of the real one.
         with collected_warnings():
@@ -104,7 +104,7 @@ def _by_wave(
     """The finding and the table. `samples` are as they stood after each wave."""
     study, confidence = context.study, context.options.confidence
     name = context.labels.name(outcome)
-    names, whole = list(samples), Groups.whole(len(study.returned))
+    names, whole = list(samples), Groups.whole(len(study.as_received))
     reached = [response_rates(each, whole, None, False).RR1.iloc[1] for each in samples.values()]
     by_wave = partial(statistics, outcomes=[outcome], wanted=["mean"], crossings=[[column]])
     # As in the unadjusted estimate, deduced values count and imputed ones do not.
@@ -112,7 +112,7 @@ def _by_wave(
     means = observed(by_wave).set_index("level").reindex(names).fillna({"n": 0})
     waves = [context.labels.level(column, own) for own in names]
     shown = {"Wave": waves, "Answers": means.n, "Response so far": (reached, percent)}
-    if study.sample.fielded:
+    if study.sample.unweighted_full_sample:
         del shown["Response so far"]
     if not means.n.iloc[[0, -1]].all():
         return f"The first or last wave has no answer to {name}.", shown
@@ -137,7 +137,7 @@ def _by_wave(
 def _adjusted_mean(study: Study, sample: Sample, outcome: str) -> float:
     """NaN if the steps cannot run on so few respondents."""
     try:
-        draws = replace(study, returned=sample).adjusted.draws
+        draws = replace(study, as_received=sample).adjusted.draws
         means = [next(statistics(draw, [outcome], ["mean"])).quantity.estimate[0] for draw in draws]
         return float(np.mean(means))
     except InputError:

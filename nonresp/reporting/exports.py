@@ -31,8 +31,8 @@ def weights_table(analysis: LoadedAnalysis) -> pd.DataFrame:
         table[f"id_{name}" if name in _OWN_COLUMNS else name] = Columns(frame).series(name).array
     if sample.design.count:
         table["count"] = read_counts(sample.design, Columns(frame)).astype(int)
-    table["base_weight"] = adjusted.study.on_frame(before := sample.base)
-    for place, link in enumerate(adjusted.study.chain.links, 1):
+    table["base_weight"] = adjusted.study.on_frame(before := sample.base_weights)
+    for place, link in enumerate(adjusted.study.chain.fitted_steps, 1):
         factor = np.zeros(len(frame))
         factor[sample.present] = divide(link.weights, before)
         name = folder_name(link.adjustment.title.lower()).replace("-", "_")
@@ -45,7 +45,7 @@ def report_tables(analysis: LoadedAnalysis) -> Tables:
     tables = {"estimates.csv": analysis.estimates(), "weights.csv": weights_table(analysis)}
     if analysis.options.recipes or analysis.options.scores:
         tables["recipes.csv"] = analysis.comparison()
-    if has_extents(sample := analysis.study.returned):
+    if has_extents(sample := analysis.study.as_received):
         known = [by for by in analysis.options.domains if _known_for_all(sample.columns, by)]
         crossings = list(dict.fromkeys([(), *known]))
         tables["extents.csv"] = extents(sample, crossings, analysis.options.inference)

@@ -96,7 +96,7 @@ def _distributions(section: Section, context: Context, column: str, label: str) 
         for each in completions:
             levels = each.columns.groups([column]) if as_levels else None
             values = np.array(levels.names)[levels.codes] if levels else each.columns.parsed(column)
-            parts.append(pd.Series(first.sample.base[rows], values[rows]))
+            parts.append(pd.Series(first.sample.base_weights[rows], values[rows]))
         weights = pd.concat(parts).groupby(level=0).sum()
         return weights / weights.sum()
 

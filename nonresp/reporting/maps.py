@@ -66,7 +66,7 @@ class Grid:
 
     @cached_property
     def corners(self) -> Floats:
-        return np.floor(self.positions[self.cells.example] / self.side) * self.side
+        return np.floor(self.positions[self.cells.example_row] / self.side) * self.side
 
     @property
     def words(self) -> str:
@@ -105,8 +105,8 @@ def _mapped(context: Context) -> bool:
 def by_status(section: Section, context: Context) -> None:
     if not _mapped(context):
         return
-    sample = context.study.returned
-    sample = sample.fielded or sample
+    sample = context.study.as_received
+    sample = sample.unweighted_full_sample or sample
     grid, exact = Grid.of(sample), context.options.map == "points"
     caption = f"Where the {plural(sample.count.sum(), 'sampled unit')} lie, by status."
     if exact:
@@ -166,7 +166,7 @@ def of_outcomes(section: Section, context: Context) -> None:
         what = with_unit(name if exact else f"{request.statistic.capitalize()} of {name}", unit)
         weights = np.abs(quantity.chain.weights) * quantity.domains.population
         cells = Groups.each(len(weights)) if exact else grid.cells
-        means = divide(cells.sum(weights * quantity.values), cells.sum(weights))
+        means = divide(cells.sum(weights * quantity.numerator), cells.sum(weights))
         shown = cells.sum(weights > 0) >= (1 if exact else FEWEST_SHOWN)
         if not shown.any():
             section.say(f"No cell has the {FEWEST_SHOWN} answers to {name} that a map needs.")

@@ -89,7 +89,7 @@ def unit_tables(analysis: LoadedAnalysis, rows: pd.DataFrame) -> Iterator[UnitTa
 
 def _counts(analysis: LoadedAnalysis, by: Sequence[str]) -> tuple[str, pd.DataFrame]:
     sample = analysis.study.adjusted.sample
-    sample = sample.fielded or sample
+    sample = sample.unweighted_full_sample or sample
     groups, population = sample.columns.classes(by), sample.population(sample.columns)
     sampled = sample.count * ~population.skipped
     answered = sample.responding_count * population.asked

@@ -26,7 +26,7 @@ from nonresp.sampling.status import ASKED, ELIGIBLE
 def overall(section: Section, context: Context) -> None:
     survey = context.analysis.survey
     weighed, rates = survey.study.sample, survey.response_rates()
-    sample = weighed.fielded or weighed
+    sample = weighed.unweighted_full_sample or weighed
     counts, weighted = rates.to_dict("records")
     finding = (
         f"Of {plural(sample.count.sum(), 'unit')}, {sample.responding_count.sum():,.0f} responded"
@@ -35,9 +35,9 @@ def overall(section: Section, context: Context) -> None:
         finding += f" and {counts['ineligible']:,.0f} proved ineligible"
     rate, weighted_rate = percent(counts["RR1"]), percent(weighted["RR1"])
     finding += f". The response rate is {rate} unweighted"
-    finding += "." if weighed.fielded else f" and {weighted_rate} weighted."
+    finding += "." if weighed.unweighted_full_sample else f" and {weighted_rate} weighted."
     section.say(_design(weighed, context.labels), *map(str, context.analysis.matches))
-    if weighed.adjusted_elsewhere and not weighed.fielded:
+    if weighed.adjusted_elsewhere and not weighed.unweighted_full_sample:
         finding = "The data list no nonrespondent, so they do not show the survey's response rate."
     section.conclude("Response", finding)
     if weighed.adjusted_elsewhere:
@@ -112,7 +112,7 @@ def _design(sample: Sample, labels: Labels) -> str:
         features.append(f"{len(layout.replicated.scales):,} replicate weights ({method})")
     else:
         features.append(f"{'a' if corrected else 'no'} finite-population correction")
-    if certain := layout.stages[0].uneven and layout.count @ (layout.fraction == 1):
+    if certain := layout.stages[0].unequal_probabilities and layout.count @ (layout.fraction == 1):
         features.append(f"{plural(certain, 'unit')} taken with certainty")
     words = f"The design has {listing(features)}."
     if design.balanced:
@@ -130,7 +130,7 @@ def frame_variables(context: Context) -> list[str]:
         return []
     if listed or sample.is_complete:
         return list(listed)
-    used = [name for link in study.chain.links for name in link.adjustment.covariates]
+    used = [name for link in study.chain.fitted_steps for name in link.adjustment.covariates]
     named = [*sample.design.strata, *used]
     asked = sample.rows(ASKED)
     return [
@@ -144,16 +144,22 @@ def frame_variables(context: Context) -> list[str]:
 def by_covariate(section: Section, context: Context) -> None:
     sample, covariates = context.study.sample, frame_variables(context)
     caption = "Respondents against nonrespondents, who include units of unknown eligibility."
-    if fielded := sample.fielded:
-        sample = replace(fielded, layout=replace(fielded.layout, weight=np.ones(len(fielded))))
+    if unweighted_full_sample := sample.unweighted_full_sample:
+        sample = replace(
+            unweighted_full_sample,
+            layout=replace(
+                unweighted_full_sample.layout, weight=np.ones(len(unweighted_full_sample))
+            ),
+        )
         covariates = list(context.options.covariates)
     if not (parts := [_by_level(sample, name, context.labels) for name in covariates]):
         return
     rows = pd.concat(parts)
     rows["Variable"] = tables.first_of_each(rows.Variable)
-    caption += f" The shares and rates {'are unweighted' if fielded else 'use base weights'}."
+    basis = "are unweighted" if unweighted_full_sample else "use base weights"
+    caption += f" The shares and rates {basis}."
     section.table(rows, "response", caption, dict.fromkeys(rows.columns[4:], percent))
-    if fielded:
+    if unweighted_full_sample:
         return
     whole = context.adjusted.response_rates().RR1.iloc[1]
     drawn = [part for part in parts if len(part) <= figures.MOST_ROWS]
@@ -173,7 +179,7 @@ def by_covariate(section: Section, context: Context) -> None:
 def _by_level(sample: Sample, name: str, labels: Labels) -> pd.DataFrame:
     groups = covariate_groups(sample, name)
     silent = sample.rows(ASKED) & ~sample.responded
-    sizes = [groups.sum(sample.base * rows) for rows in (sample.responded, silent)]
+    sizes = [groups.sum(sample.base_weights * rows) for rows in (sample.responded, silent)]
     rows = {
         "Variable": name,
         "level": groups.names,
@@ -191,7 +197,7 @@ def _advice(screening: Screening, context: Context) -> str:
     """The recommendation, less what the weighting already does."""
     study, labels = context.study, context.labels
     columns, edits = study.adjusted.sample.columns, study.adjusted.sample.edits
-    read = [name for link in study.chain.links for name in link.adjustment.covariates]
+    read = [name for link in study.chain.fitted_steps for name in link.adjustment.covariates]
     read = [columns.name(name) for name in read if columns.has(name)]
     used = set(read).union(*(edits.origins(columns, name) for name in read))
     met = [name for name in screening.recommended if columns.name(name) in used]

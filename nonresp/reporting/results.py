@@ -99,7 +99,7 @@ def _shortfalls(section: Section, context: Context) -> None:
     if carried := [name for name in rows.outcome.unique() if _has_long_tail(study, name)]:
         reasons.append(f"a few units carry most of the variance of {context.labels.names(carried)}")
     first = study.chain.sample.layout.stages[0]
-    if len(rows) and first.clusters and 0 < (drawn := np.count_nonzero(first.share)) < FEW_CLUSTERS:
+    if len(rows) and first.clusters and 0 < (drawn := np.count_nonzero(first.fpc)) < FEW_CLUSTERS:
         reasons.append(f"only {plural(drawn, 'cluster')} were drawn")
     if reasons:
         words = f"The intervals may miss more often than they should, since {listing(reasons)}."

@@ -12,14 +12,20 @@ THRESHOLDS = {"OMB": (0.8, 0.7), "NCES": (0.85, 0.85)}
 
 def thresholds(section: Section, context: Context) -> None:
     survey, sample = context.analysis.survey, context.study.adjusted.sample
-    if not sample.status or (sample.adjusted_elsewhere and not sample.fielded):
+    if not sample.status or (sample.adjusted_elsewhere and not sample.unweighted_full_sample):
         section.say("The data do not show a response rate to hold against federal thresholds.")
         return
     # The standards count sufficient partial answers, and the eligible share of the unknown.
-    rates = survey.response_rates().filter(regex="^RR[34]").iloc[0 if sample.fielded else 1]
+    rates = (
+        survey.response_rates()
+        .filter(regex="^RR[34]")
+        .iloc[0 if sample.unweighted_full_sample else 1]
+    )
     found = context.adjusted.item_rates(context.items).dropna(subset="weighted_rate")
     unit, labels = rates.iloc[-1], list(map(context.labels.name, found.item))
-    own = np.r_[unit, found.rate if sample.fielded else found.weighted_rate].astype(float)
+    own = np.r_[unit, found.rate if sample.unweighted_full_sample else found.weighted_rate].astype(
+        float
+    )
     shown = {"Response": ["Unit", *labels], "Rate": (own, percent)}
     shown["Total item rate"] = np.r_[np.nan, unit * own[1:]], percent
     findings = []
@@ -34,7 +40,11 @@ def thresholds(section: Section, context: Context) -> None:
         items_words = f"its {for_items:.0%} for items is {f'missed by {short}' if short else 'met'}"
         findings.append(f"{words}; {items_words}." if labels else f"{words}.")
     section.conclude("Federal thresholds", " ".join(findings))
-    basis = "not weighted, for want of base weights" if sample.fielded else "base-weighted"
+    basis = (
+        "not weighted, for want of base weights"
+        if sample.unweighted_full_sample
+        else "base-weighted"
+    )
     section.say(
         f"The rates are {basis}. The unit rate is {rates.index[-1]}, before any follow-up, and a"
         " total item rate is that times the item's. Below a threshold, the standard asks for an"

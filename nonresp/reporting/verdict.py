@@ -45,7 +45,7 @@ def indications(context: Context, headline: Any) -> Iterator[Indication]:
         yield from late("follow-up", own, None)
         return
     if options.waves:
-        yield from late("waves", own, options.waves.numbered(study.returned))
+        yield from late("waves", own, options.waves.numbered(study.as_received))
     for other in options.other_years:
         yield from late("earlier", other.study.adjusted, None)
 

@@ -12,7 +12,7 @@ from nonresp.informative.tilt import Tilt
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import escape
 from nonresp.reporting.section import Context, Section
-from nonresp.weighting.chain import Link
+from nonresp.weighting.chain import FittedStep
 from nonresp.weighting.classes import ClassAdjustment
 
 FOR_PYTHON_ONLY = {"cells"}
@@ -23,7 +23,7 @@ LARGE_FACTOR = 2.0
 def steps(section: Section, context: Context) -> None:
     chain, labels = context.study.chain, context.labels
     tilted = [step.outcome for step in chain.steps if isinstance(step, Tilt)]
-    for place, link in enumerate(chain.links, 1):
+    for place, link in enumerate(chain.fitted_steps, 1):
         title, description, details = link.summary()
         section.add(f"### Step {place}: {escape(title.lower())}")
         if context.study.sample.adjusted_elsewhere and title == ClassAdjustment.title:
@@ -43,7 +43,7 @@ def steps(section: Section, context: Context) -> None:
                 section.add(tables.step_table(frame, f"step-{place}-{name}", caption))
 
 
-def _labelled(frame: pd.DataFrame, link: Link, labels: Labels) -> pd.DataFrame:
+def _labelled(frame: pd.DataFrame, link: FittedStep, labels: Labels) -> pd.DataFrame:
     if "margin" in frame:
         return labels.by_level(frame, "margin")
     first, adjustment = str(frame.columns[0]), link.adjustment
@@ -83,7 +83,10 @@ def spread(section: Section, context: Context) -> None:
         "Effective size": summary.effective_size,
     }
     section.table(shown, "weights", "The respondents' weights after each step.")
-    if isinstance(chain.answering.adjustment, ClassAdjustment) and not sample.adjusted_elsewhere:
+    if (
+        isinstance(chain.response_step.adjustment, ClassAdjustment)
+        and not sample.adjusted_elsewhere
+    ):
         bands = factor_distribution(adjusted, LARGE_FACTOR)
         if bands.cells.sum() > 1:
             section.say(
@@ -91,7 +94,10 @@ def spread(section: Section, context: Context) -> None:
                 f" {bands.cells @ bands.critical:,} of {bands.cells.sum():,} classes. In such a"
                 " class the respondents speak for at least as many others as themselves."
             )
-    factor, counts = (chain.weights / sample.base)[sample.responded], sample.count[sample.responded]
+    factor, counts = (
+        (chain.weights / sample.base_weights)[sample.responded],
+        sample.count[sample.responded],
+    )
     if np.ptp(factor) > 1e-9:
         span = f"{factor.min():.2f} to {factor.max():.2f}"
         finding = f"All steps together multiplied the base weights by {span}."

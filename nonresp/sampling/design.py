@@ -199,7 +199,7 @@ def lay_out(design: Design, columns: Columns, final: bool = False) -> Layout:
             labels = columns.groups([design.cluster[place]], exact=True)
             require_labels(labels, None, "Every sampled unit has a cluster: fill those cells.")
             units = parents.cross(labels)
-        drawn = parents.sum(count) if units is None else parents.take(units.example).sum()
+        drawn = parents.sum(count) if units is None else parents.take(units.example_row).sum()
         chance = None if place or census else _own_chance(design, named, units)
         sure = 0.0 if chance is None else parents.sum((chance == 1) * _per_unit(units, count))
         if census:
@@ -286,7 +286,7 @@ def _own_chance(design: Design, weight: Floats | None, units: Groups | None) -> 
 
 def _per_unit(units: Groups | None, count: Floats) -> Floats:
     """By row, how many of the stage's units it makes up."""
-    return count if units is None else np.isin(np.arange(len(count)), units.example) * 1.0
+    return count if units is None else np.isin(np.arange(len(count)), units.example_row) * 1.0
 
 
 def _certainty(strata: Groups, drawn: Floats, weight: Floats | None) -> Floats:
@@ -305,7 +305,7 @@ def _certainty(strata: Groups, drawn: Floats, weight: Floats | None) -> Floats:
 def _stage_weight(name: str, columns: Columns, parents: Groups) -> Floats:
     values = columns.numbers(name)
     _require(values >= 1, values, name, "weights of 1 or more")
-    weights = values[parents.example]
+    weights = values[parents.example_row]
     if (varies := parents.sum(~np.isclose(values, weights[parents.codes])) > 0).any():
         raise InputError(
             f"'{name}' has more than one value in {parents.where(varies)}, so it is not the"
@@ -327,7 +327,7 @@ def _population(
     if isinstance(given, str):
         values = columns.numbers(given)
         _require(values > 0, values, given, "a population size in every row")
-        sizes = values[parents.example]
+        sizes = values[parents.example_row]
         varies = parents.sum(values != sizes[parents.codes]) > 0
         if varies.any():
             raise InputError(

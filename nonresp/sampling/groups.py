@@ -60,7 +60,7 @@ class Groups:
         return [" / ".join(level) for level in self.levels]
 
     @cached_property
-    def example(self) -> Integers:
+    def example_row(self) -> Integers:
         """One row of each group, to look up what the group's rows have in common."""
         rows = np.zeros(self.size, dtype=np.intp)
         rows[self.codes] = np.arange(len(self.codes))

@@ -71,7 +71,7 @@ class Sample:
     """Those whose outcomes a follow-up obtained, even where they do not count as respondents."""
     imputed_rows: dict[str, Mask] = field(default_factory=dict)
     """By column, the rows whose value was imputed, other than by deduction."""
-    fielded: "Sample | None" = None
+    unweighted_full_sample: "Sample | None" = None
     """Where the weights are final, all the rows, with no weights. Only the others are here."""
     _masks: dict[Dispositions, Mask] = field(default_factory=dict, init=False)
     _tallies: WeakKeyDictionary[Groups, Floats] = field(
@@ -121,15 +121,24 @@ class Sample:
         if (kept := ~weightless_rows(design, columns, disposition, demoted)).all():
             return cls(columns, design, status, edits, lay_out(design, columns), *by_row, present)
         unknown = replace(lay_out(Design(count=design.count), columns), weight=kept * np.nan)
-        fielded = cls(columns, design, status, edits, unknown, *by_row, present)
+        unweighted_full_sample = cls(columns, design, status, edits, unknown, *by_row, present)
         columns, present = Columns(columns.frame[kept]), present.copy()
-        present[fielded.present] = kept
-        by_row = disposition[kept], fielded.partial[kept], demoted[kept]
+        present[unweighted_full_sample.present] = kept
+        by_row = disposition[kept], unweighted_full_sample.partial[kept], demoted[kept]
         layout = lay_out(design, columns, final=True)
-        return cls(columns, design, status, edits, layout, *by_row, present, fielded=fielded)
+        return cls(
+            columns,
+            design,
+            status,
+            edits,
+            layout,
+            *by_row,
+            present,
+            unweighted_full_sample=unweighted_full_sample,
+        )
 
     def require_base_weights(self, what: str) -> None:
-        if self.fielded:
+        if self.unweighted_full_sample:
             raise InputError(
                 f"{what} needs the nonrespondents' weights, but '{self.design.weight}' holds final"
                 " weights, adjusted elsewhere. Name the base weights in its place."
@@ -165,12 +174,12 @@ class Sample:
 
     @property
     def is_complete(self) -> bool:
-        return not self.rows(ASKED - RESPONDENTS - {Disposition.SCREENED_OUT}).any()
+        return not self.rows(ASKED - RESPONDENTS - {Disposition.FOUND_INELIGIBLE}).any()
 
     @property
     def adjusted_elsewhere(self) -> bool:
         """A file with replicate weights and no nonrespondent has nearly always left them out."""
-        return bool(self.fielded or (self.design.replicates and self.is_complete))
+        return bool(self.unweighted_full_sample or (self.design.replicates and self.is_complete))
 
     @property
     def count(self) -> Floats:
@@ -181,7 +190,7 @@ class Sample:
         return self.count * self.responded
 
     @cached_property
-    def base(self) -> Floats:
+    def base_weights(self) -> Floats:
         """Each row's base weight, summed over the units that it stands for."""
         return self.layout.weight * self.count
 
@@ -300,7 +309,7 @@ class Sample:
         )
 
     @cached_property
-    def as_returned(self) -> "Sample":
+    def before_item_blanks(self) -> "Sample":
         """The sample in which those who left the item at hand blank still count as respondents."""
         if not self.item_gaps:
             return self

@@ -19,31 +19,31 @@ class Stage:
 
     clusters: Groups | None
     """Each row's unit; None where the rows are the units."""
-    parents: Groups
+    strata: Groups
     """Each unit's parent."""
     count: Floats
     """How many identical units each one stands for."""
-    share: Floats
+    fpc: Floats
     """By unit: one minus this stage's sampling fraction, times the earlier fractions."""
-    uneven: bool = False
+    unequal_probabilities: bool = False
     """Whether the units of a parent had different chances, which calls for Deville's formula."""
 
     @classmethod
     def of(cls, clusters: Groups | None, parents: Groups, count: Floats, share: Floats) -> "Stage":
         """Build a stage from arrays by row."""
         if clusters is not None:
-            parents, share = parents.take(clusters.example), share[clusters.example]
+            parents, share = parents.take(clusters.example_row), share[clusters.example_row]
             count = np.ones(clusters.size)
         return cls(clusters, parents, count, share)
 
     def by_chance(self) -> "Stage":
         """For shares that differ within parents. Units taken with certainty are set apart."""
-        certain = Groups((self.share == 0).astype(np.intp), 2)
-        return replace(self, parents=self.parents.cross(certain), uneven=True)
+        certain = Groups((self.fpc == 0).astype(np.intp), 2)
+        return replace(self, strata=self.strata.cross(certain), unequal_probabilities=True)
 
     def without_lone(self, lonely: str) -> "Stage":
         """With the remedy that the design chose for a parent of one unit."""
-        stage, parents = self, self.parents
+        stage, parents = self, self.strata
         if not stage.lone.any():
             return stage
         lone = parents.sum(stage.lone) > 0
@@ -69,15 +69,15 @@ class Stage:
 
     def _merged(self, lone: Mask) -> "Stage":
         """Pool the lone parents. A single one joins its nearest neighbour in label order."""
-        target = np.arange(self.parents.size)
+        target = np.arange(self.strata.size)
         first = lone.argmax()
-        others = np.flatnonzero(~lone & (self.parents.sum(self.share) > 0))
+        others = np.flatnonzero(~lone & (self.strata.sum(self.fpc) > 0))
         if lone.sum() > 1:
             target[lone] = first
         elif len(others):
             target[first] = others[np.abs(others - first).argmin()]
-        codes, present = renumber(target[self.parents.codes], self.parents.size)
-        return replace(self, parents=Groups(codes, len(present)))
+        codes, present = renumber(target[self.strata.codes], self.strata.size)
+        return replace(self, strata=Groups(codes, len(present)))
 
     def among(self, rows: Integers, size: int) -> "Stage":
         """This stage of some rows, as one of `size` rows, of which the others add no variance."""
@@ -88,15 +88,17 @@ class Stage:
             return whole
 
         widen = placed if self.clusters is None else np.append
-        parents = Groups(widen(self.parents.codes, self.parents.size), self.parents.size + 1)
+        parents = Groups(widen(self.strata.codes, self.strata.size), self.strata.size + 1)
         clusters = self.clusters and Groups(
             placed(self.clusters.codes, self.clusters.size), self.clusters.size + 1
         )
-        return Stage(clusters, parents, widen(self.count, 0), widen(self.share, 0), self.uneven)
+        return Stage(
+            clusters, parents, widen(self.count, 0), widen(self.fpc, 0), self.unequal_probabilities
+        )
 
     def scaled(self, by_row: Floats) -> "Stage":
         factor = divide(self.clusters.sum(by_row), self.clusters.sum()) if self.clusters else by_row
-        return replace(self, share=self.share * factor)
+        return replace(self, fpc=self.fpc * factor)
 
     @cached_property
     def units(self) -> Groups:
@@ -104,39 +106,43 @@ class Stage:
         return self.clusters or Groups.each(len(self.count))
 
     @cached_property
-    def drawn(self) -> Floats:
+    def sample_size(self) -> Floats:
         """By parent, the number of units."""
-        return self.parents.sum(self.count)
+        return self.strata.sum(self.count)
 
     @cached_property
     def lone(self) -> Mask:
         """By unit, whether it needs a sibling for its variance and has none."""
-        return (self.drawn == 1)[self.parents.codes] & (self.share > 0)
+        return (self.sample_size == 1)[self.strata.codes] & (self.fpc > 0)
 
     @cached_property
-    def pull(self) -> Floats:
+    def centre_weight(self) -> Floats:
         """By unit, its weight in its parent's centre, with a mean of 1."""
-        if not self.uneven:
-            return np.ones(len(self.share))
-        mean = divide(self.parents.sum(self.count * self.share), self.drawn)
-        return divide(self.share, mean[self.parents.codes], otherwise=1.0)
+        if not self.unequal_probabilities:
+            return np.ones(len(self.fpc))
+        mean = divide(self.strata.sum(self.count * self.fpc), self.sample_size)
+        return divide(self.fpc, mean[self.strata.codes], otherwise=1.0)
 
     @cached_property
     def coefficient(self) -> Floats:
         """By unit, what multiplies the square of its distance from its centre."""
-        size = self.drawn
-        if self.uneven:
-            effective = divide(size**2, self.parents.sum(self.count * self.pull**2))
+        size = self.sample_size
+        if self.unequal_probabilities:
+            effective = divide(size**2, self.strata.sum(self.count * self.centre_weight**2))
             size = np.where(size > 1, effective, size)
         correction = divide(size, size - 1, otherwise=1.0)
-        return divide(self.share * correction[self.parents.codes], self.count)
+        return divide(self.fpc * correction[self.strata.codes], self.count)
 
     def centres(self, parent_sums: Floats) -> Floats:
         """By parent, the mean for one unit. A lone unit has the mean of all."""
-        overall = parent_sums.sum(axis=0) / self.drawn.sum()
-        return np.where(self.drawn[:, None] > 1, divide(parent_sums, self.drawn[:, None]), overall)
+        overall = parent_sums.sum(axis=0) / self.sample_size.sum()
+        return np.where(
+            self.sample_size[:, None] > 1, divide(parent_sums, self.sample_size[:, None]), overall
+        )
 
     def deviations(self, unit_sums: Floats) -> Floats:
         """Units by statistics, scaled so that the columns' cross products are covariances."""
-        centres = self.centres(self.parents.sum(unit_sums * self.pull[:, None]))[self.parents.codes]
+        centres = self.centres(self.strata.sum(unit_sums * self.centre_weight[:, None]))[
+            self.strata.codes
+        ]
         return (unit_sums - self.count[:, None] * centres) * np.sqrt(self.coefficient)[:, None]

@@ -21,8 +21,8 @@ class Disposition(IntEnum):
     INELIGIBLE = 2
     UNKNOWN = 3
     # Under a follow-up, its answers are respondents and its failures nonrespondents. The rest are:
-    SKIPPED = 4
-    SCREENED_OUT = 5
+    NOT_FOLLOWED_UP = 4
+    FOUND_INELIGIBLE = 5
     # For one outcome: a respondent who was asked it, and left it blank.
     ITEM_MISSING = 6
 
@@ -30,7 +30,7 @@ class Disposition(IntEnum):
 Dispositions = frozenset[Disposition]
 RESPONDENTS = frozenset({Disposition.RESPONDENT})
 CONTACTED = RESPONDENTS | {Disposition.NONRESPONDENT, Disposition.ITEM_MISSING}
-ELIGIBLE = CONTACTED | {Disposition.SKIPPED, Disposition.SCREENED_OUT}
+ELIGIBLE = CONTACTED | {Disposition.NOT_FOLLOWED_UP, Disposition.FOUND_INELIGIBLE}
 """As far as the first phase knew."""
 KNOWN = ELIGIBLE | {Disposition.INELIGIBLE}
 ASKED = ELIGIBLE | {Disposition.UNKNOWN}

@@ -30,20 +30,20 @@ Failures = Counter[str]
 """What went wrong in replicates, and in how many."""
 
 
-class Read(NamedTuple):
+class CellSum(NamedTuple):
     source: WeightSource
     dispositions: Dispositions
 
 
-def gathered(reads: Sequence[Read], sums: list[Floats]) -> list[Floats]:
+def gathered(required_sums: Sequence[CellSum], sums: list[Floats]) -> list[Floats]:
     """The sums that a step is given. A last read from the frame adds to each of the others."""
-    if reads and reads[-1].source == "frame":
+    if required_sums and required_sums[-1].source == "frame":
         return [own + sums[-1] for own in sums[:-1]]
     return sums
 
 
 @dataclass(frozen=True)
-class Setting:
+class StepInput:
     """Where in the chain a step stands. `keeps` are the units that have weight after it."""
 
     sample: Sample
@@ -52,12 +52,12 @@ class Setting:
     keeps: Dispositions
     classes: Groups | None = None
     """Those of the step that dropped the nonrespondents, once there has been one."""
-    also: Dispositions = frozenset()
+    also_counted: Dispositions = frozenset()
     """Those who count towards a calibration's totals, though they keep no weight."""
 
     @property
     def rows(self) -> Mask:
-        return self.sample.rows(self.keeps | self.also)
+        return self.sample.rows(self.keeps | self.also_counted)
 
     def weights(self, source: WeightSource) -> Floats:
         return self.sample.count if source == "counts" else self.sources[source]()
@@ -65,12 +65,16 @@ class Setting:
     def total(self, source: WeightSource, dispositions: Dispositions) -> float:
         return float(self.weights(source) @ self.sample.rows(dispositions)) if dispositions else 0.0
 
-    def calibration_reads(self, with_sample: bool) -> tuple[Read, ...]:
-        reads = [Read("weights", self.keeps)]
-        reads += [Read("sample", ELIGIBLE)] if with_sample else []
-        return (*reads, Read("frame", self.also)) if self.also else tuple(reads)
+    def calibration_sums(self, with_sample: bool) -> tuple[CellSum, ...]:
+        required_sums = [CellSum("weights", self.keeps)]
+        required_sums += [CellSum("sample", ELIGIBLE)] if with_sample else []
+        return (
+            (*required_sums, CellSum("frame", self.also_counted))
+            if self.also_counted
+            else tuple(required_sums)
+        )
 
-    def values(self, read: Read) -> Floats:
+    def values(self, read: CellSum) -> Floats:
         """By row, what a read sums."""
         return self.weights(read.source) * self.sample.rows(read.dispositions)
 
@@ -100,7 +104,7 @@ class Adjustment(ABC):
     covariates: Sequence[str] = ()
     """The columns whose part in nonresponse bias it removes."""
     cells: Groups
-    reads: tuple[Read, ...]
+    required_sums: tuple[CellSum, ...]
     keeps: Dispositions = RESPONDENTS
     classes: Groups | None = None
     """Groups whose mean the step fits exactly, each at the cost of a degree of freedom."""
@@ -109,16 +113,19 @@ class Adjustment(ABC):
 
     @abstractmethod
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
-        """Each cell's factor, from the cells-by-replicates sums that `reads` names.
+        """Each cell's factor, from the cells-by-replicates sums that `required_sums` names.
 
         `failures` is given for replicates, where a failure is counted rather than raised.
         """
 
     @abstractmethod
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> Sequence[Table]:
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> Sequence[Table]:
         """The estimates' derivatives by each of the sums; those left off the end are 0.
 
-        `pull`, cells by statistics, holds their derivatives by the log of each cell's factor.
+        `log_factor_gradient`, cells by statistics, holds their derivatives by the log of each
+        cell's factor.
         If the step has `directions`, it is directions by statistics.
         """
 
@@ -142,7 +149,7 @@ class Adjustment(ABC):
         return np.where(respondents > 1, divide(respondents, respondents - 1), 1.0)
 
     def leverage(self, sums: list[Floats]) -> Floats:
-        """By cell, a respondent's pull on its own fitted value, for each unit of the first sum."""
+        """By cell, a respondent's effect on its fitted value, for each unit of the first sum."""
         raise NotImplementedError
 
     def check(self, later: Sequence["Adjustment"], kept: float) -> None:
@@ -194,6 +201,6 @@ class Step(Options):
         """The step with any parameter estimated elsewhere moved by PERTURBATION standard errors."""
         return None
 
-    def bind(self, setting: Setting) -> Adjustment:
+    def bind(self, step_input: StepInput) -> Adjustment:
         """Check the options against the sample, and prepare both passes."""
         raise TypeError(f"{type(self).__name__} is made of other steps, which are bound instead.")

@@ -20,7 +20,7 @@ from nonresp.weighting.algebra import (
     scaled_rows,
     solve_each,
 )
-from nonresp.weighting.base import Adjustment, Failures, Setting
+from nonresp.weighting.base import Adjustment, Failures, StepInput
 from nonresp.weighting.kinds import Calibration, Counted
 from nonresp.weighting.margins import OF_THE_FRAME
 from nonresp.weighting.targets import MarginStep, Targets, as_margins
@@ -82,17 +82,21 @@ class Calibrate(MarginStep):
                 f" {list(self.bounds)}."
             )
 
-    def bind(self, setting: Setting) -> Adjustment:
-        scale, setting = None, self.counting(setting)
+    def bind(self, step_input: StepInput) -> Adjustment:
+        scale, step_input = None, self.counting(step_input)
         if self.scale:
-            scale = setting.sample.columns.complete_numbers(self.scale, setting.rows, "calibration")
-            if bad := np.count_nonzero(setting.rows & (scale <= 0)):
+            scale = step_input.sample.columns.complete_numbers(
+                self.scale, step_input.rows, "calibration"
+            )
+            if bad := np.count_nonzero(step_input.rows & (scale <= 0)):
                 raise InputError(
                     f"Scale column '{self.scale}' must be positive, but is not in"
                     f" {plural(bad, 'row')}."
                 )
         split = [] if scale is None else [Groups.distinct(scale)]
-        return DistanceCalibration(Targets.of(self, setting, True, split), setting, self, scale)
+        return DistanceCalibration(
+            Targets.of(self, step_input, True, split), step_input, self, scale
+        )
 
 
 class MarginCalibration(Calibration):
@@ -100,14 +104,14 @@ class MarginCalibration(Calibration):
 
     remedy: str
 
-    def __init__(self, targets: Targets, setting: Setting) -> None:
-        self.targets, self.cells, self.keeps = targets, targets.cells, setting.keeps
-        self.reads = setting.calibration_reads(targets.use_sample)
-        self.note = OF_THE_FRAME if setting.also else ""
+    def __init__(self, targets: Targets, step_input: StepInput) -> None:
+        self.targets, self.cells, self.keeps = targets, targets.cells, step_input.keeps
+        self.required_sums = step_input.calibration_sums(targets.use_sample)
+        self.note = OF_THE_FRAME if step_input.also_counted else ""
         self.classes = max(self.margins, key=lambda levels: levels.size, default=None)
         wanted = targets.margins
         self.fixes_size = any(
-            own.values is None or not np.ptp(own.values[setting.rows]) for own in wanted
+            own.values is None or not np.ptp(own.values[step_input.rows]) for own in wanted
         )
         self.coefficients = targets.matrix.shape[1] - max(len(self.margins) - 1, 0)
         self.names = listing(own.name for own in wanted)
@@ -136,11 +140,13 @@ class MarginCalibration(Calibration):
     def directions(self, factor: Floats) -> Matrix:
         return scaled_rows(self.targets.matrix, divide(self.slope, factor))
 
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Table]:
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> list[Table]:
         matrix = self.targets.matrix
         if self._inverse is None:
             self._inverse = generalized_inverse(gram(matrix, sums[0] * self.slope))[0]
-        coefficients = self._inverse @ pull
+        coefficients = self._inverse @ log_factor_gradient
         derivatives = [factored(scaled_rows(matrix, -factor), coefficients)]
         if self.targets.use_sample:
             derivatives.append(factored(matrix, self.targets.backward(sums[1], coefficients)))
@@ -158,12 +164,12 @@ class DistanceCalibration(MarginCalibration):
     title = "Calibration"
 
     def __init__(
-        self, targets: Targets, setting: Setting, options: Calibrate, scale: Floats | None
+        self, targets: Targets, step_input: StepInput, options: Calibrate, scale: Floats | None
     ) -> None:
-        super().__init__(targets, setting)
+        super().__init__(targets, step_input)
         self.options = options
-        self.setting = setting
-        self.scale = 1.0 if scale is None else scale[self.cells.example, None] / scale.max()
+        self.step_input = step_input
+        self.scale = 1.0 if scale is None else scale[self.cells.example_row, None] / scale.max()
         limits, self.remedy = "", "Check that they agree with each other, or use fewer totals."
         if options.bounds:
             limits = ", with factors from {:g} to {:g}".format(*options.bounds)
@@ -180,8 +186,8 @@ class DistanceCalibration(MarginCalibration):
         self.require(met, weights * factor, totals, failures)
         if failures is None:
             self.slope = slope * self.scale
-            below = self.cells.rows(factor[:, 0] < 0) & self.setting.rows
-            if negative := self.setting.sample.count[below].sum():
+            below = self.cells.rows(factor[:, 0] < 0) & self.step_input.rows
+            if negative := self.step_input.sample.count[below].sum():
                 WeightingWarning.warn(
                     f"Linear calibration made {plural(negative, 'weight')} negative. To prevent "
                     "that, set bounds on the factor, such as bounds: [0.2, 5]."

@@ -10,7 +10,15 @@ from nonresp.sampling.columns import LARGEST, Columns
 from nonresp.sampling.groups import Floats, Groups
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import ELIGIBLE, KNOWN, RESPONDENTS, Disposition, Dispositions
-from nonresp.weighting.base import Adjustment, Read, Setting, Step, Summary, WeightSource, gathered
+from nonresp.weighting.base import (
+    Adjustment,
+    CellSum,
+    Step,
+    StepInput,
+    Summary,
+    WeightSource,
+    gathered,
+)
 from nonresp.weighting.classes import ClassAdjustment, Classes
 from nonresp.weighting.eligibility import Eligibility, EligibilityAdjustment
 from nonresp.weighting.influence import Influence, Term
@@ -19,21 +27,21 @@ from nonresp.weighting.kinds import Calibration, CalibrationStep, ResponseStep
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class FittedStep:
     """An adjustment, as fitted to the real sample."""
 
     adjustment: Adjustment
-    setting: Setting
+    step_input: StepInput
 
     @cached_property
     def values(self) -> list[Floats]:
         """For each read, what each row adds to it."""
-        return [self.setting.values(read) for read in self.adjustment.reads]
+        return [self.step_input.values(read) for read in self.adjustment.required_sums]
 
     @cached_property
     def sums(self) -> list[Floats]:
-        reads, cells = self.adjustment.reads, self.adjustment.cells
-        return gathered(reads, [cells.sum(value)[:, None] for value in self.values])
+        required_sums, cells = self.adjustment.required_sums, self.adjustment.cells
+        return gathered(required_sums, [cells.sum(value)[:, None] for value in self.values])
 
     @cached_property
     def factor(self) -> Floats:
@@ -43,8 +51,8 @@ class Link:
     def weights(self) -> Floats:
         """The rows' weights after it."""
         weights = self.row_factor()
-        weights *= self.setting.weights("weights")
-        weights *= self.setting.rows
+        weights *= self.step_input.weights("weights")
+        weights *= self.step_input.rows
         return weights
 
     def summary(self) -> Summary:
@@ -65,7 +73,7 @@ class Chain:
 
     sample: Sample
     steps: tuple[Step, ...]
-    links: list[Link] = field(default_factory=list)
+    fitted_steps: list[FittedStep] = field(default_factory=list)
     response: int | None = None
     """Which link took the nonrespondents' weight away."""
     cache: dict[Hashable, Any] = field(default_factory=dict)
@@ -94,8 +102,8 @@ class Chain:
 
     def _bind(self) -> Iterator[Adjustment]:
         """Each adjustment in turn, once those before it have been added."""
-        sample, steps = self.sample.as_returned, _simple_steps(self.steps)
-        for step in self.steps if sample.fielded else ():
+        sample, steps = self.sample.before_item_blanks, _simple_steps(self.steps)
+        for step in self.steps if sample.unweighted_full_sample else ():
             if isinstance(step, Classes):
                 WeightingWarning.warn(
                     f"'{sample.design.weight}' holds final weights, so the classes make up only for"
@@ -108,7 +116,10 @@ class Chain:
             steps.insert(0, Classes())
         response = response_place(steps) or 0
         first = steps[response]
-        if isinstance(first, CalibrationStep) and first.counting(self._setting(ELIGIBLE)).also:
+        if (
+            isinstance(first, CalibrationStep)
+            and first.counting(self._setting(ELIGIBLE)).also_counted
+        ):
             # Nonrespondents are eligible, so their weight must reach respondents alone, and first.
             steps.insert(response, first := first.for_response(sample))
         classes = first.form(sample) if isinstance(first, Classes) else None
@@ -123,36 +134,36 @@ class Chain:
             yield EligibilityAdjustment(classes or Groups.whole(len(sample)), sample)
         for place, step in enumerate(steps):
             if place == response:
-                self.response = len(self.links)
+                self.response = len(self.fitted_steps)
             if place == response and classes and isinstance(step, Classes):
                 yield step.within(classes, sample)
             else:
                 yield step.bind(self._setting(ELIGIBLE if place < response else RESPONDENTS))
-            if self._has_dropped and not self.item_links:
+            if self._has_dropped and not self.item_steps:
                 for gap in self.sample.item_gaps:
                     yield ItemAdjustment(gap, self._setting(RESPONDENTS))
 
     @property
     def _has_dropped(self) -> bool:
-        return any(link.adjustment.keeps == RESPONDENTS for link in self.links)
+        return any(link.adjustment.keeps == RESPONDENTS for link in self.fitted_steps)
 
     @property
-    def item_links(self) -> list[Link]:
-        return [link for link in self.links if isinstance(link.adjustment, ItemAdjustment)]
+    def item_steps(self) -> list[FittedStep]:
+        return [link for link in self.fitted_steps if isinstance(link.adjustment, ItemAdjustment)]
 
     def covered(self, index: int, dispositions: Dispositions) -> Dispositions:
         """What a read at `index` covers: until they lose their weight, blanks are respondents."""
         if not self.sample.item_gaps or Disposition.RESPONDENT not in dispositions:
             return dispositions
-        early = all(link is not self.answering for link in self.links[:index])
+        early = all(link is not self.response_step for link in self.fitted_steps[:index])
         return dispositions | {Disposition.ITEM_MISSING} if early else dispositions
 
     def _check_totals(self) -> None:
         """Point out weight that the response step lost, and known totals that classes undid."""
-        adjustments = [link.adjustment for link in self.links]
-        since = adjustments[adjustments.index(self.answering.adjustment) :]
+        adjustments = [link.adjustment for link in self.fitted_steps]
+        since = adjustments[adjustments.index(self.response_step.adjustment) :]
         if not self.sample.is_complete:
-            kept = self.weights.sum() / (self.full_weights @ self.sample.rows(ELIGIBLE))
+            kept = self.weights.sum() / (self.weights_before_response @ self.sample.rows(ELIGIBLE))
             since[0].check(since[1:], kept)
         lasting = [step for step in since if isinstance(step, Calibration | ClassAdjustment)]
         calibrated = [isinstance(step, Calibration) for step in lasting]
@@ -164,7 +175,7 @@ class Chain:
 
     @property
     def weights(self) -> Floats:
-        return self.weights_after(len(self.links))
+        return self.weights_after(len(self.fitted_steps))
 
     @cached_property
     def answered(self) -> Floats:
@@ -172,9 +183,9 @@ class Chain:
         return self.sample.responded * 1.0
 
     @property
-    def answering(self) -> Link:
+    def response_step(self) -> FittedStep:
         """The link after which only respondents have weight."""
-        return next(link for link in self.links if link.adjustment.keeps == RESPONDENTS)
+        return next(link for link in self.fitted_steps if link.adjustment.keeps == RESPONDENTS)
 
     @cached_property
     def perturbed(self) -> list["Chain"]:
@@ -183,22 +194,31 @@ class Chain:
         chains = [[other if own is step else own for own in self.steps] for step, other in moved]
         return [Chain.fit(self.sample, steps) for steps in chains]
 
-    def weights_after(self, links: int) -> Floats:
-        return self.links[links - 1].weights if links else self.sample.base
+    def weights_after(self, fitted_steps: int) -> Floats:
+        return (
+            self.fitted_steps[fitted_steps - 1].weights
+            if fitted_steps
+            else self.sample.base_weights
+        )
 
     @property
-    def full_position(self) -> int:
-        return len(self.links) if self.response is None else self.response
+    def steps_before_response(self) -> int:
+        return len(self.fitted_steps) if self.response is None else self.response
 
     @property
-    def full_weights(self) -> Floats:
+    def weights_before_response(self) -> Floats:
         """The weights before nonrespondents lost theirs."""
-        return self.weights_after(self.full_position)
+        return self.weights_after(self.steps_before_response)
 
     def position(self, source: WeightSource, index: int) -> int:
         """How many links have acted on what the link at `index` reads from a source."""
-        base = self.full_position + 1 if self.sample.subsample else 0
-        positions = {"weights": index, "sample": self.full_position, "base": base, "counts": 0}
+        base = self.steps_before_response + 1 if self.sample.subsample else 0
+        positions = {
+            "weights": index,
+            "sample": self.steps_before_response,
+            "base": base,
+            "counts": 0,
+        }
         positions["frame"] = int(self.sample.has(Disposition.UNKNOWN))
         return min(positions[source], index)
 
@@ -206,36 +226,38 @@ class Chain:
     def rescaling(self) -> float:
         """By how much known totals changed the size of the population."""
         scale = 1.0
-        for index, link in enumerate(self.links):
+        for index, link in enumerate(self.fitted_steps):
             if isinstance(link.adjustment, Calibration):
                 scale *= link.weights.sum() / (
                     self.weights_after(index) @ self.sample.rows(ELIGIBLE)
                 )
         return float(scale)
 
-    def _setting(self, keeps: frozenset[Disposition]) -> Setting:
+    def _setting(self, keeps: frozenset[Disposition]) -> StepInput:
         dropped = self._has_dropped
-        sample = self.sample if dropped else self.sample.as_returned
-        classes = self.answering.adjustment.classes if dropped else None
-        positions = {own: self.position(own, len(self.links)) for own in get_args(WeightSource)}
+        sample = self.sample if dropped else self.sample.before_item_blanks
+        classes = self.response_step.adjustment.classes if dropped else None
+        positions = {
+            own: self.position(own, len(self.fitted_steps)) for own in get_args(WeightSource)
+        }
         sources = {source: self._later_weights(position) for source, position in positions.items()}
-        return Setting(sample, sources, keeps, classes)
+        return StepInput(sample, sources, keeps, classes)
 
-    def _later_weights(self, links: int) -> Callable[[], Floats]:
-        if links:
-            return partial(getattr, self.links[links - 1], "weights")
-        return partial(getattr, self.sample, "base")
+    def _later_weights(self, fitted_steps: int) -> Callable[[], Floats]:
+        if fitted_steps:
+            return partial(getattr, self.fitted_steps[fitted_steps - 1], "weights")
+        return partial(getattr, self.sample, "base_weights")
 
-    def _add(self, adjustment: Adjustment) -> Link:
-        dropped = self.links and self.links[-1].adjustment.keeps == RESPONDENTS
-        wider = dropped and Read("sample", ELIGIBLE) in adjustment.reads
-        if wider and self.sample.has(Disposition.SCREENED_OUT):
+    def _add(self, adjustment: Adjustment) -> FittedStep:
+        dropped = self.fitted_steps and self.fitted_steps[-1].adjustment.keeps == RESPONDENTS
+        wider = dropped and CellSum("sample", ELIGIBLE) in adjustment.required_sums
+        if wider and self.sample.has(Disposition.FOUND_INELIGIBLE):
             raise InputError(
                 f"{adjustment.title} aims at the full sample's weight, which includes the"
                 " ineligible units that the follow-up found. Give it known counts, or leave it"
                 " out."
             )
-        self.links.append(link := Link(adjustment, self._setting(adjustment.keeps)))
+        self.fitted_steps.append(link := FittedStep(adjustment, self._setting(adjustment.keeps)))
         return link
 
     def influence(self, domains: Groups, values: Floats, combination: Floats) -> Influence:
@@ -244,17 +266,17 @@ class Chain:
         `combination`, domains by statistics, says which sums to take.
         """
         own = Term(domains, self.weights * values, combination, RESPONDENTS)
-        placed = [(len(self.links), own)]
-        for index in reversed(range(len(self.links))):
-            link = self.links[index]
+        placed = [(len(self.fitted_steps), own)]
+        for index in reversed(range(len(self.fitted_steps))):
+            link = self.fitted_steps[index]
             adjustment, inputs, sums, factor = link.adjustment, link.values, link.sums, link.factor
             # A factor scales every weight that is read after it.
             later = Influence([term for position, term in placed if position > index])
-            pull = later.sum_by(adjustment.cells, adjustment.directions(factor))
-            tables = adjustment.backward(sums, factor, pull)
-            paths = list(zip(adjustment.reads, inputs, tables, strict=False))
+            log_factor_gradient = later.sum_by(adjustment.cells, adjustment.directions(factor))
+            tables = adjustment.backward(sums, factor, log_factor_gradient)
+            paths = list(zip(adjustment.required_sums, inputs, tables, strict=False))
             if len(sums) < len(inputs):  # The frame's sum is part of each of the others.
-                paths += [(adjustment.reads[-1], inputs[-1], table) for table in tables]
+                paths += [(adjustment.required_sums[-1], inputs[-1], table) for table in tables]
             for read, scale, table in paths:
                 term = Term(adjustment.cells, scale, table, self.covered(index, read.dispositions))
                 placed.append((self.position(read.source, index), term))

@@ -12,7 +12,7 @@ from nonresp.sampling.covariates import binning_advice
 from nonresp.sampling.groups import Floats, Groups, divide
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import ASKED, ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
-from nonresp.weighting.base import Adjustment, Read, Setting, WeightSource, table_of
+from nonresp.weighting.base import Adjustment, CellSum, StepInput, WeightSource, table_of
 from nonresp.weighting.collapse import collapse
 from nonresp.weighting.eligibility import MISSING_REMEDY
 from nonresp.weighting.kinds import Redistribution, ResponseStep
@@ -54,8 +54,8 @@ class Classes(ResponseStep):
     missing: Literal["stop", "class"] = "stop"
     complete: Names = ()
 
-    def bind(self, setting: Setting) -> Adjustment:
-        return self.within(self.form(setting.sample), setting.sample)
+    def bind(self, step_input: StepInput) -> Adjustment:
+        return self.within(self.form(step_input.sample), step_input.sample)
 
     def within(self, classes: Groups, sample: Sample) -> Adjustment:
         if not self.complete:
@@ -112,11 +112,11 @@ class Classes(ResponseStep):
     def _collapsed(
         self, classes: Groups, sample: Sample, respondents: Floats, needy: Floats, minimum: int
     ) -> Groups:
-        size = sample.base if self.rate == "weighted" else sample.count
+        size = sample.base_weights if self.rate == "weighted" else sample.count
         responding, eligible = (classes.sum(size * sample.rows(s)) for s in (RESPONDENTS, ELIGIBLE))
         design = map(sample.columns.name, sample.design.strata + sample.design.cluster)
         nests = [name for name in design if name in classes.labels][: len(classes.labels) - 1]
-        families = sample.columns.groups(nests).codes[classes.example]
+        families = sample.columns.groups(nests).codes[classes.example_row]
         return collapse(classes, respondents, responding, eligible, needy, minimum, families)
 
     def _merge_note(self, names: list[str]) -> str:
@@ -143,7 +143,7 @@ class ClassAdjustment(Redistribution):
         sources: tuple[WeightSource, WeightSource] = (
             ("sample", "weights") if weighted else ("counts", "counts")
         )
-        self.reads = Read(sources[0], ELIGIBLE), Read(sources[1], RESPONDENTS)
+        self.required_sums = CellSum(sources[0], ELIGIBLE), CellSum(sources[1], RESPONDENTS)
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         eligible, answers = (self.sample.units(self.cells, own) for own in (ELIGIBLE, RESPONDENTS))

@@ -11,7 +11,7 @@ from nonresp.sampling.covariates import binning_advice
 from nonresp.sampling.groups import Floats, Groups
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import EVERYONE, KNOWN
-from nonresp.weighting.base import Adjustment, Read, Setting, Step, table_of
+from nonresp.weighting.base import Adjustment, CellSum, Step, StepInput, table_of
 from nonresp.weighting.kinds import Redistribution
 
 MISSING_REMEDY = "Fill those cells, or set missing to 'class' to make them a class of their own."
@@ -42,17 +42,17 @@ class Eligibility(Step):
     by: Names = ()
     missing: Literal["stop", "class"] = "stop"
 
-    def bind(self, setting: Setting) -> Adjustment:
-        classes = setting.sample.columns.groups(self.by)
+    def bind(self, step_input: StepInput) -> Adjustment:
+        classes = step_input.sample.columns.groups(self.by)
         if self.missing == "stop":
             require_labels(classes, None, MISSING_REMEDY)
-        return EligibilityAdjustment(classes, setting.sample)
+        return EligibilityAdjustment(classes, step_input.sample)
 
 
 class EligibilityAdjustment(Redistribution):
     title = "Unknown eligibility"
     group = "an eligibility class"
-    reads = (Read("weights", EVERYONE), Read("weights", KNOWN))
+    required_sums = (CellSum("weights", EVERYONE), CellSum("weights", KNOWN))
     keeps = KNOWN
 
     def __init__(self, classes: Groups, sample: Sample) -> None:

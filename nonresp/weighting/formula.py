@@ -121,7 +121,7 @@ class ModelMatrix:
         cells = parts[0].cross(*parts[1:], parts[0])
         # A spline's knots come from every unit; all else is the same on one unit of each cell.
         splines = re.search(rf"\b({'|'.join(SPLINES)})\(", formula.text)
-        used = np.flatnonzero(rows) if splines else cells.example[rows[cells.example]]
+        used = np.flatnonzero(rows) if splines else cells.example_row[rows[cells.example_row]]
         chosen = {name: values[used] for name, values in data.items()}
         built = _evaluate(formula, pd.DataFrame(chosen, index=range(len(used))))
         values = np.zeros((cells.size, built.shape[1]))

@@ -18,7 +18,7 @@ from nonresp.errors import InputError, WeightingWarning
 from nonresp.sampling.groups import Floats, divide
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import RESPONDENTS, Disposition
-from nonresp.weighting.base import Adjustment, Failures, Setting, Step
+from nonresp.weighting.base import Adjustment, Failures, Step, StepInput
 
 DRIFT_TOLERANCE = 0.05
 
@@ -49,18 +49,18 @@ class CalibrationStep(Step):
     def is_of_frame(self) -> bool:
         return dict(self).get("of") == "frame"
 
-    def counting(self, setting: Setting) -> Setting:
+    def counting(self, step_input: StepInput) -> StepInput:
         """The setting, with the ineligible units if the totals count them."""
         if not self.is_of_frame:
-            return setting
-        setting.sample.require_base_weights("A step with totals of the frame")
-        if setting.keeps == RESPONDENTS and setting.sample.has(Disposition.SCREENED_OUT):
+            return step_input
+        step_input.sample.require_base_weights("A step with totals of the frame")
+        if step_input.keeps == RESPONDENTS and step_input.sample.has(Disposition.FOUND_INELIGIBLE):
             raise InputError(
                 "The follow-up found ineligible units, which totals of the frame count too. Put the"
                 " step with those totals before it."
             )
-        ineligible = frozenset(filter(setting.sample.has, [Disposition.INELIGIBLE]))
-        return replace(setting, also=ineligible)
+        ineligible = frozenset(filter(step_input.sample.has, [Disposition.INELIGIBLE]))
+        return replace(step_input, also_counted=ineligible)
 
     def for_response(self, sample: Sample) -> Step:
         """The step that weights respondents up to the eligible sample, on the same columns."""
@@ -117,9 +117,11 @@ class Redistribution(Scaling):
         wanted, held = sums
         return divide(reachable(wanted, held, failures, self.group), held)
 
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> list[Floats]:
         wanted, held = sums
-        return [divide(pull, wanted), -divide(pull, held)]
+        return [divide(log_factor_gradient, wanted), -divide(log_factor_gradient, held)]
 
 
 def reachable(targets: Floats, sums: Floats, failures: Failures | None, what: str) -> Floats:

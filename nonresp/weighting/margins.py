@@ -12,7 +12,7 @@ from nonresp.sampling.columns import Columns, require_labels
 from nonresp.sampling.groups import Floats, Groups, Mask
 from nonresp.sampling.labels import find, label_of, match_key
 from nonresp.sampling.status import ELIGIBLE, Disposition
-from nonresp.weighting.base import Setting
+from nonresp.weighting.base import StepInput
 
 Counts = dict[tuple[str, ...], float]
 """A total for each combination of labels."""
@@ -141,13 +141,13 @@ class Margin:
         return not (self.variable or self.from_sample)
 
     @classmethod
-    def match(cls, by: Sequence[str], counts: Counts, setting: Setting) -> "Margin":
-        levels = setting.sample.columns.classes(by)
+    def match(cls, by: Sequence[str], counts: Counts, step_input: StepInput) -> "Margin":
+        levels = step_input.sample.columns.classes(by)
         if len(levels.labels) < len(by):
             raise InputError(f"{quoted(by)} name one column twice.")
-        require_labels(levels, setting.rows, "Totals need a label there: fill those cells.")
-        levels, found = match_levels(levels, counts, setting.sample.columns)
-        units = setting.sample.units(levels, setting.keeps | setting.also)
+        require_labels(levels, step_input.rows, "Totals need a label there: fill those cells.")
+        levels, found = match_levels(levels, counts, step_input.sample.columns)
+        units = step_input.sample.units(levels, step_input.keeps | step_input.also_counted)
         targets = np.array([counts[key] if key else 0.0 for key in found])
         untargeted = (units > 0) & (targets == 0)
         if untargeted.any():
@@ -157,7 +157,9 @@ class Margin:
                 f"{quoted(' / '.join(key) for key in counts)}: add the level, or correct its label."
             )
         # Ineligible units can meet a level's total alone only if it has no others.
-        kept, eligible = (setting.sample.units(levels, own) for own in (setting.keeps, ELIGIBLE))
+        kept, eligible = (
+            step_input.sample.units(levels, own) for own in (step_input.keeps, ELIGIBLE)
+        )
         met = np.where(eligible > 0, kept, units)
         matched = {key for key, size in zip(found, met, strict=True) if size}
         empty = [" / ".join(key) for key, total in counts.items() if total and key not in matched]
@@ -199,13 +201,15 @@ def match_levels(
 
 
 def reconcile(
-    margins: list[Margin], shares: bool | None, setting: Setting
+    margins: list[Margin], shares: bool | None, step_input: StepInput
 ) -> tuple[list[Margin], bool]:
     """Bring the margins to one sum. If all are shares, that sum is 1 and the flag is true."""
-    sample = setting.sample
+    sample = step_input.sample
     for margin in margins:
-        _check_nesting(margin.levels, setting)
-    weighted = setting.total("sample", ELIGIBLE) + setting.total("frame", setting.also)
+        _check_nesting(margin.levels, step_input)
+    weighted = step_input.total("sample", ELIGIBLE) + step_input.total(
+        "frame", step_input.also_counted
+    )
     sums = [float(margin.targets.sum()) for margin in margins]
     scale = max((total for total in sums if not _are_shares(total, np.inf)), default=weighted)
     relative = [_are_shares(total, scale) if shares is None else shares for total in sums]
@@ -234,8 +238,12 @@ def reconcile(
             f"The margins sum to {shown}. All were rescaled to the first. Put the one that you"
             " trust most first."
         )
-    unseen = sample.base @ sample.rows(frozenset({Disposition.INELIGIBLE}) - setting.also) / common
-    whom = "frame" if setting.also else "eligible population"
+    unseen = (
+        sample.base_weights
+        @ sample.rows(frozenset({Disposition.INELIGIBLE}) - step_input.also_counted)
+        / common
+    )
+    whom = "frame" if step_input.also_counted else "eligible population"
     if counted and shares is None and abs(common - 100) <= 1 < abs(weighted - 100):
         WeightingWarning.warn(
             f"The totals sum to {common:g} and were read as counts. "
@@ -247,7 +255,7 @@ def reconcile(
             f" at {weighted:,.6g}. Check that both describe the same units, without ineligible"
             " ones unless the step says of: frame."
         )
-    elif counted and abs(common / sample.base.sum() - 1) < 1e-3 and unseen > 0.01:
+    elif counted and abs(common / sample.base_weights.sum() - 1) < 1e-3 and unseen > 0.01:
         WeightingWarning.warn(
             f"The totals sum to {common:,.6g}, as do the weights of all sampled units, ineligible"
             " ones included. If the totals count those too, as a frame does, set of: frame."
@@ -262,17 +270,17 @@ def _are_shares(total: float, scale: float) -> bool:
     )
 
 
-def _check_nesting(levels: Groups, setting: Setting) -> None:
+def _check_nesting(levels: Groups, step_input: StepInput) -> None:
     """A known total for a level within one sampled cluster hides the variance between clusters."""
-    first = setting.sample.layout.stages[0]
-    if first.clusters is None or not first.share.any():
+    first = step_input.sample.layout.stages[0]
+    if first.clusters is None or not first.fpc.any():
         return
-    clusters, units = first.clusters, setting.sample.units(levels, setting.keeps)
+    clusters, units = first.clusters, step_input.sample.units(levels, step_input.keeps)
 
     def nested(every: int) -> Mask:
-        kept = np.flatnonzero(setting.rows[::every]) * every
+        kept = np.flatnonzero(step_input.rows[::every]) * every
         seen = levels.take(kept).table(clusters.take(kept), np.ones(len(kept))) > 0
-        certain = seen @ (first.share == 0).astype(float) > 0
+        certain = seen @ (first.fpc == 0).astype(float) > 0
         return (seen.sum(axis=1) <= 1) & ~certain & (units > 1)
 
     # A few rows are nearly always enough to show that every level spans clusters.

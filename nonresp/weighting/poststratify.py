@@ -12,7 +12,7 @@ from nonresp.files.tables import Table
 from nonresp.options import Names
 from nonresp.sampling.groups import Floats, Groups, divide
 from nonresp.sampling.sample import Sample
-from nonresp.weighting.base import Adjustment, Failures, Setting, Step, table_of
+from nonresp.weighting.base import Adjustment, Failures, Step, StepInput, table_of
 from nonresp.weighting.classes import Classes
 from nonresp.weighting.kinds import Calibration, CalibrationStep, Counted, Scaling, reachable
 from nonresp.weighting.margins import (
@@ -60,14 +60,14 @@ class Poststratify(CalibrationStep):
     def for_response(self, sample: Sample) -> Step:
         return Classes(self.by)
 
-    def bind(self, setting: Setting) -> Adjustment:
-        setting = self.counting(setting)
-        sample, counts = setting.sample, counts_of(self.totals, self.by)
+    def bind(self, step_input: StepInput) -> Adjustment:
+        step_input = self.counting(step_input)
+        sample, counts = step_input.sample, counts_of(self.totals, self.by)
         clusters = sample.layout.stages[0].clusters
         by = [sample.columns.name(name) for name in self.by]
         if clusters and sample.columns.name(sample.design.cluster[0]) in by:
-            counts, unsampled = _of_sampled_clusters(counts, by, setting)
-            margin = Margin.match(self.by, counts, setting)
+            counts, unsampled = _of_sampled_clusters(counts, by, step_input)
+            margin = Margin.match(self.by, counts, step_input)
             left_out = f" Totals for {plural(unsampled, 'cluster')} outside the sample are unused."
             # Fixed totals would hide the variance that comes from which clusters were drawn.
             WeightingWarning.warn(
@@ -75,16 +75,18 @@ class Poststratify(CalibrationStep):
                 "were read as shares of each cluster's weight. Check that they count units within"
                 f" clusters.{left_out if unsampled else ''}"
             )
-            return PoststratumAdjustment(margin, setting, clusters)
-        margin = Margin.match(self.by, counts, setting)
-        (margin,), relative = reconcile([margin], self.shares, setting)
+            return PoststratumAdjustment(margin, step_input, clusters)
+        margin = Margin.match(self.by, counts, step_input)
+        (margin,), relative = reconcile([margin], self.shares, step_input)
         within = Groups.whole(len(sample)) if relative else None
-        return PoststratumAdjustment(margin, setting, within)
+        return PoststratumAdjustment(margin, step_input, within)
 
 
-def _of_sampled_clusters(counts: Counts, by: list[str], setting: Setting) -> tuple[Counts, int]:
+def _of_sampled_clusters(
+    counts: Counts, by: list[str], step_input: StepInput
+) -> tuple[Counts, int]:
     """A frame also counts the clusters that were not drawn: leave those out, and say how many."""
-    columns, design = setting.sample.columns, setting.sample.design
+    columns, design = step_input.sample.columns, step_input.sample.design
     naming = {columns.name(name) for name in (*design.strata, design.cluster[0])}
     places = {name: place for place, name in enumerate(by) if name in naming}
     homes = {key: tuple(key[place] for place in places.values()) for key in counts}
@@ -100,19 +102,19 @@ class PoststratumAdjustment(Calibration, Scaling):
 
     title = "Poststratification"
 
-    def __init__(self, margin: Margin, setting: Setting, within: Groups | None) -> None:
+    def __init__(self, margin: Margin, step_input: StepInput, within: Groups | None) -> None:
         self.classes, name = margin.levels, margin.name
         self.description = f"The weights in each poststratum of {name} were scaled to its target."
-        self.description += OF_THE_FRAME if setting.also else ""
+        self.description += OF_THE_FRAME if step_input.also_counted else ""
         self.covariates = list(margin.levels.labels)
-        self.sample, self.keeps = setting.sample, setting.keeps
-        self.reads = setting.calibration_reads(within is not None)
+        self.sample, self.keeps = step_input.sample, step_input.keeps
+        self.required_sums = step_input.calibration_sums(within is not None)
         self.cells, self.within, self.coefficients = margin.levels, None, margin.levels.size
         self.targets = margin.targets[:, None]
         if within is not None:
             self.cells = margin.levels.cross(replace(within, labels={}, keys={}))
-            self.within = within.take(self.cells.example)
-            counts = margin.targets[margin.levels.codes[self.cells.example], None]
+            self.within = within.take(self.cells.example_row)
+            counts = margin.targets[margin.levels.codes[self.cells.example_row], None]
             self.targets = divide(counts, self.within.sum(counts)[self.within.codes])
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
@@ -121,10 +123,12 @@ class PoststratumAdjustment(Calibration, Scaling):
             targets = targets * self.within.sum(sums[1])[self.within.codes]
         return divide(reachable(targets, sums[0], failures, "a poststratum"), sums[0])
 
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
-        derivatives = [-divide(pull, sums[0])]
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> list[Floats]:
+        derivatives = [-divide(log_factor_gradient, sums[0])]
         if self.within is not None:
-            by_group = divide(self.within.sum(pull), self.within.sum(sums[1]))
+            by_group = divide(self.within.sum(log_factor_gradient), self.within.sum(sums[1]))
             derivatives.append(by_group[self.within.codes])
         return derivatives
 

@@ -13,7 +13,7 @@ from nonresp.sampling.groups import Floats, Groups, Integers, divide
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import ELIGIBLE, RESPONDENTS, Disposition
 from nonresp.weighting.algebra import Table, factored, leverages
-from nonresp.weighting.base import Adjustment, Failures, Read, Setting, WeightSource
+from nonresp.weighting.base import Adjustment, CellSum, Failures, StepInput, WeightSource
 from nonresp.weighting.classes import ClassAdjustment
 from nonresp.weighting.formula import Formula, ModelMatrix
 from nonresp.weighting.kinds import InverseChance, ResponseStep, reachable
@@ -65,8 +65,8 @@ class Propensity(ResponseStep):
     def covariates(self) -> list[str]:
         return Formula.parse(self.formula).columns
 
-    def bind(self, setting: Setting) -> Adjustment:
-        sample = setting.sample
+    def bind(self, step_input: StepInput) -> Adjustment:
+        sample = step_input.sample
         matrix = ModelMatrix.of(Formula.parse(self.formula), sample.columns, sample.rows(ELIGIBLE))
         if not sample.has(Disposition.NONRESPONDENT):
             WeightingWarning.warn(
@@ -74,7 +74,7 @@ class Propensity(ResponseStep):
                 " Check that the nonrespondents are in the data."
             )
             return ClassAdjustment(Groups.whole(len(sample)), sample, weighted=True)
-        inverse = InversePropensity(self, matrix, setting)
+        inverse = InversePropensity(self, matrix, step_input)
         return PropensityClasses(inverse, self.classes, sample) if self.classes else inverse
 
 
@@ -82,13 +82,19 @@ class InversePropensity(InverseChance):
     title = "Response propensity"
     remedy = "Use propensity classes, or calibrate afterwards."
 
-    def __init__(self, options: Propensity, matrix: ModelMatrix, setting: Setting) -> None:
+    def __init__(self, options: Propensity, matrix: ModelMatrix, step_input: StepInput) -> None:
         self.matrix, self.cells = matrix, matrix.cells
         source: WeightSource = "weights" if options.weighted else "counts"
-        self.reads = Read(source, RESPONDENTS), Read(source, ELIGIBLE), Read("weights", ELIGIBLE)
-        hits, trials = (self.cells.sum(setting.values(read))[:, None] for read in self.reads[:2])
+        self.required_sums = (
+            CellSum(source, RESPONDENTS),
+            CellSum(source, ELIGIBLE),
+            CellSum("weights", ELIGIBLE),
+        )
+        hits, trials = (
+            self.cells.sum(step_input.values(read))[:, None] for read in self.required_sums[:2]
+        )
         self.hits, self.trials = hits, trials
-        self.units = self.cells.sum(setting.values(Read("counts", ELIGIBLE)))
+        self.units = self.cells.sum(step_input.values(CellSum("counts", ELIGIBLE)))
         self.model, self.path = self._fitted(options)
         kept, self.coefficients = set(self.model.columns), len(self.model.columns)
         used = [name for name, own in matrix.terms.values() if name != "1" and kept & set(own)]
@@ -163,9 +169,11 @@ class InversePropensity(InverseChance):
     def directions(self, factor: Floats) -> Floats:
         return self.model.binomial.matrix * (-self.model.curve.slope * factor)
 
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Table]:
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> list[Table]:
         by_hits, by_trials, by_score = self._sensitivity
-        scores = by_score.T @ pull
+        scores = by_score.T @ log_factor_gradient
         # The third sum only matters in a replicate that loses a group.
         return [factored(own, scores) for own in (by_hits, by_trials)]
 
@@ -235,7 +243,11 @@ class RecutClasses(Adjustment):
 
     def __init__(self, inverse: InversePropensity, wanted: int) -> None:
         self.inverse, self.wanted, self.cells = inverse, wanted, inverse.cells
-        self.reads = (*inverse.reads, Read("weights", RESPONDENTS), Read("counts", ELIGIBLE))
+        self.required_sums = (
+            *inverse.required_sums,
+            CellSum("weights", RESPONDENTS),
+            CellSum("counts", ELIGIBLE),
+        )
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
         hits, trials, eligible, responding, units = sums
@@ -248,5 +260,7 @@ class RecutClasses(Adjustment):
             factor[:, place] = divide(wanted, held)[classes.codes, 0]
         return factor
 
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> list[Floats]:
         raise TypeError("Recutting classes has no derivative.")

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from nonresp.options import Names
 from nonresp.sampling.groups import Floats, divide
-from nonresp.weighting.base import Adjustment, Failures, Setting
+from nonresp.weighting.base import Adjustment, Failures, StepInput
 from nonresp.weighting.calibrate import TOLERANCE, MarginCalibration
 from nonresp.weighting.kinds import Counted, Scaling
 from nonresp.weighting.targets import MarginStep, Targets, as_margins
@@ -56,17 +56,17 @@ class Rake(MarginStep):
     of: Counted = "eligible"  # type: ignore[assignment]
     margins: Names = ()
 
-    def bind(self, setting: Setting) -> Adjustment:
-        setting = self.counting(setting)
-        return Raking(Targets.of(self, setting, numeric=False), setting)
+    def bind(self, step_input: StepInput) -> Adjustment:
+        step_input = self.counting(step_input)
+        return Raking(Targets.of(self, step_input, numeric=False), step_input)
 
 
 class Raking(MarginCalibration, Scaling):
     title = "Raking"
     remedy = "Check that overlapping margins agree, or merge levels that few respondents have."
 
-    def __init__(self, targets: Targets, setting: Setting) -> None:
-        super().__init__(targets, setting)
+    def __init__(self, targets: Targets, step_input: StepInput) -> None:
+        super().__init__(targets, step_input)
         self.description = f"The weights were raked to the counts of {self.names}.{self.note}"
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:

@@ -19,7 +19,7 @@ from nonresp.sampling.labels import match_key
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import ELIGIBLE
 from nonresp.weighting.algebra import Matrix
-from nonresp.weighting.base import Failures, Setting, Step
+from nonresp.weighting.base import Failures, Step, StepInput
 from nonresp.weighting.classes import Classes
 from nonresp.weighting.kinds import CalibrationStep, is_sample, reachable
 from nonresp.weighting.margins import (
@@ -99,15 +99,19 @@ def _is_by_level(totals: Any) -> bool:
     return isinstance(totals, Mapping | pd.Series | pd.DataFrame)
 
 
-def _parse(key: Any, totals: Any, setting: Setting, numeric: bool) -> Margin:
+def _parse(key: Any, totals: Any, step_input: StepInput, numeric: bool) -> Margin:
     """A key is a column, columns crossed as in `a * b`, `C(a)`, or `x by a` for sums of x."""
-    columns, from_sample = setting.sample.columns, is_sample(totals)
+    columns, from_sample = step_input.sample.columns, is_sample(totals)
     variable, by, coded = "", list(map(str, as_tuple(key))), None
     if not isinstance(key, tuple) and str(key) not in columns.names:
         coded = re.fullmatch(r"C\((.+)\)", by[0])
         variable, _, crossed = (coded[1] if coded else by[0]).rpartition(" by ")
         by = [name.strip() for name in crossed.split("*")]
-    rows = setting.sample.rows(ELIGIBLE | setting.also) if from_sample else setting.rows
+    rows = (
+        step_input.sample.rows(ELIGIBLE | step_input.also_counted)
+        if from_sample
+        else step_input.rows
+    )
     if from_sample:
         by_level = coded or not numeric or columns.is_categorical(by[0], rows)
     else:
@@ -120,13 +124,13 @@ def _parse(key: Any, totals: Any, setting: Setting, numeric: bool) -> Margin:
             " calibrate."
         )
     if not (variable or from_sample):
-        return Margin.match(by, counts_of(totals, by), setting)
+        return Margin.match(by, counts_of(totals, by), step_input)
     levels = columns.groups(by)
     values = columns.complete_numbers(variable, rows, "calibration") if variable else None
     require_labels(levels, rows, "Totals need a label there: fill those cells.")
     if not from_sample:
-        return Margin(*_numeric_targets(variable, levels, totals, setting), variable, values)
-    empty = (levels.sum(rows) > 0) & (levels.sum(setting.rows) == 0)
+        return Margin(*_numeric_targets(variable, levels, totals, step_input), variable, values)
+    empty = (levels.sum(rows) > 0) & (levels.sum(step_input.rows) == 0)
     if empty.any():
         raise InputError(
             f"There is no respondent in {levels.where(empty)}, so its total cannot be met. Merge it"
@@ -136,13 +140,13 @@ def _parse(key: Any, totals: Any, setting: Setting, numeric: bool) -> Margin:
 
 
 def _numeric_targets(
-    variable: str, levels: Groups, totals: Any, setting: Setting
+    variable: str, levels: Groups, totals: Any, step_input: StepInput
 ) -> tuple[Groups, Floats]:
     if not levels.labels:
         return levels, np.array([number_of(totals, variable)])
     counts = counts_of(totals, list(levels.labels), signed=True)
-    levels, found = match_levels(levels, counts, setting.sample.columns)
-    lacking = np.array([key is None for key in found]) & (levels.sum(setting.rows) > 0)
+    levels, found = match_levels(levels, counts, step_input.sample.columns)
+    lacking = np.array([key is None for key in found]) & (levels.sum(step_input.rows) > 0)
     if lacking.any():
         raise InputError(f"There is no total of '{variable}' for {levels.where(lacking)}. Add it.")
     if strays := [" / ".join(key) for key, total in counts.items() if total and key not in found]:
@@ -163,12 +167,14 @@ class Targets:
     """Whether the counts are shares of the full sample's weight."""
 
     @classmethod
-    def of(cls, step: Any, setting: Setting, numeric: bool, split: Sequence[Groups] = ()) -> Self:
+    def of(
+        cls, step: Any, step_input: StepInput, numeric: bool, split: Sequence[Groups] = ()
+    ) -> Self:
         """From a step's `totals` and `shares`. No cell straddles any groups in `split`."""
-        wanted = step.by_margin(setting.sample.columns)
-        margins = [_parse(key, given, setting, numeric) for key, given in wanted.items()]
+        wanted = step.by_margin(step_input.sample.columns)
+        margins = [_parse(key, given, step_input, numeric) for key, given in wanted.items()]
         if known := getattr(step, "size", None):
-            margins.insert(0, Margin(Groups.whole(len(setting.sample)), np.array([known])))
+            margins.insert(0, Margin(Groups.whole(len(step_input.sample)), np.array([known])))
         if (size := sum(margin.levels.size for margin in margins)) > MOST_TARGETS:
             raise InputError(
                 f"There are {size:,} totals to meet, and the limit is {MOST_TARGETS:,}. Use fewer"
@@ -176,13 +182,13 @@ class Targets:
             )
         relative = False
         if counts := [margin for margin in margins if margin.is_known_count]:
-            counts, relative = reconcile(counts, step.shares, setting)
+            counts, relative = reconcile(counts, step.shares, step_input)
             margins = [counts.pop(0) if own.is_known_count else own for own in margins]
         elif step.shares is not None:
             raise InputError("shares applies to counts by level, and the totals have none.")
         if all(own.variable for own in margins) and any(own.from_sample for own in margins):
             margins.insert(
-                0, Margin(Groups.whole(len(setting.sample)), np.zeros(1), from_sample=True)
+                0, Margin(Groups.whole(len(step_input.sample)), np.zeros(1), from_sample=True)
             )
         amounts = [Groups.distinct(own.values) for own in margins if own.values is not None]
         cells = margins[0].levels.cross(*(own.levels for own in margins[1:]), *amounts, *split)
@@ -191,7 +197,7 @@ class Targets:
     @cached_property
     def levels(self) -> list[Groups]:
         """For each margin, each cell's level."""
-        return [margin.levels.take(self.cells.example) for margin in self.margins]
+        return [margin.levels.take(self.cells.example_row) for margin in self.margins]
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -201,7 +207,7 @@ class Targets:
 
     @cached_property
     def matrix(self) -> Matrix:
-        rows = self.cells.example
+        rows = self.cells.example_row
         values = [
             np.ones(len(rows)) if own.values is None else own.values[rows] for own in self.margins
         ]

@@ -6,7 +6,7 @@ import pandas as pd
 from nonresp.errors import InputError, listing
 from nonresp.options import Positive
 from nonresp.sampling.groups import Floats, Groups, Mask, divide
-from nonresp.weighting.base import Adjustment, Failures, Read, Setting, Step
+from nonresp.weighting.base import Adjustment, CellSum, Failures, Step, StepInput
 
 
 class Trim(Step):
@@ -37,19 +37,19 @@ class Trim(Step):
         if self.upper and self.lower and self.lower >= self.upper:
             raise InputError(f"lower ({self.lower:g}) must be below upper ({self.upper:g}).")
 
-    def bind(self, setting: Setting) -> Adjustment:
-        return Trimming(self, setting)
+    def bind(self, step_input: StepInput) -> Adjustment:
+        return Trimming(self, step_input)
 
 
 class Trimming(Adjustment):
     title = "Trimming"
 
-    def __init__(self, options: Trim, setting: Setting) -> None:
-        rows = setting.rows
+    def __init__(self, options: Trim, step_input: StepInput) -> None:
+        rows = step_input.rows
         # Each weighted row is a cell, and all the others share one more.
         self.cells = Groups(np.where(rows, np.cumsum(rows) - 1, rows.sum()), int(rows.sum()) + 1)
-        self.keeps = setting.keeps
-        self.reads = Read("weights", self.keeps), Read("counts", self.keeps)
+        self.keeps = step_input.keeps
+        self.required_sums = CellSum("weights", self.keeps), CellSum("counts", self.keeps)
         self.lower, self.upper = options.lower or -np.inf, options.upper or np.inf
         limits = {"at least": options.lower, "at most": options.upper}
         self.limits = listing(f"{words} {limit:,.10g}" for words, limit in limits.items() if limit)
@@ -115,13 +115,19 @@ class Trimming(Adjustment):
         low, high = trimmed <= self.lower * (1 + 1e-13), trimmed >= self.upper * (1 - 1e-13)
         return live & low, live & high
 
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> list[Floats]:
         weights, counts = sums
         held = np.logical_or(*self._held(sums, factor))
         # What the estimate gains for each unit of weight that the free cells share out.
-        shared = divide((pull * ~held).sum(axis=0), (weights * factor * ~held).sum(axis=0))
-        by_weight = np.where(held, shared - divide(pull, weights), shared * (1 - factor))
-        by_count = held * divide(pull - weights * factor * shared, counts)
+        shared = divide(
+            (log_factor_gradient * ~held).sum(axis=0), (weights * factor * ~held).sum(axis=0)
+        )
+        by_weight = np.where(
+            held, shared - divide(log_factor_gradient, weights), shared * (1 - factor)
+        )
+        by_count = held * divide(log_factor_gradient - weights * factor * shared, counts)
         return [by_weight, by_count]
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:

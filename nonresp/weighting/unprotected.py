@@ -14,7 +14,7 @@ EXTREME = 4
 
 def check_domains(chain: Chain, domains: Domains) -> None:
     """Calibration controls its margins' totals, and can do great harm to other domains'."""
-    fits = [link for link in chain.links if isinstance(link.adjustment, MarginCalibration)]
+    fits = [link for link in chain.fitted_steps if isinstance(link.adjustment, MarginCalibration)]
     margins = [groups for link in fits for groups in link.adjustment.margins]
     if (
         not fits

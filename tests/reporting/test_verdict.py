@@ -157,7 +157,9 @@ def test_the_trend_is_a_weighted_regression_s():
     )
     adjusted = survey.adjust(nr.Rake({"a": "sample", "b": "sample"}))
     study, given = adjusted.study, rows[rows.status == 1]
-    slope, se, df = trend(study.adjusted, "y", Waves("wave").numbered(study.returned), study.chain)
+    slope, se, df = trend(
+        study.adjusted, "y", Waves("wave").numbered(study.as_received), study.chain
+    )
     shares = given.groupby("wave").w.sum() / rows.w.sum()
     given = given.assign(late=given.wave.map(shares.cumsum() - shares / 2))
     weights = study.chain.weights[rows.status == 1]

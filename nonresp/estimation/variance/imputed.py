@@ -48,7 +48,7 @@ class Part:
         assert self.fill.previous
         both = ~self.fill.previous.gaps(self.fill.column, None) & sample.responded
         both &= ~sample.imputed_rows[self.fill.column]
-        return ClassModel.of_means(Groups.whole(len(sample)), sample.base * both)
+        return ClassModel.of_means(Groups.whole(len(sample)), sample.base_weights * both)
 
     @cached_property
     def expected(self) -> Floats:
@@ -223,7 +223,7 @@ class Imputed:
 
     def smoothing(self) -> Floats:
         """By row, the change in `linearized` that takes out the draws and inflates residuals."""
-        total, seen = np.zeros(len(self.quantity.values)), set[bool]()
+        total, seen = np.zeros(len(self.quantity.numerator)), set[bool]()
         for part in self.estimated:
             change = part.fill.rows * (part.expected - part.values)
             if part.denominator not in seen:

@@ -62,7 +62,7 @@ def influence_on(imputed: Imputed, combination: Floats) -> Influence:
 
 def _moments(quantity: Quantity, local: LocalStage | None) -> Moments:
     chain, imputed = quantity.chain, Imputed(quantity)
-    steps = [link.adjustment for link in chain.links]
+    steps = [link.adjustment for link in chain.fitted_steps]
     cells = max(quantity.domains.size, *(step.coefficients or step.cells.size for step in steps))
     cells = max([cells, *(own.clusters.size for own in chain.sample.layout.stages if own.clusters)])
     if groups := chain.sample.together:
@@ -98,7 +98,7 @@ def _by_source(
 ) -> Iterator[Floats]:
     """Sums of squares above sums of cubes, for each stage of sampling and phase of response."""
     sample = response.chain.sample
-    for stage in (own for own in sample.layout.stages if own.share.any()):
+    for stage in (own for own in sample.layout.stages if own.fpc.any()):
         seen = at_stage(influence, response, stage)
         if local and stage is local.stage:
             yield local.moments(seen.sum_by(stage.units))
@@ -107,7 +107,9 @@ def _by_source(
     residual = influence.lost_if(Disposition.NONRESPONDENT)
     rest = influence.kept_if(Disposition.NONRESPONDENT)
     for stage in response.followup_stages:
-        lost = residual.times(response.inflation_at(stage)) + rest.lost_if(Disposition.SKIPPED)
+        lost = residual.times(response.inflation_at(stage)) + rest.lost_if(
+            Disposition.NOT_FOLLOWED_UP
+        )
         yield _of_stage(stage, lost)
     for phase in response.phases:
         lost = response.lost(influence, phase.disposition)
@@ -117,7 +119,7 @@ def _by_source(
 def _of_stage(stage: Stage, influence: Influence) -> Floats:
     if stage.clusters is not None:
         return power_sums(stage.deviations(influence.sum_by(stage.clusters)))
-    pulling = influence.times(stage.pull) if stage.uneven else influence
-    centres = stage.centres(pulling.sum_by(stage.parents))
-    centred = influence + Influence([Term(stage.parents, stage.count, -centres, frozenset())])
+    pulling = influence.times(stage.centre_weight) if stage.unequal_probabilities else influence
+    centres = stage.centres(pulling.sum_by(stage.strata))
+    centred = influence + Influence([Term(stage.strata, stage.count, -centres, frozenset())])
     return centred.moments(stage.coefficient, stage.count)

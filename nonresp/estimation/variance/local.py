@@ -39,15 +39,17 @@ class LocalStage:
     def apart(self) -> Stage:
         """The strata too small for neighbourhoods, which keep the usual variance."""
         stage = self.stage
-        return replace(stage, share=stage.share * (stage.drawn < NEAREST)[stage.parents.codes])
+        return replace(stage, fpc=stage.fpc * (stage.sample_size < NEAREST)[stage.strata.codes])
 
     @cached_property
     def neighbourhoods(self) -> Neighbourhoods:
-        stage, parents = self.stage, self.stage.parents
+        stage, parents = self.stage, self.stage.strata
         means = local_means(self.points, self.weights, parents)
         # Each unit helps to make its own local mean, as it does a stratum's.
-        correction = divide(stage.drawn, stage.drawn - parents.sum(means.power(2).sum(axis=1)))
-        return Neighbourhoods(means, (stage.share - self.apart.share) * correction[parents.codes])
+        correction = divide(
+            stage.sample_size, stage.sample_size - parents.sum(means.power(2).sum(axis=1))
+        )
+        return Neighbourhoods(means, (stage.fpc - self.apart.fpc) * correction[parents.codes])
 
     def contributions(self, unit_sums: Floats) -> Floats:
         """Units by statistics: the variance, shared by squared distance from the local mean."""
@@ -63,7 +65,7 @@ class LocalStage:
         squares[np.abs(squares) <= CANCELLED * (own @ unit_sums**2)] = 0
         cubes = divide(np.ones(1), own**1.5) @ (pulled * pulled * pulled)
         moments = np.array([squares, cubes])
-        if self.apart.share.any():
+        if self.apart.fpc.any():
             moments += power_sums(self.apart.deviations(unit_sums))
         # Very unequal weights make some g negative, and can make the whole so.
         if (negative := squares < 0).any():

@@ -51,7 +51,7 @@ class Marks(NamedTuple):
                 f"revisits: {quoted(names)} must mark one unit or one cluster, but several share"
                 f" {quoted(ids[size > 1])}. If they are visits to one site, name it as the cluster."
             )
-        return cls(sample, pd.Series(marked[own.example], ids), stages, bool((size == 1).all()))
+        return cls(sample, pd.Series(marked[own.example_row], ids), stages, bool((size == 1).all()))
 
 
 class Side(NamedTuple):
@@ -86,7 +86,7 @@ class Shared(NamedTuple):
 
     @property
     def shares(self) -> Floats:
-        return np.array([s.share[own] for s, own in zip(self.stages, self.units, strict=True)])
+        return np.array([s.fpc[own] for s, own in zip(self.stages, self.units, strict=True)])
 
     @property
     def share(self) -> Floats:
@@ -96,8 +96,8 @@ class Shared(NamedTuple):
         """
         drawn = np.ones(self.units.shape[1])
         for stage, own in zip(self.stages, self.units, strict=True):
-            parents = stage.parents.take(own)
-            drawn *= divide(stage.drawn, parents.sum())[parents.codes]
+            parents = stage.strata.take(own)
+            drawn *= divide(stage.sample_size, parents.sum())[parents.codes]
         return np.maximum(1 - np.sqrt((1 - self.shares).prod(axis=0) * drawn), 0)
 
 
@@ -147,7 +147,7 @@ class Overlap:
     def _neighbourhoods(self) -> Neighbourhoods:
         """Those of the shared units alone, the same whichever sample comes first."""
         pairs = list(zip(self._local_stages, self._shared[0].units, strict=True))
-        first, second = (own.stage.parents.take(units) for own, units in pairs)
+        first, second = (own.stage.strata.take(units) for own, units in pairs)
         strata = first.cross(second)
         points = np.mean([own.points[units] for own, units in pairs], axis=0)
         weights = np.sqrt(np.prod([own.weights[units] for own, units in pairs], axis=0))
@@ -175,8 +175,8 @@ class Overlap:
         chance, answered, asked, lost = [], [], np.ones(len(uncounted), dtype=bool), []
         for (influence, response), rows in zip(sides, self.rows, strict=True):
             sample = response.chain.sample
-            chance.append(response.chain.answering.row_probability()[rows].clip(1e-9, 1))
-            answered.append(sample.as_returned.responded[rows])
+            chance.append(response.chain.response_step.row_probability()[rows].clip(1e-9, 1))
+            answered.append(sample.before_item_blanks.responded[rows])
             asked &= sample.rows(CONTACTED)[rows]
             own = response.lost(influence, Disposition.NONRESPONDENT)
             lost.append(own.sum_by(Groups.each(len(sample)))[rows])

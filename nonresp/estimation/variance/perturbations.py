@@ -49,14 +49,14 @@ def _levels(chain: Chain) -> list[Level]:
         )
     levels = [Level(stage, stage.clusters or each) for stage in sample.layout.stages]
     for stage in response.followup_stages:
-        levels.append(Level(stage, stage.clusters or each, Disposition.SKIPPED))
+        levels.append(Level(stage, stage.clusters or each, Disposition.NOT_FOLLOWED_UP))
     for disposition, share, classes in response.phases:
         count = sample.count * (share > 0)
         # A lone respondent has nothing to be compared with, and borrows its variance instead.
         several = (classes.sum(count) > 1)[classes.codes]
         stage = Stage(None, classes, count * several, share * several)
         levels.append(Level(stage, each, disposition))
-    return [level for level in levels if level.stage.share.any()]
+    return [level for level in levels if level.stage.fpc.any()]
 
 
 class Tally(NamedTuple):
@@ -83,7 +83,7 @@ class Tally(NamedTuple):
 
 
 def _tallies(chain: Chain) -> list[Tally]:
-    if all(isinstance(link.adjustment, Scaling) for link in chain.links):
+    if all(isinstance(link.adjustment, Scaling) for link in chain.fitted_steps):
         return []
     tallies = []
     for disposition, share, classes in Response.of(chain).phases:
@@ -106,10 +106,10 @@ def _dealt(size: int, units: Integers, shift: Floats, hands: int, width: int) ->
 
 def _multipliers(stage: Stage, shift: Floats) -> Floats:
     """Add `shift` to the units' counts, and take it back from those they are compared with."""
-    by_parent, single = stage.parents.sum(shift), stage.drawn[:, None] == 1
-    back = divide(by_parent * ~single, stage.drawn[:, None])
-    back += (by_parent * single).sum(axis=0) / stage.drawn.sum()
-    back = back.take(stage.parents.codes, axis=0) * stage.pull[:, None]
+    by_parent, single = stage.strata.sum(shift), stage.sample_size[:, None] == 1
+    back = divide(by_parent * ~single, stage.sample_size[:, None])
+    back += (by_parent * single).sum(axis=0) / stage.sample_size.sum()
+    back = back.take(stage.strata.codes, axis=0) * stage.centre_weight[:, None]
     multipliers = 1 + divide(shift, stage.count[:, None]) - back
     multipliers[multipliers < 1e-12] = 0
     multipliers[stage.count == 0] = 1
@@ -119,11 +119,11 @@ def _multipliers(stage: Stage, shift: Floats) -> Floats:
 def delete_one(level: Level, width: int) -> Iterator[Block]:
     """A replicate for each unit. Identical units share one, with its scale multiplied."""
     stage = level.stage
-    siblings = np.where(stage.lone, stage.drawn.sum(), stage.drawn[stage.parents.codes])
-    varied = np.flatnonzero(stage.share)
+    siblings = np.where(stage.lone, stage.sample_size.sum(), stage.sample_size[stage.strata.codes])
+    varied = np.flatnonzero(stage.fpc)
     for start in range(0, len(varied), width):
         units = varied[start : start + width]
-        reach = siblings[units] / (siblings[units] - stage.pull[units])
+        reach = siblings[units] / (siblings[units] - stage.centre_weight[units])
         shift = np.zeros((len(stage.count), len(units)))
         shift[units, np.arange(len(units))] = -reach
         scales = stage.coefficient[units] * (stage.count[units] / reach) ** 2
@@ -136,20 +136,20 @@ def delete_group(level: Level, groups: int, random: Generator, width: int) -> It
     A parent with fewer units than groups has its units only partly deleted, as in Kott's extended
     jackknife, so that the variance is unbiased for any parent's size.
     """
-    stage, parents = level.stage, level.stage.parents
+    stage, parents = level.stage, level.stage.strata
     if (stage.count > 1).any():
         raise InputError(
             "Rows with a count cannot be dealt into groups. Leave groups out: the jackknife then"
             " needs only a replicate for each row."
         )
-    varied = random.permutation(np.flatnonzero(stage.share))
+    varied = random.permutation(np.flatnonzero(stage.fpc))
     varied = varied[np.argsort(parents.codes[varied], kind="stable")]
     groups = min(groups, len(varied))
     dealt = Groups(np.arange(len(varied)) % groups, groups)
     tally = parents.take(varied).table(dealt, np.ones(len(varied))) @ np.eye(groups)
-    drawn = np.maximum(stage.drawn, 1)
+    drawn = np.maximum(stage.sample_size, 1)
     kept = np.where(drawn > 1, 1 - (tally**2).sum(axis=1) / drawn**2, 1)
-    strength = np.sqrt(divide(stage.share, kept[parents.codes]))[varied]
+    strength = np.sqrt(divide(stage.fpc, kept[parents.codes]))[varied]
     # The largest shift that leaves no multiplier negative sets the scale.
     parent = parents.codes[varied]
     lost = np.where(drawn[parent] > 1, 1 - tally[parent, dealt.codes] / drawn[parent], 1)
@@ -165,27 +165,27 @@ class Resampler:
     def __init__(self, level: Level, damping: Floats, random: Generator) -> None:
         """`damping`, by row, is the mean square of the earlier levels' multipliers."""
         self.level, stage = level, level.stage
-        self.strength = np.sqrt(stage.share / damping[level.rows.example])
+        self.strength = np.sqrt(stage.fpc / damping[level.rows.example_row])
         self.order = np.flatnonzero(stage.count)
-        self.order = self.order[np.argsort(stage.parents.codes[self.order], kind="stable")]
-        self.ends = np.cumsum(stage.parents.take(self.order).sum()).astype(np.intp)
-        gain = divide(stage.drawn, stage.drawn - 1)[stage.parents.codes]
+        self.order = self.order[np.argsort(stage.strata.codes[self.order], kind="stable")]
+        self.ends = np.cumsum(stage.strata.take(self.order).sum()).astype(np.intp)
+        gain = divide(stage.sample_size, stage.sample_size - 1)[stage.strata.codes]
         self.each_time = divide(self.strength * gain, stage.count)[:, None]
         self.undrawn = (1 - self.strength * ~stage.lone)[:, None]
         self.counted = bool((stage.count > 1).any())
         # Separate streams, each drawn a replicate at a time, make any block width give the same.
-        self.signs, *self.streams = random.spawn(1 + (stage.parents.size if self.counted else 1))
+        self.signs, *self.streams = random.spawn(1 + (stage.strata.size if self.counted else 1))
 
     def layer(self, width: int) -> Layer:
         stage = self.level.stage
         multipliers = self._times_drawn(width) * self.each_time
         multipliers += self.undrawn
-        if stage.uneven:
+        if stage.unequal_probabilities:
             # Unequal strengths change a parent's count, which would add to Deville's variance.
-            held = multipliers * (stage.count * stage.pull)[:, None]
-            surplus = stage.parents.sum((multipliers - 1) * stage.count[:, None])
-            back = divide(surplus, stage.parents.sum(held))[stage.parents.codes]
-            multipliers *= np.maximum(1 - back * stage.pull[:, None], 0)
+            held = multipliers * (stage.count * stage.centre_weight)[:, None]
+            surplus = stage.strata.sum((multipliers - 1) * stage.count[:, None])
+            back = divide(surplus, stage.strata.sum(held))[stage.strata.codes]
+            multipliers *= np.maximum(1 - back * stage.centre_weight[:, None], 0)
         if stage.lone.any():
             shift = np.zeros_like(multipliers)
             signs = np.sign(self.signs.random((width, stage.lone.sum())) - 0.5)
@@ -211,12 +211,12 @@ class Resampler:
 
     @cached_property
     def _draws(self) -> Integers:
-        return np.maximum(self.level.stage.drawn - 1, 0).astype(np.intp)
+        return np.maximum(self.level.stage.sample_size - 1, 0).astype(np.intp)
 
     @cached_property
     def _spans(self) -> tuple[Floats, Floats]:
         """For each draw, where its parent's units start in `order`, and how many they are."""
-        drawn = self.level.stage.drawn
+        drawn = self.level.stage.sample_size
         return np.repeat(self.ends - drawn, self._draws), np.repeat(drawn, self._draws)
 
 
@@ -228,7 +228,7 @@ class Perturbations:
         self.supplied = chain.sample.layout.replicated
 
     def jackknife_size(self, groups: int | None) -> int:
-        varied = [level.stage.share for level in self.levels]
+        varied = [level.stage.fpc for level in self.levels]
         varied += [tally.strength for tally in self.tallies]
         return sum(min(int(np.count_nonzero(units)), groups or len(units)) for units in varied)
 

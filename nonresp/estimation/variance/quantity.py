@@ -20,8 +20,8 @@ class Quantity:
 
     chain: Chain
     domains: Domains
-    values: Floats
-    base: Floats | None = None
+    numerator: Floats
+    denominator: Floats | None = None
     contrast: Floats | None = None
     """Domains by statistics, to estimate combinations of the domains rather than each."""
     imputation: ImputationUse | None = None
@@ -51,8 +51,8 @@ class Quantity:
     @cached_property
     def _sums(self) -> tuple[Floats, Floats | None]:
         weights = self.chain.weights
-        bases = None if self.base is None else self.domains.sum(weights * self.base)
-        return self.domains.sum(weights * self.values), bases
+        bases = None if self.denominator is None else self.domains.sum(weights * self.denominator)
+        return self.domains.sum(weights * self.numerator), bases
 
     @cached_property
     def estimate(self) -> Floats:
@@ -68,17 +68,17 @@ class Quantity:
     def linearized(self) -> Floats:
         """By row, the derivative of its domain's statistic by its final weight."""
         totals, bases = self._sums
-        if self.base is None or bases is None:
-            return self.values
+        if self.denominator is None or bases is None:
+            return self.numerator
         codes = self.domains.codes
-        residuals = self.values - divide(totals, bases).take(codes) * self.base
+        residuals = self.numerator - divide(totals, bases).take(codes) * self.denominator
         return residuals * divide(np.ones(1), bases).take(codes)
 
     def slope(self, denominator: bool) -> Floats:
         """By row, the derivative of its domain's statistic by its weighted value, or base."""
         totals, bases = self._sums
         if bases is None:
-            return np.ones(len(self.values))
+            return np.ones(len(self.numerator))
         slopes = divide(-totals, bases**2) if denominator else divide(np.ones(1), bases)
         return slopes.take(self.domains.codes)
 
@@ -89,6 +89,6 @@ class Quantity:
         domains = np.arange(self.domains.size)
         return np.equal.outer(domains, domains[statistics]).astype(np.float64)
 
-    def spread(self, by_domain: Floats) -> Floats:
+    def variance_by_statistic(self, by_domain: Floats) -> Floats:
         """Carry independent variances by domain over to the statistics."""
         return by_domain if self.contrast is None else self.contrast.T**2 @ by_domain

@@ -58,7 +58,7 @@ class RaoShao(Reimputation):
         real = {part.fill: part.model for own in self._imputed.values() for part in own.estimated}
         models = {fill: real[fill].reweighted(np.maximum(multipliers, 0) + TRACE) for fill in real}
         for quantity in self.quantities:
-            columns = [quantity.values, quantity.base]
+            columns = [quantity.numerator, quantity.denominator]
             for part in self._imputed[quantity].estimated:
                 shift = part.fill.rows * (models[part.fill].fit(part.values) - part.expected)
                 columns[part.denominator] = shift + np.asarray(columns[part.denominator])
@@ -92,7 +92,7 @@ class ShaoSitter(Reimputation):
             weights = replay.weights(layers, 1)[:, 0]
         replay.failures.update(set(failures))
         for quantity, imputation in self.uses:
-            columns = [quantity.values, quantity.base]
+            columns = [quantity.numerator, quantity.denominator]
             for place, variable in enumerate(imputation.variables):
                 if real.uncertain([variable.column]):
                     columns[place] = variable.read(fresh.columns)

@@ -30,7 +30,7 @@ class Product:
     def __init__(self, rows: Integers, partitions: Sequence[Groups]) -> None:
         parts = [Groups(partition.codes.take(rows), partition.size) for partition in partitions]
         self.joint = Groups.whole(len(rows)).cross(*parts)
-        self.places = [part.codes.take(self.joint.example) for part in parts]
+        self.places = [part.codes.take(self.joint.example_row) for part in parts]
 
     def of(self, layers: Sequence[Layer], width: int) -> Floats:
         if not layers:
@@ -62,7 +62,7 @@ class Replay:
 
     @cached_property
     def adjustments(self) -> list[Adjustment]:
-        real = [link.adjustment for link in self.chain.links]
+        real = [link.adjustment for link in self.chain.fitted_steps]
         return [adjustment.redone() for adjustment in real] if self.afresh else real
 
     def factors(self, multipliers: list[Layer], width: int) -> list[Layer]:
@@ -70,14 +70,14 @@ class Replay:
         sample, factors = self.chain.sample, list[Layer]()
         for index, adjustment in enumerate(self.adjustments):
             sums = []
-            for source, read in adjustment.reads:
+            for source, read in adjustment.required_sums:
                 dispositions = self.chain.covered(index, read)
                 earlier = factors[: self.chain.position(source, index)]
                 acting = [layer for layer in multipliers if layer.disposition not in dispositions]
-                values = sample.count if source == "counts" else sample.base
+                values = sample.count if source == "counts" else sample.base_weights
                 column = values, adjustment.cells
                 sums.append(self._read(column, dispositions, acting + earlier, width))
-            sums = gathered(adjustment.reads, sums)
+            sums = gathered(adjustment.required_sums, sums)
             factors.append(Layer(adjustment.cells, adjustment.forward(sums, self.failures)))
         return multipliers + factors
 
@@ -90,19 +90,21 @@ class Replay:
         columns = {
             (id(values), each.domains): (values, each.domains)
             for each in quantities
-            for values in (each.values, each.base)
+            for values in (each.numerator, each.denominator)
             if values is not None
         }
         totals = self.totals(list(columns.values()), layers, layers[0].table.shape[1])
         sums = dict(zip(columns, totals, strict=True))
         return [
-            own.combine(sums[id(own.values), own.domains], sums.get((id(own.base), own.domains)))
+            own.combine(
+                sums[id(own.numerator), own.domains], sums.get((id(own.denominator), own.domains))
+            )
             for own in quantities
         ]
 
     def totals(self, columns: Sequence[Column], layers: list[Layer], width: int) -> list[Floats]:
         """For each column of values, its weighted sums within its groups."""
-        return self._sum(columns, RESPONDENTS, layers, width, self.chain.sample.base)
+        return self._sum(columns, RESPONDENTS, layers, width, self.chain.sample.base_weights)
 
     def _sum(
         self,
@@ -137,7 +139,10 @@ class Replay:
         if len(partitions) > 1 and 4 * groups.size * partitions[-1].size <= len(rows):
             partitions, cells = partitions[:-1], partitions[-1].take(rows)
             crossed = target.cross(cells)
-            target, last = crossed, (target.take(crossed.example), cells.codes[crossed.example])
+            target, last = (
+                crossed,
+                (target.take(crossed.example_row), cells.codes[crossed.example_row]),
+            )
         key = dispositions, *partitions
         if key not in self._products:
             self._products[key] = Product(rows, partitions)
@@ -149,7 +154,7 @@ class Replay:
     def weights(self, multipliers: list[Layer], width: int) -> Floats:
         """Rows by replicates: the final weights."""
         sample = self.chain.sample
-        return by_row(sample.base * sample.responded, self.factors(multipliers, width))
+        return by_row(sample.base_weights * sample.responded, self.factors(multipliers, width))
 
 
 class SingleReplay(Replay):

@@ -62,16 +62,16 @@ class Respondents:
         pending = np.ones(len(self.rows), dtype=bool)
         for stage in self.chain.sample.layout.stages:
             units = stage.clusters.codes.take(self.rows) if stage.clusters else self.rows
-            here = pending & (stage.share > 0).take(units)
+            here = pending & (stage.fpc > 0).take(units)
             pending &= ~here
             if stage.clusters:
                 seen = self.domains.table(Groups(units, stage.clusters.size), here * 1.0) > 0
                 clusters_seen += seen.sum(axis=1)
-                by_parent = seen @ stage.parents.indicator.T
+                by_parent = seen @ stage.strata.indicator.T
             else:
                 units_seen += self.domains.sum(self.count * here)
-                by_parent = self.domains.table(stage.parents.take(units), here * 1.0)
-            free += (by_parent > 0) @ np.maximum(stage.drawn - 1, 0)
+                by_parent = self.domains.table(stage.strata.take(units), here * 1.0)
+            free += (by_parent > 0) @ np.maximum(stage.sample_size - 1, 0)
             if not pending.any():
                 break
         return free, units_seen + clusters_seen, clusters_seen
@@ -104,7 +104,7 @@ class Respondents:
         together = self.chain.sample.together
         if not (together and self.response.incomplete.any()):
             return None
-        return self.domains.take(self.domains.cross(together.take(self.rows)).example).sum()
+        return self.domains.take(self.domains.cross(together.take(self.rows)).example_row).sum()
 
     @cached_property
     def _cells(self) -> Groups:
@@ -113,11 +113,13 @@ class Respondents:
 
     @property
     def _cell_incomplete(self) -> Mask:
-        return self.response.incomplete[self.response.classes.codes[self.rows[self._cells.example]]]
+        return self.response.incomplete[
+            self.response.classes.codes[self.rows[self._cells.example_row]]
+        ]
 
     @cached_property
     def _cell_domains(self) -> Groups:
-        return self.domains.take(self._cells.example)
+        return self.domains.take(self._cells.example_row)
 
     @cached_property
     def _leverage(self) -> Floats:
@@ -144,7 +146,7 @@ class Respondents:
         design = self.design_df
         for stage in self.response.followup_stages[:1]:
             if stage.clusters:
-                free = np.maximum(stage.drawn - 1, 0) @ (stage.parents.sum(stage.share) > 0)
+                free = np.maximum(stage.sample_size - 1, 0) @ (stage.strata.sum(stage.fpc) > 0)
                 design = np.minimum(design, np.maximum(free, 1))
         if quantity.contrast is not None:
             design = np.where(quantity.contrast != 0, design[:, None], np.inf).min(axis=0)
@@ -153,8 +155,8 @@ class Respondents:
         cells, size, df = self._cells, self._cell_size, self._cell_df
         parts = cells.sum(self._leverage * self._residuals(quantity, cells, size) ** 2)
         parts *= divide(size, size - 1) * (df > 0)
-        within = quantity.spread(self._cell_domains.sum(parts))
-        noise = quantity.spread(self._cell_domains.sum(divide(parts**2, df)))
+        within = quantity.variance_by_statistic(self._cell_domains.sum(parts))
+        noise = quantity.variance_by_statistic(self._cell_domains.sum(divide(parts**2, df)))
         return satterthwaite(variance, within, noise, design)
 
     def unseen(self, quantity: Quantity, confidence: float) -> Floats:
@@ -163,7 +165,7 @@ class Respondents:
         A class whose answers are all alike shows none, so it gets the exact binomial limit.
         """
         cells, size = self._cells, self._cell_size
-        share = cells.sum(quantity.values.take(self.rows) * self.count) / size
+        share = cells.sum(quantity.numerator.take(self.rows) * self.count) / size
         weight = cells.sum((self.chain.weights * self.response.uncertainty).take(self.rows))
         reach = self._cell_incomplete * weight * (1 - ((1 - confidence) / 2) ** (1 / size))
         return np.array([self._cell_domains.sum(reach * (share == value)) for value in (1, 0)])
@@ -178,15 +180,17 @@ class Respondents:
             return np.zeros(len(quantity.estimate))
         weight, cells, size = self.chain.sample.layout.weight, self._cells, self._cell_size
         residuals = self._residuals(quantity, cells, size)
-        answers = quantity.values.take(self.rows), weight.take(self.rows)
+        answers = quantity.numerator.take(self.rows), weight.take(self.rows)
         lenders = Lenders.of(cells, self.count, *answers, residuals, size - 1)
         domains = self.all_domains.take(lone)
         variance = np.zeros(len(lone))
         for place, (row, domain) in enumerate(zip(lone, domains.codes, strict=True)):
             own = lenders.among(self._cell_domains.codes == domain)
-            variance[place] = own.variance(quantity.values[row], weight[row])
+            variance[place] = own.variance(quantity.numerator[row], weight[row])
         squares = self.count * self._residuals(quantity, self.domains, self.respondents) ** 2
         overall = divide(self.domains.sum(squares), self.respondents - 1)[domains.codes]
         variance = np.where(variance > 0, variance, overall)
         share = self.response.uncertainty if share is None else share
-        return quantity.spread(domains.sum(self.chain.weights[lone] ** 2 * share[lone] * variance))
+        return quantity.variance_by_statistic(
+            domains.sum(self.chain.weights[lone] ** 2 * share[lone] * variance)
+        )

@@ -35,9 +35,9 @@ def own_correction(stage: Stage, classes: Groups) -> Floats:
     """By row, sqrt(1 - 1 / n) where a class is exactly one parent of a stage of n elements."""
     if stage.clusters is not None:
         return np.ones(len(classes.codes))
-    parent = stage.parents.codes[classes.example]
-    strays = classes.sum(parent.take(classes.codes) != stage.parents.codes)
-    drawn = stage.drawn[parent]
+    parent = stage.strata.codes[classes.example_row]
+    strays = classes.sum(parent.take(classes.codes) != stage.strata.codes)
+    drawn = stage.sample_size[parent]
     same = (strays == 0) & (classes.sum(stage.count) == drawn)
     return np.sqrt(np.where(same, 1 - 1 / drawn, 1)).take(classes.codes)
 
@@ -54,7 +54,7 @@ class Response:
 
     @cached_property
     def classes(self) -> Groups:
-        classes = self.chain.answering.adjustment.classes
+        classes = self.chain.response_step.adjustment.classes
         return classes or Groups.whole(len(self.chain.sample))
 
     @cached_property
@@ -74,23 +74,25 @@ class Response:
 
     @cached_property
     def _answer_chance(self) -> Floats:
-        chain, chance = self.chain, self.chain.answering.row_probability()
-        calibrated = any(isinstance(link.adjustment, Calibration) for link in chain.links)
-        calibrated_later = calibrated and not isinstance(chain.answering.adjustment, Calibration)
+        chain, chance = self.chain, self.chain.response_step.row_probability()
+        calibrated = any(isinstance(link.adjustment, Calibration) for link in chain.fitted_steps)
+        calibrated_later = calibrated and not isinstance(
+            chain.response_step.adjustment, Calibration
+        )
         if chain.sample.layout.is_census and calibrated_later:
             # Known totals beyond the census's count stand for nonrespondents that it omits.
-            chance = chance * min(chain.answering.weights.sum() / chain.weights.sum(), 1)
-        for link in chain.links:
+            chance = chance * min(chain.response_step.weights.sum() / chain.weights.sum(), 1)
+        for link in chain.fitted_steps:
             chance = link.adjustment.revised_chance(chance, link.factor)
-        answered = RESPONDENTS | {Disposition.SCREENED_OUT, Disposition.ITEM_MISSING}
+        answered = RESPONDENTS | {Disposition.FOUND_INELIGIBLE, Disposition.ITEM_MISSING}
         return np.where(self.chain.sample.rows(answered), chance, 1.0)
 
     @cached_property
     def item_chance(self) -> Floats | float:
         """By row, the chance that a respondent who is asked the item gives it."""
-        links = self.chain.item_links
-        factor = np.prod([link.row_factor() for link in links], axis=0)
-        return 1 / np.where(self.chain.sample.responded, factor, 1) if links else 1.0
+        fitted_steps = self.chain.item_steps
+        factor = np.prod([link.row_factor() for link in fitted_steps], axis=0)
+        return 1 / np.where(self.chain.sample.responded, factor, 1) if fitted_steps else 1.0
 
     @cached_property
     def answer_chance(self) -> Floats:
@@ -101,16 +103,16 @@ class Response:
     def known_chance(self) -> Floats:
         """By row, the chance that a unit's eligibility becomes known."""
         if self.chain.sample.has(Disposition.UNKNOWN):
-            return self.chain.links[0].row_probability()
+            return self.chain.fitted_steps[0].row_probability()
         return np.ones(len(self.chain.sample))
 
     @cached_property
     def inflation(self) -> Floats:
         """By row, what makes up for residuals from a fit to few respondents being too small."""
-        ratio = self.chain.answering.adjustment.inflation(self.respondents)
+        ratio = self.chain.response_step.adjustment.inflation(self.respondents)
         inflation = np.sqrt(np.where(self.incomplete, ratio, 1.0)).take(self.classes.codes)
         many = max(MANY_COEFFICIENTS, self.respondents.sum() / RESPONDENTS_EACH)
-        for link in self.chain.links:
+        for link in self.chain.fitted_steps:
             adjustment, values, sums = link.adjustment, link.values, link.sums
             if adjustment.coefficients >= many:
                 own = values[0] / self.chain.sample.count
@@ -172,7 +174,7 @@ class Response:
         if not (subsample := self.chain.sample.subsample):
             return []
         stages = [stage.scaled(self._uncounted) for stage in subsample.layout.stages]
-        return [stage for stage in stages if stage.share.any()]
+        return [stage for stage in stages if stage.fpc.any()]
 
     @cached_property
     def phases(self) -> list[Phase]:
@@ -182,13 +184,17 @@ class Response:
         phases = []
         if sample.has(Disposition.UNKNOWN):
             share = fraction * (1 - self.known_chance) * sample.rows(KNOWN)
-            phases.append(Phase(Disposition.UNKNOWN, share, self.chain.links[0].adjustment.cells))
+            phases.append(
+                Phase(Disposition.UNKNOWN, share, self.chain.fitted_steps[0].adjustment.cells)
+            )
         uncounted = self._uncounted * self._followed
         share = uncounted * (1 - self.answer_chance)
         phases.append(Phase(Disposition.NONRESPONDENT, share, self.classes))
-        if links := self.chain.item_links:
+        if fitted_steps := self.chain.item_steps:
             share = uncounted * self.answer_chance * (1 - self.item_chance)
-            classes = Groups.whole(len(sample)).cross(*(link.adjustment.cells for link in links))
+            classes = Groups.whole(len(sample)).cross(
+                *(link.adjustment.cells for link in fitted_steps)
+            )
             phases.append(Phase(Disposition.ITEM_MISSING, share, classes))
         return phases
 
@@ -205,7 +211,9 @@ class Response:
     def lone(self) -> Integers:
         """The rows that alone speak for a class, and so have no residual to show their variance."""
         sample, lone = self.chain.sample, np.zeros(len(self.chain.sample), dtype=bool)
-        later = [link.adjustment for link in self.chain.links[self.chain.full_position :]]
+        later = [
+            link.adjustment for link in self.chain.fitted_steps[self.chain.steps_before_response :]
+        ]
         for adjustment, classes in ((step, groups) for step in later for groups in step.margins):
             single = sample.units(classes, RESPONDENTS) == 1
             if not single.any():

@@ -86,15 +86,15 @@ def _stevens_olsen(quantity: Quantity) -> Floats:
     rows, cells, neighbourhoods = _cells(quantity)
     weights, values, count = quantity.chain.weights[rows], quantity.linearized[rows], cells.sum()
     # What rounding could leave of a variance of 0, in the local sums and in a mean's residuals.
-    whole = (quantity.values * quantity.slope(False))[rows]
+    whole = (quantity.numerator * quantity.slope(False))[rows]
     rounding = CANCELLED * cells.sum(weights**2 * (values**2 + CANCELLED * whole**2))
-    if quantity.base is quantity.chain.answered:  # A mean takes the strata's sizes as known.
+    if quantity.denominator is quantity.chain.answered:  # A mean takes the strata's sizes as known.
         values = values - (cells.sum(weights * values) / cells.sum(weights))[cells.codes]
     z = weights * values
     local = cells.sum(neighbourhoods.parts(z[:, None], z[:, None])[:, 0])
     simple = divide(count, count - 1) * cells.sum((z - (cells.sum(z) / count)[cells.codes]) ** 2)
     by_cell = np.where((count < NEAREST) | (local < -rounding), simple, local)
-    within = quantity.domains.take(rows[cells.example])
+    within = quantity.domains.take(rows[cells.example_row])
     variance = within.sum(by_cell * (by_cell > rounding))
     if (zero := (variance == 0) & (within.sum(count) > 1)).any():
         PrecisionWarning.warn(
@@ -102,4 +102,4 @@ def _stevens_olsen(quantity: Quantity) -> Floats:
             " the sites there do not differ. That does not make those estimates certain: variance:"
             " local gives them an interval."
         )
-    return quantity.spread(variance)
+    return quantity.variance_by_statistic(variance)

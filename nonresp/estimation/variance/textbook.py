@@ -42,13 +42,13 @@ class ClassTable:
         """`answers` are those behind the values, if the values are linearized."""
         sample = chain.sample
         blocks, drawn = _blocks(chain)
-        adjustment = chain.links[0].adjustment
+        adjustment = chain.fitted_steps[0].adjustment
         # Ineligible units form a class of their own, fully observed, whose outcome is 0.
         outside = ~sample.rows(ELIGIBLE)
         inner = adjustment.classes or adjustment.cells
         classes = Groups(np.where(outside, inner.size, inner.codes), inner.size + 1).cross(blocks)
         count, observed = sample.count, sample.count * (sample.responded | outside)
-        m_h, n_h, example = classes.sum(observed), classes.sum(count), classes.example
+        m_h, n_h, example = classes.sum(observed), classes.sum(count), classes.example_row
         split = np.bincount(inner.codes[example[~outside[example]]], minlength=inner.size) > 1
         if split.any() or not m_h.all():
             nest = [*sample.design.strata, *sample.design.cluster[:1]]
@@ -69,7 +69,7 @@ class ClassTable:
                 " Consider merging small classes."
             )
             variance[classes.codes[row]] = lenders.variance(sizes[row], weight[row])
-        weights = np.where(outside, sample.base, chain.weights) * drawn
+        weights = np.where(outside, sample.base_weights, chain.weights) * drawn
         first = sample.layout.stages[0]
         between = 0.0
         if first.clusters is not None:
@@ -140,10 +140,12 @@ def _blocks(chain: Chain) -> tuple[Groups, Floats]:
     """The groups that are each a simple random sample, and by row the chance of drawing one."""
     sample = chain.sample
     design, layout = sample.design, sample.layout
-    obstacle, step = "", chain.links[0].adjustment
+    obstacle, step = "", chain.fitted_steps[0].adjustment
     if sample.has(Disposition.UNKNOWN):
         obstacle = "units of known eligibility"
-    elif len(chain.links) > 1 or not isinstance(step, ClassAdjustment | PoststratumAdjustment):
+    elif len(chain.fitted_steps) > 1 or not isinstance(
+        step, ClassAdjustment | PoststratumAdjustment
+    ):
         obstacle = "a single step, classes or poststratify"
     elif len(design.cluster) > 1 or not layout.fraction.all():
         obstacle = "a simple random, stratified or two-stage design with its population sizes"
@@ -156,7 +158,7 @@ def _blocks(chain: Chain) -> tuple[Groups, Floats]:
     first = layout.stages[0]
     if first.clusters is None:
         return layout.strata, np.ones(len(sample))
-    return first.clusters, (1 - first.share)[first.clusters.codes]
+    return first.clusters, (1 - first.fpc)[first.clusters.codes]
 
 
 class OhScheuren(Variance):
@@ -176,5 +178,5 @@ class OhScheuren(Variance):
 def _oh_scheuren(quantity: Quantity) -> Iterator[float]:
     for column in quantity.combination().T:
         part = column[quantity.domains.codes]
-        table = ClassTable.of(quantity.chain, quantity.linearized * part, quantity.values * part)
+        table = ClassTable.of(quantity.chain, quantity.linearized * part, quantity.numerator * part)
         yield float(np.sum(table.oh_scheuren())) + table.between_clusters

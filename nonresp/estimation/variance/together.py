@@ -40,7 +40,7 @@ def shared_response(
     added = excess(groups, 1.0)
     for stage in sample.layout.stages:
         if stage.clusters:
-            added -= excess(groups.cross(stage.clusters), stage.share[stage.clusters.codes])
+            added -= excess(groups.cross(stage.clusters), stage.fpc[stage.clusters.codes])
     if local:
         # What neighbours in one group share cancels in their differences, so it is put back.
         pairs = sparse.triu(local.neighbourhoods.form, k=1, format="coo")

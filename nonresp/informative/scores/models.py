@@ -69,9 +69,11 @@ class Observed:
         first = sample.answered_at_first
         expansion = first * 1.0
         if sample.subsample:
-            expansion = divide(estimator.chain.answering.weights, estimator.chain.full_weights)
+            expansion = divide(
+                estimator.chain.response_step.weights, estimator.chain.weights_before_response
+            )
         rows = sample.rows(ELIGIBLE)
-        columns = first * 1.0, values, sample.count, sample.base, expansion
+        columns = first * 1.0, values, sample.count, sample.base_weights, expansion
         return cls(sample.columns.frame[rows], *(column[rows] for column in columns))
 
 
@@ -109,7 +111,7 @@ class Models:
         values = self.values(name)
         ties = Groups.distinct(values)
         counts = ties.sum(weight) * (self.own.count @ (weight > 0)) / weight.sum()
-        fifth, median = fifths(values[None, ties.example], counts[None], self.options.quantiles)
+        fifth, median = fifths(values[None, ties.example_row], counts[None], self.options.quantiles)
         return fifth[0, ties.codes], median[0, ties.codes]
 
     def covariates(self, name: str, frame: pd.DataFrame, *first: str) -> ModelMatrix:

@@ -18,7 +18,7 @@ from nonresp.sampling.columns import Columns
 from nonresp.sampling.groups import Floats, Groups, divide
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import ELIGIBLE
-from nonresp.weighting.base import Adjustment, Failures, Setting, Step
+from nonresp.weighting.base import Adjustment, Failures, Step, StepInput
 from nonresp.weighting.classes import Classes
 from nonresp.weighting.collapse import joined, runs
 from nonresp.weighting.formula import Formula
@@ -206,8 +206,8 @@ class _ScoreClasses(Classes):
 class _GivenFactors(ResponseStep):
     method: str
 
-    def bind(self, setting: Setting) -> Adjustment:
-        sample = setting.sample
+    def bind(self, step_input: StepInput) -> Adjustment:
+        sample = step_input.sample
         if sample.withheld is not None:
             raise InputError(
                 f"{self.method} cannot be redone for an outcome with blanks. Use a class scheme."
@@ -220,12 +220,12 @@ class _GivenFactors(ResponseStep):
 class GivenFactors(InverseChance):
     """Factors that the variance takes as known, which gives the thesis's equation 5.4."""
 
-    reads = ()
+    required_sums = ()
     remedy = "A class scheme keeps the total."
 
     def __init__(self, method: str, factors: Floats) -> None:
         self.cells = Groups.distinct(factors)
-        self.factors = factors[self.cells.example, None]
+        self.factors = factors[self.cells.example_row, None]
         self.title = f"Scores, {method}"
         if method in PROPENSITIES:
             self.covariates = ["response score"]
@@ -239,5 +239,7 @@ class GivenFactors(InverseChance):
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
         return self.factors
 
-    def backward(self, sums: list[Floats], factor: Floats, pull: Floats) -> list[Floats]:
+    def backward(
+        self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
+    ) -> list[Floats]:
         return []
