@@ -5,7 +5,19 @@ from typing import Any
 
 
 def places(se: float, estimate: float = math.nan) -> int:
-    """Decimal places that show a standard error to two figures, or else the estimate to four."""
+    """Return the decimal places that show a standard error to two significant figures.
+
+    Parameters
+    ----------
+    se : float
+        The standard error.
+    estimate : float, optional
+        Shown to four figures instead, where the standard error is 0 or missing.
+
+    Returns
+    -------
+    int
+    """
     for value, figures in ((se, 2), (abs(estimate), 4)):
         if math.isfinite(value) and value > 0:
             return min(max(figures - 1 - math.floor(math.log10(value)), 0), 12)
@@ -13,28 +25,53 @@ def places(se: float, estimate: float = math.nan) -> int:
 
 
 def rounding(se: float, estimate: float = math.nan) -> int:
-    """The same; but negative, for tens or hundreds, where the error would show over three."""
+    """Return `places`, or a negative number to round a standard error of 1,000 or more to tens."""
     return 2 - math.floor(math.log10(se)) if 1000 <= se < math.inf else places(se, estimate)
 
 
 def implied_se(row: Any) -> float:
-    """A row's standard error; or, where that is 0 or absent, what its interval implies."""
+    """Return a row's standard error, or a quarter of its interval if the error is 0 or absent."""
     return float(row["se"] if row["se"] > 0 else (row["upper"] - row["lower"]) / 4)
 
 
 def row_rounding(row: Any) -> int:
-    """The decimal places for one row of estimates."""
+    """Return the decimal places for one row of estimates."""
     return rounding(implied_se(row), row["estimate"])
 
 
 def number(value: float, decimals: int = 0) -> str:
-    """With thousands separators; empty for a missing value."""
+    """Write a number with thousands separators. A missing value gives empty text.
+
+    Parameters
+    ----------
+    value : float
+        The number to write.
+    decimals : int
+        The decimal places. -1 rounds to tens, and -2 to hundreds.
+
+    Returns
+    -------
+    str
+    """
     if decimals < 0:
         value, decimals = round(float(value), decimals), 0
     return "" if math.isnan(value) else f"{value:z,.{decimals}f}"
 
 
 def percent(share: float, decimals: int = 1) -> str:
+    """Write a share as a percentage. A missing value gives empty text.
+
+    Parameters
+    ----------
+    share : float
+        A share, such as 0.25 for 25%.
+    decimals : int
+        The decimal places of the percentage.
+
+    Returns
+    -------
+    str
+    """
     return "" if math.isnan(share) else f"{share:z.{decimals}%}"
 
 
@@ -43,11 +80,22 @@ def p_value(p: float) -> str:
 
 
 def level(confidence: float) -> str:
+    """Write a confidence level as a percentage, with only the digits that it has.
+
+    Parameters
+    ----------
+    confidence : float
+        A level, such as 0.95.
+
+    Returns
+    -------
+    str
+    """
     return f"{100 * confidence:g}%"
 
 
 def odds_step(gamma: float) -> float:
-    """A power of ten of the outcome's units, over which this log odds ratio is legible."""
+    """Return a power of ten of the outcome's units, over which this log odds ratio is legible."""
     legible = 0.02 <= abs(gamma) <= 5 or not (math.isfinite(gamma) and gamma)
     return 1.0 if legible else 10.0 ** math.ceil(math.log10(0.1 / abs(gamma)))
 
@@ -57,7 +105,7 @@ def units(step: float) -> str:
 
 
 def contrast(outcome: str, score: str) -> str:
-    """What an odds ratio compares, on a bounded score."""
+    """Say what an odds ratio compares, under the score "any" or "rank"."""
     if score == "any":
         return f"any {outcome} rather than none"
     return f"{outcome} 50 percentiles higher"

@@ -4,11 +4,13 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
+
+_INNER_PACKAGES = ("nonresp", "functools", "contextlib")
+"""A warning points at the first line of the call stack that lies outside these packages."""
 
 
 class InputError(ValueError):
@@ -26,7 +28,7 @@ class InputError(ValueError):
 
 
 class RenderError(RuntimeError):
-    """A notebook or a renderer failed. The message holds what it said."""
+    """A notebook or a renderer failed. The message holds the failing program's own words."""
 
 
 class SurveyWarning(UserWarning):
@@ -47,9 +49,12 @@ class SurveyWarning(UserWarning):
 
     @classmethod
     def warn(cls, message: str) -> None:
-        """Warn at the caller's own line, however deep in the package the cause lies."""
-        frame, depth, own = inspect.currentframe(), 1, ("nonresp", "functools", "contextlib")
-        while frame and frame.f_globals.get("__name__", "").partition(".")[0] in own:
+        """Give the message to the collector at work, or else warn at the caller's own line."""
+        if collector := _collector.get():
+            collector.add(message, cls)
+            return
+        frame, depth = inspect.currentframe(), 1
+        while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INNER_PACKAGES:
             frame, depth = frame.f_back, depth + 1
         warnings.warn(message, cls, stacklevel=depth)
 
@@ -83,11 +88,11 @@ class OutputWarning(SurveyWarning):
 
 
 class WaitWarning(SurveyWarning):
-    """Slow work is about to start. That concerns whoever waits, and not a report's reader."""
+    """Slow work is about to start. This warning is for whoever waits, and stays out of reports."""
 
 
 class Note(str):
-    """A warning's message, with its `kind`."""
+    """A warning's message, with the class of warning as its `kind`."""
 
     kind: type[SurveyWarning] = SurveyWarning
 
@@ -95,66 +100,75 @@ class Note(str):
 @dataclass
 class _Collector:
     at_once: Callable[[str], None] | None
+    """The function that shows a `WaitWarning`, which would be of no use after the wait."""
     notes: list[Note] = field(default_factory=list)
 
-    def add(self, note: Note) -> None:
-        if note.kind is WaitWarning:
+    def add(self, message: str, kind: type[SurveyWarning]) -> None:
+        note = Note(message)
+        note.kind = kind
+        if kind is WaitWarning:
             if self.at_once:
                 self.at_once(note)
         elif note not in self.notes:
             self.notes.append(note)
 
 
-# The state of `warnings` is shared by all threads, so it alone cannot say whose a warning is.
+# The settings of the `warnings` module belong to the whole process, so we never change them.
 _collector: ContextVar[_Collector | None] = ContextVar("nonresp.collector", default=None)
-
-
-def _collect(
-    otherwise: Callable[..., None], message: Warning | str, category: type[Warning], *rest: Any
-) -> None:
-    if collector := _collector.get():
-        note = Note(message)
-        if issubclass(category, SurveyWarning):
-            note.kind = category
-        collector.add(note)
-    else:
-        otherwise(message, category, *rest)
 
 
 @contextmanager
 def collected_warnings(at_once: Callable[[str], None] | None = None) -> Iterator[list[Note]]:
-    """Yield a list that gathers each distinct warning raised in the block.
+    """Gather each distinct `SurveyWarning` of the block in a list, and show none of them.
 
-    One of a wait is no use afterwards: it goes to `at_once`, here or in a block around this one.
+    Parameters
+    ----------
+    at_once : callable, optional
+        Receives each `WaitWarning` as it arises. By default it is that of an enclosing block.
+
+    Returns
+    -------
+    context manager
+        Entering it gives the list, which fills as the block runs.
     """
     outer = _collector.get()
     collector = _Collector(at_once or (outer.at_once if outer else None))
-    with ExitStack() as stack:
-        stack.callback(_collector.reset, _collector.set(collector))
-        if not outer:
-            stack.enter_context(warnings.catch_warnings())
-            warnings.simplefilter("always", SurveyWarning)
-            for kind in (ResourceWarning, DeprecationWarning, FutureWarning):  # not of the survey
-                warnings.simplefilter("ignore", kind)
-            warnings.showwarning = partial(_collect, warnings.showwarning)
+    token = _collector.set(collector)
+    try:
         yield collector.notes
+    finally:
+        _collector.reset(token)
+
+
+def collect_later_warnings() -> list[Note]:
+    """Return a list that gathers this thread's later warnings. No block can span a notebook."""
+    collector = _Collector(at_once=None)
+    _collector.set(collector)
+    return collector.notes
+
+
+def is_collecting_warnings() -> bool:
+    return _collector.get() is not None
 
 
 def condensed(notes: Iterable[Note]) -> list[str]:
-    """The messages, with those that say the same of several outcomes' blanks made into one."""
-    facts: dict[tuple[str, str], list[str]] = {}
+    """Return the messages, with the warnings of blanks that give the same advice made into one."""
+    facts_by_message: dict[tuple[str, str], list[str]] = {}
     for note in notes:
         fact, _, advice = note.partition(". ")
         if note.kind is BlankWarning and advice:
-            facts.setdefault(("", advice), []).append(fact)
+            facts_by_message.setdefault(("", advice), []).append(fact)
         else:
-            facts[note, ""] = []
-    return [whole or f"{'; '.join(own)}. {advice}" for (whole, advice), own in facts.items()]
+            facts_by_message[note, ""] = []
+    return [
+        whole_message or f"{'; '.join(facts)}. {advice}"
+        for (whole_message, advice), facts in facts_by_message.items()
+    ]
 
 
 @contextmanager
 def prefixed(place: str) -> Iterator[None]:
-    """Say where any error in the input arose."""
+    """Put `place` before the message of any `InputError` that the block raises."""
     try:
         yield
     except InputError as error:
@@ -162,7 +176,7 @@ def prefixed(place: str) -> Iterator[None]:
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:
-    """A sentence that offers the nearest option, or lists them all."""
+    """Return a sentence that offers the nearest option, or lists them all."""
     spelled = {option.casefold(): option for option in options}
     nearest = difflib.get_close_matches(word.casefold(), spelled, n=1)
     if nearest:
@@ -171,6 +185,19 @@ def suggestion(word: str, options: Iterable[str]) -> str:
 
 
 def listing(items: Iterable[str], limit: int = 8) -> str:
+    """Join words as in a sentence: "a, b and c".
+
+    Parameters
+    ----------
+    items : iterable of str
+        The words to join.
+    limit : int
+        The most words to show. The rest are counted, as in "and 3 more".
+
+    Returns
+    -------
+    str
+    """
     words = list(items)
     if len(words) > limit:
         words = [*words[:limit], f"{len(words) - limit:,} more"]
@@ -182,7 +209,7 @@ def quoted(items: Iterable[object], limit: int = 8) -> str:
 
 
 def abridged(text: str, most: int = 80) -> str:
-    """Merged classes, for one, can have names of hundreds of labels."""
+    """Cut the middle out of long text, such as the name of a class merged from hundreds."""
     return text if len(text) <= most else f"{text[: most // 2]} … {text[-most // 3 :]}"
 
 

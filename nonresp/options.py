@@ -39,23 +39,23 @@ Natural = Annotated[int, Field(ge=0)]
 
 @dataclass_transform(frozen_default=True, field_specifiers=(Field, PrivateAttr))
 class _Signed(ModelMetaclass):
-    """Shows an editor, and `inspect`, that the fields are the arguments, by position too."""
+    """A metaclass that shows editors and `inspect` the fields as positional arguments."""
 
     @property
     def __signature__(cls: Any) -> Signature:
         defaults = {
             name: Parameter.empty
-            if own.is_required()
-            else own.get_default(call_default_factory=True)
-            for name, own in cls.model_fields.items()
+            if field.is_required()
+            else field.get_default(call_default_factory=True)
+            for name, field in cls.model_fields.items()
         }
         kind = Parameter.POSITIONAL_OR_KEYWORD
-        arguments = [Parameter(name, kind, default=own) for name, own in defaults.items()]
+        arguments = [Parameter(name, kind, default=value) for name, value in defaults.items()]
         return Signature(arguments, __validate_parameters__=False)
 
     @__signature__.setter
     def __signature__(cls, _: Any) -> None:
-        """Pydantic would set its own, in which every field needs its keyword."""
+        """Ignore the signature that Pydantic sets, in which every field needs its keyword."""
 
 
 class Options(BaseModel, metaclass=_Signed):
@@ -72,7 +72,7 @@ class Options(BaseModel, metaclass=_Signed):
 
     @classmethod
     def of(cls, *values: Any, **named: Any) -> Self:
-        """The constructor, typed for what it accepts rather than for what it stores."""
+        """Call the constructor. Its own signature is typed for what is stored, not accepted."""
         return cls(*values, **named)
 
     def __init__(self, /, *values: Any, **named: Any) -> None:
@@ -95,12 +95,14 @@ class Options(BaseModel, metaclass=_Signed):
     @field_validator("*", mode="before")
     @classmethod
     def _in_any_case(cls, given: Any, info: ValidationInfo) -> Any:
-        """Where the choices are fixed words, Total is total."""
-        kind = cls.model_fields[str(info.field_name)].annotation
-        fixed = [own for own in (kind, *get_args(kind)) if get_origin(own) is Literal]
-        if isinstance(given, str) and str not in get_args(kind):
-            return given.lower() if any(given.lower() in get_args(own) for own in fixed) else given
-        return given
+        """Ignore letter case where the choices are fixed words, so that Total means total."""
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if not isinstance(given, str) or str in get_args(annotation):
+            return given
+        alternatives = annotation, *get_args(annotation)
+        literals = [kind for kind in alternatives if get_origin(kind) is Literal]
+        is_choice = any(given.lower() in get_args(literal) for literal in literals)
+        return given.lower() if is_choice else given
 
     @model_validator(mode="before")
     @classmethod

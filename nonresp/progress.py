@@ -1,4 +1,4 @@
-"""Long work: showing how it goes, and letting it be stopped."""
+"""Show the progress of long work, and handle the signals that interrupt it."""
 
 import os
 import signal
@@ -11,19 +11,20 @@ from contextvars import ContextVar, copy_context
 from typing import Any
 
 DELAY = 2.0
-"""Seconds before anything shows."""
+"""The seconds that work may take before its progress shows."""
 TICK = 0.2
+"""The seconds between updates of the display."""
 
 
 class Wait:
-    """What the work last said. A thread shows it, so the clock runs even if the work is silent."""
+    """The latest task and share done. A thread shows them, so the clock runs during silent work."""
 
     def __init__(self, task: str) -> None:
         self.latest: tuple[str, float | None] = task, None
         self.start, self.over = time.monotonic(), threading.Event()
 
     def lines(self) -> Iterator[str]:
-        """Each new line to show, and at the end an empty one. Quick work has none."""
+        """Yield each new line to show, and then an empty one. Quick work yields no line."""
         shown = ""
         while not self.over.wait(TICK if shown else DELAY):
             task, done = self.latest
@@ -38,7 +39,7 @@ _wait: ContextVar[Wait | None] = ContextVar("nonresp.wait", default=None)
 
 
 def announce(task: str, done: float | None = None) -> None:
-    """Name the task at hand, and the share of it that is done. It is cheap enough for any loop."""
+    """Name the task at hand and the share that is done. The call is cheap enough for any loop."""
     if wait := _wait.get():
         wait.latest = task, done
 
@@ -47,7 +48,8 @@ def announce(task: str, done: float | None = None) -> None:
 def working(task: str, logged: bool = False) -> Iterator[None]:
     """Show progress if this block, or decorated function, is slow and someone is watching.
 
-    Work within other work shares its display. `logged` work that no one watches leaves a log.
+    A block within another shares the outer block's display. With `logged`, work that no one is
+    watching writes its progress to standard error as a log.
     """
     if outer := _wait.get():
         earlier, outer.latest = outer.latest, (task, None)
@@ -77,11 +79,11 @@ def _display() -> Callable[[Wait], None] | None:
     if request := getattr(shell, "parent_header", None):
         # papermill, nbconvert and Quarto tell the kernel that no one is there to answer a prompt.
         return _in_notebook if request.get("content", {}).get("allow_stdin") else None
-    return _on_terminal if _columns() else None
+    return _on_terminal if _terminal_width() else None
 
 
-def _columns() -> int:
-    """The width of standard error, or 0 if it is no terminal. IDLE only claims to be one."""
+def _terminal_width() -> int:
+    """Return the terminal's width, or 0 if standard error is no real terminal, as in IDLE."""
     try:
         return os.get_terminal_size(sys.stderr.fileno()).columns or 80
     except (AttributeError, OSError, ValueError):
@@ -94,7 +96,7 @@ def _on_terminal(wait: Wait) -> None:
 
         # The cursor goes back, so that a warning writes over the line.
         with suppress(OSError):
-            sys.stderr.write(f"\r{set_cell_size(line, _columns() - 1)}\r")
+            sys.stderr.write(f"\r{set_cell_size(line, _terminal_width() - 1)}\r")
             sys.stderr.flush()
 
 
@@ -106,7 +108,7 @@ def _in_notebook(wait: Wait) -> None:
 
 
 def _in_log(wait: Wait) -> None:
-    """A line for each task that lasts, and for each tenth of it."""
+    """Write a line for each task that lasts, and for each tenth of that task."""
     began: dict[str, float] = {}
     written = set()
     while not wait.over.wait(TICK):
@@ -117,30 +119,13 @@ def _in_log(wait: Wait) -> None:
             sys.stderr.write(f"{line}\n")
 
 
-def process_killer() -> Callable[[], None]:
-    """A function that kills every process that this one starts from now on, and theirs."""
-    import psutil  # type: ignore[import-untyped]
-
-    earlier = psutil.Process().children()
-
-    def kill() -> None:
-        for child in set(psutil.Process().children()).difference(earlier):
-            with suppress(psutil.Error):
-                child.suspend()  # or it could start another meanwhile
-                for process in (*child.children(recursive=True), child):
-                    with suppress(psutil.Error):
-                        process.kill()
-
-    return kill
-
-
 @contextmanager
 def handling(handler: Any, *signals: int) -> Iterator[None]:
-    """Give these signals to the handler meanwhile. Only the main thread gets any."""
-    main = threading.current_thread() is threading.main_thread()
-    earlier = {number: signal.signal(number, handler) for number in signals if main}
+    """Give these signals to the handler during the block. Only the main thread receives signals."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    earlier = {number: signal.signal(number, handler) for number in signals if is_main_thread}
     try:
         yield
     finally:
-        for number, own in earlier.items():
-            signal.signal(number, own)
+        for number, earlier_handler in earlier.items():
+            signal.signal(number, earlier_handler)

@@ -56,20 +56,17 @@ class Survey:
     Parameters
     ----------
     frame : DataFrame
-        Of pandas or polars, or an Arrow table. Never modified.
+        The rows, as a pandas or polars DataFrame or an Arrow table. They are never modified.
     design : Design, optional
-        By default every unit has weight 1.
+        How the sample was drawn. By default every unit has weight 1.
     status : Status, optional
-        By default every unit responded.
+        What became of each unit. By default every unit responded.
 
     Notes
     -----
     Until `adjust` is called, estimates are unadjusted: they treat the respondents as a random
-    subsample. Every estimate takes `by` (the columns whose crossing gives the domains), `variance`
-    (a method, or its name) and `confidence`, and returns a table with the columns `outcome`,
+    subsample. Every estimate returns a *table of estimates*, with the columns `outcome`,
     `statistic`, `domain`, `level`, `weighting`, `estimate`, `se`, `lower`, `upper`, `df` and `n`.
-    The intervals of totals, means and ratios lean with the outcome's skew, as in Hall (1992),
-    unless `interval` is "symmetric".
 
     Examples
     --------
@@ -117,64 +114,137 @@ class Survey:
 
     @working("Weighting")
     def adjust(self, *steps: Step) -> "Survey":
-        """A new survey, weighted by this one's steps and then these, in order."""
+        """Weight the survey by its own steps and then by these, in order.
+
+        Parameters
+        ----------
+        *steps : Step
+            The steps to add, such as `nr.Classes(by="region")`.
+
+        Returns
+        -------
+        Survey
+            A new survey. This one is unchanged.
+        """
         adjusted = survey_of(self.study.with_steps((*self.steps, *steps)))
         adjusted.study.chain  # noqa: B018  Fit now, so that errors point at this call.
         return adjusted
 
     @working("Imputing")
     def impute(self, *imputations: Impute) -> "Survey":
-        """A new survey, with blanks filled by this one's imputations and then these, in order.
+        """Fill blanks by the survey's own imputations and then by these, in order.
 
         Imputation uses the base weights, so it comes before every step.
+
+        Parameters
+        ----------
+        *imputations : Impute
+            The imputations to add.
+
+        Returns
+        -------
+        Survey
+            A new survey. This one is unchanged.
         """
         if self.steps:
             raise InputError("Imputation comes before weighting: call impute, and then adjust.")
-        for each in imputations:
-            if not isinstance(each, Impute):
-                raise InputError(f"{each!r} is not an imputation, such as nr.Impute('y', 'mean').")
+        for imputation in imputations:
+            if not isinstance(imputation, Impute):
+                raise InputError(
+                    f"{imputation!r} is not an imputation, such as nr.Impute('y', 'mean')."
+                )
         return survey_of(self.study.with_steps((), imputations))
 
     def subpopulation(
         self, conditions: Mapping[str, Any] | None = None, /, **more: Any
     ) -> "Survey":
-        """A new survey whose estimates describe only the units that hold these codes.
+        """Restrict the estimates to the units that hold these codes.
 
         Call it as `subpopulation(weapon="Bow")`, or with a mapping. The units are a domain of the
         whole design, so the standard errors allow for their number being estimated.
+
+        Parameters
+        ----------
+        conditions : mapping, optional
+            For each column, the code or codes that a unit must hold.
+        **more
+            More conditions, as keywords.
+
+        Returns
+        -------
+        Survey
+            A new survey. This one is unchanged.
         """
-        wanted, own = Asked.of({**(conditions or {}), **more}).when, self.study.as_received.edits
-        if twice := wanted.keys() & own.subpopulation.keys():
+        added, edits = Asked.of({**(conditions or {}), **more}).when, self.study.as_received.edits
+        if twice := added.keys() & edits.subpopulation.keys():
             raise InputError(f"The subpopulation already has a condition on {quoted(twice)}.")
-        changed = self._edited(subpopulation=own.subpopulation | wanted)
-        if all(map(changed.study.sample.columns.has, wanted)):  # or a follow-up's file may bring it
-            check_conditions(changed.study.sample.columns, wanted)
+        changed = self._edited(subpopulation=edits.subpopulation | added)
+        # A column that is absent now may still come with a follow-up's file.
+        if all(map(changed.study.sample.columns.has, added)):
+            check_conditions(changed.study.sample.columns, added)
         return changed
 
     def asked(self, items: Mapping[str, Any] | None = None, /, **more: Any) -> "Survey":
-        """A new survey that knows who was asked each of these items.
+        """Declare who was asked each of these items.
 
-        Call it as `asked(harvest={"when": {"hunted": "Yes"}, "otherwise": 0})`. Those not asked
-        take `otherwise`, and without it are outside the item's population. Blanks among those
-        asked are made up within those asked. A blank filter is item nonresponse.
+        Call it as `asked(harvest={"when": {"hunted": "Yes"}, "otherwise": 0})`. A unit that was not
+        asked takes the value `otherwise`. Without `otherwise`, it is outside the item's population.
+        The units that answered make up for the blanks of the others who were asked. A unit whose
+        filter is blank counts as a nonrespondent to the item.
+
+        Parameters
+        ----------
+        items : mapping, optional
+            For each item, `when` it was asked, and optionally the value `otherwise`.
+        **more
+            More items, as keywords.
+
+        Returns
+        -------
+        Survey
+            A new survey. This one is unchanged.
         """
         return self._edited(asked={**self.study.as_received.edits.asked, **(items or {}), **more})
 
     def derive(self, columns: Mapping[str, Any] | None = None, /, **more: Any) -> "Survey":
-        """A new survey with further columns, each an expression, bins or groups. Blanks stay blank.
+        """Add columns, each made by an expression, bins or groups. Blanks stay blank.
 
         Call it as `derive(deer="bucks + does")`, `derive(size={"bin": "area", "breaks": [4, 8]})`
-        or `derive(zone={"group": "basin", "into": {"Coast": ["a", "b"]}})`. Each break, a number
-        or a date, starts a bin, and `labels` may name the bins.
+        or `derive(zone={"group": "basin", "into": {"Coast": ["a", "b"]}})`. Each break, a number or
+        a date, starts a bin, and `labels` may name the bins.
+
+        Parameters
+        ----------
+        columns : mapping, optional
+            For each new column, the rule that makes it.
+        **more
+            More columns, as keywords.
+
+        Returns
+        -------
+        Survey
+            A new survey. This one is unchanged.
         """
         earlier = self.study.as_received.edits.derive
         return self._edited(derive={**earlier, **(columns or {}), **more})
 
     @working("Checking the data")
     def multiple(self, columns: Mapping[str, str] | None = None, /, **more: str) -> "Survey":
-        """A new survey that reads these columns as ticked boxes, each box a 0/1 outcome.
+        """Read these columns as lists of ticked boxes, each box a 0/1 outcome.
 
-        Call it as `multiple(gear=",")`, with the mark that parts the boxes.
+        Call it as `multiple(gear=",")`, where a comma separates the boxes.
+
+        Parameters
+        ----------
+        columns : mapping, optional
+            For each column, the mark that separates its boxes.
+        **more
+            More columns, as keywords.
+
+        Returns
+        -------
+        Survey
+            A new survey. This one is unchanged.
         """
         separators = Reading.of(multiple={**(columns or {}), **more}).multiple
         return self._edited(with_boxes(self.study.frame, separators))
@@ -183,10 +253,24 @@ class Survey:
     def join(
         self, table: Table, id: Named, *, status: Status | None = None, **options: Any
     ) -> "Survey":
-        """A new survey with the columns of another table, a DataFrame or a file, matched by `id`.
+        """Add the columns of another table, matching its rows to the units by `id`.
 
-        `found`, `sum`, `by`, `count`, `absent`, `rename`, `outside` and `read` are as under `join`
-        in an analysis file. `status` replaces the survey's own, and may name a new column.
+        Parameters
+        ----------
+        table : DataFrame or path
+            The other table, or its file.
+        id : str or list of str
+            The columns, in both tables, that identify a unit.
+        status : Status, optional
+            Replaces the survey's status, and may name a column that the join adds.
+        **options
+            Any of `found`, `sum`, `by`, `count`, `absent`, `rename`, `outside` and `read`, as under
+            `join` in an analysis file.
+
+        Returns
+        -------
+        Survey
+            A new survey. This one is unchanged.
 
         Examples
         --------
@@ -231,15 +315,38 @@ class Survey:
 
     @working("Describing the response")
     def item_rates(self, items: Named) -> pd.DataFrame:
-        """For each item, how many respondents gave it, and how the others' blanks were handled.
+        """Count the respondents who gave each item, and say how the others' blanks were handled.
 
         A rate is the number who gave the item over the number who were asked it.
+
+        Parameters
+        ----------
+        items : str or list of str
+            The columns that hold the answers.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `item`, with the numbers `observed`, `deduced`, `imputed` and `blank`,
+            the `rate` and the `weighted_rate`.
         """
         return item_rates(self.study.adjusted, as_tuple(items))
 
     @working("Describing the response")
     def item_patterns(self, items: Named) -> pd.DataFrame:
-        """Each combination of these items that respondents left blank, commonest first."""
+        """Count each combination of these items that respondents left blank.
+
+        Parameters
+        ----------
+        items : str or list of str
+            The columns that hold the answers.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pattern, commonest first. It has True under each blank item, and the
+            number of `respondents`.
+        """
         return item_patterns(self.study.adjusted, as_tuple(items))
 
     @property
@@ -253,7 +360,7 @@ class Survey:
     @working("Weighting")
     def adjustments(self) -> list[Summary]:
         """The `title`, `description` and `tables` (by name) of each adjustment made, in order."""
-        return [link.summary() for link in self.study.chain.fitted_steps]
+        return [fitted.summary() for fitted in self.study.chain.fitted_steps]
 
     def total(
         self,
@@ -264,9 +371,29 @@ class Survey:
         confidence: float = 0.95,
         interval: Interval = "skewed",
     ) -> pd.DataFrame:
-        """The population total of each outcome; for a text outcome, the count of each level.
+        """Estimate each outcome's population total, or the count of each level of a text outcome.
 
-        Σ w y, after Horvitz and Thompson (1952).
+        The total is Σ w y, after Horvitz and Thompson (1952).
+
+        Parameters
+        ----------
+        outcome : str or list of str
+            The columns to estimate.
+        by : str or list of str, optional
+            The columns whose crossing gives the domains. By default the estimate is for the whole
+            population.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+        interval : {"skewed", "symmetric"}
+            Whether the intervals lean with the outcome's skew.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with a row for each outcome and domain.
         """
         inference = Inference.of(confidence, variance, interval)
         return self._table(by, inference, statistics, as_tuple(outcome), ["total"])
@@ -280,9 +407,29 @@ class Survey:
         confidence: float = 0.95,
         interval: Interval = "skewed",
     ) -> pd.DataFrame:
-        """The population mean of each outcome; for a text outcome, the proportion of each level.
+        """Estimate each outcome's population mean, or the share of each level of a text outcome.
 
-        Σ w y / Σ w.
+        The mean is Σ w y / Σ w.
+
+        Parameters
+        ----------
+        outcome : str or list of str
+            The columns to estimate.
+        by : str or list of str, optional
+            The columns whose crossing gives the domains. By default the estimate is for the whole
+            population.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+        interval : {"skewed", "symmetric"}
+            Whether the intervals lean with the outcome's skew.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with a row for each outcome and domain.
         """
         inference = Inference.of(confidence, variance, interval)
         return self._table(by, inference, statistics, as_tuple(outcome), ["mean"])
@@ -290,9 +437,28 @@ class Survey:
     def proportion(
         self, outcome: Named, by: By = None, *, variance: Method = None, confidence: float = 0.95
     ) -> pd.DataFrame:
-        """The proportion of each level of each outcome, in rows named `outcome=level`.
+        """Estimate the proportion of each level of each outcome.
 
-        Σ w [y = level] / Σ w. At 0 and 1, the interval is that of Korn and Graubard (1998).
+        The proportion is Σ w [y = level] / Σ w. At 0 and 1, the interval is that of Korn and
+        Graubard (1998).
+
+        Parameters
+        ----------
+        outcome : str or list of str
+            The columns to estimate.
+        by : str or list of str, optional
+            The columns whose crossing gives the domains. By default the estimate is for the whole
+            population.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with rows named `outcome=level`.
         """
         by_level = partial(statistics, categorical=as_tuple(outcome))
         inference = Inference(confidence, as_variance(variance))
@@ -308,9 +474,31 @@ class Survey:
         confidence: float = 0.95,
         interval: Interval = "skewed",
     ) -> pd.DataFrame:
-        """The ratio of two totals, in rows named `numerator/denominator`.
+        """Estimate the ratio of two totals.
 
-        Σ w y / Σ w x, among those who gave both.
+        The ratio is Σ w y / Σ w x, among the respondents who gave both y and x.
+
+        Parameters
+        ----------
+        numerator : str
+            The column y.
+        denominator : str
+            The column x.
+        by : str or list of str, optional
+            The columns whose crossing gives the domains. By default the estimate is for the whole
+            population.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+        interval : {"skewed", "symmetric"}
+            Whether the intervals lean with the outcome's skew.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with rows named `numerator/denominator`.
         """
         inference = Inference.of(confidence, variance, interval)
         return self._table(by, inference, requests.ratio, [numerator, denominator])
@@ -324,9 +512,29 @@ class Survey:
         variance: Method = None,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
-        """The least value with a weighted share `q` at or below it, with Woodruff's interval.
+        """Estimate the least value that has a weighted share `q` at or below it.
 
         The interval inverts that of the distribution function (Woodruff, 1952).
+
+        Parameters
+        ----------
+        outcome : str
+            The numeric column to estimate.
+        q : float or list of float
+            The shares, each between 0 and 1. The default gives the median.
+        by : str or list of str, optional
+            The columns whose crossing gives the domains. By default the estimate is for the whole
+            population.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with a row for each share and domain.
         """
         inference = Inference(confidence, as_variance(variance))
         return self._table(by, inference, requests.quantiles, outcome, as_tuple(q))
@@ -340,9 +548,29 @@ class Survey:
         variance: Method = None,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
-        """The proportion at or below each value, in rows named `outcome<=value`.
+        """Estimate the proportion at or below each value.
 
-        Σ w [y ≤ value] / Σ w.
+        The proportion is Σ w [y ≤ value] / Σ w.
+
+        Parameters
+        ----------
+        outcome : str
+            The numeric column to estimate.
+        at : float or list of float
+            The values at which to read the distribution function.
+        by : str or list of str, optional
+            The columns whose crossing gives the domains. By default the estimate is for the whole
+            population.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with rows named `outcome<=value`.
         """
         inference = Inference(confidence, as_variance(variance))
         return self._table(by, inference, requests.distribution, outcome, as_tuple(at))
@@ -357,9 +585,28 @@ class Survey:
         variance: Method = None,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
-        """Differences between all pairs of domains, or from the level `reference`, as `b - a`.
+        """Estimate the differences between domains, allowing for their covariance.
 
-        Each has the variance of the contrast, so it allows for the domains' covariance.
+        Parameters
+        ----------
+        outcome : str or list of str
+            The columns to estimate.
+        by : str or list of str
+            The columns whose crossing gives the domains to compare.
+        statistic : {"mean", "total"}
+            The statistic of the outcome.
+        reference : optional
+            A level with which to compare each of the others. By default all pairs are compared.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with levels named `b - a`.
         """
         check_statistic(statistic)
 
@@ -380,13 +627,32 @@ class Survey:
         interval: Interval = "skewed",
         **more: Any,
     ) -> pd.DataFrame:
-        """Totals and means, overall and by each of `domains`, unadjusted beside adjusted.
+        """Estimate totals and means, overall and by domain, unadjusted beside adjusted.
 
-        `categorical`, `ratios`, `quantiles`, `distribution` and `differences` ask for more, as
-        they do in an analysis file.
+        Parameters
+        ----------
+        outcomes : str or list of str
+            The columns to estimate.
+        domains : list, optional
+            Each entry is a column, or a list of columns to cross.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+        interval : {"skewed", "symmetric"}
+            Whether the intervals lean with the outcome's skew.
+        **more
+            Any of `categorical`, `ratios`, `quantiles`, `distribution` and `differences`, which ask
+            for more estimates as they do in an analysis file.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with each unadjusted row just above its adjusted one.
         """
-        wanted = Estimands.of(outcomes=outcomes, domains=domains, **more)
-        return self.study.estimates(wanted, Inference.of(confidence, variance, interval))
+        estimands = Estimands.of(outcomes=outcomes, domains=domains, **more)
+        return self.study.estimates(estimands, Inference.of(confidence, variance, interval))
 
     @working("Estimating")
     def compare(
@@ -399,14 +665,35 @@ class Survey:
         confidence: float = 0.95,
         interval: Interval = "skewed",
     ) -> pd.DataFrame:
-        """Totals and means under several lists of steps, each named in the `weighting` column.
+        """Estimate totals and means under several lists of steps.
 
         Each recipe starts from the base weights, and this survey's imputations.
+
+        Parameters
+        ----------
+        outcomes : str or list of str
+            The columns to estimate.
+        recipes : mapping
+            For each name, a list of steps.
+        categorical : str or list of str, optional
+            Outcomes whose numbers are codes, to be taken level by level.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+        interval : {"skewed", "symmetric"}
+            Whether the intervals lean with the outcome's skew.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with each recipe's name under `weighting`.
         """
         if not isinstance(recipes, Mapping):
             raise InputError("recipes must map a name to each list of steps.")
-        wanted = Estimands.of(outcomes=outcomes, categorical=categorical)
-        return self.study.compare(wanted, recipes, Inference.of(confidence, variance, interval))
+        estimands = Estimands.of(outcomes=outcomes, categorical=categorical)
+        return self.study.compare(estimands, recipes, Inference.of(confidence, variance, interval))
 
     @working("Estimating")
     def sensitivity(
@@ -418,13 +705,30 @@ class Survey:
         score: Score | None = None,
         interval: Interval = "skewed",
     ) -> Sensitivity:
-        """How the estimate moves if responding depends on the outcome.
+        """Find how the estimate moves if responding depends on the outcome.
 
-        The result has `curve(gammas)`, `tipping_point(threshold)` and `bounds(least, most)`.
+        The weights are tilted by exp(-γ y), as in Kim and Yu (2011), where y is the outcome's
+        `score`.
 
-        The weights are tilted by exp(-γ y), as in Kim and Yu (2011). Here y is the outcome's
-        `score`, as in `nr.Tilt`: by default that of the survey's own tilt, or else its value. For a
-        skewed outcome, use "rank" or "any".
+        Parameters
+        ----------
+        outcome : str
+            The numeric column to estimate.
+        statistic : {"mean", "total"}
+            The statistic of the outcome.
+        confidence : float
+            The confidence level of the intervals.
+        score : {"value", "rank", "any"}, optional
+            The scale on which the outcome bears on responding, as in `nr.Tilt`. The default is the
+            score of the survey's own tilt, or else "value". For a skewed outcome, use "rank" or
+            "any".
+        interval : {"skewed", "symmetric"}
+            Whether the intervals lean with the outcome's skew.
+
+        Returns
+        -------
+        Sensitivity
+            An object with the methods `curve`, `tipping_point` and `bounds`.
         """
         if score is None:
             tilt = own_tilt(self.study.adjusted, outcome)
@@ -440,60 +744,125 @@ class Survey:
         confidence: float = 0.95,
         **plan: float | None,
     ) -> pd.DataFrame:
-        """How many nonrespondents to follow up, and the margin of error that would give.
-
-        Give a target `margin`, or a `budget` with the `cost` of one follow-up; with neither, a
-        range of sizes is shown. `response` is the share expected to answer. With `first_cost`, that
-        of one first contact, it adds Hansen and Hurwitz's best subsample for a new survey.
+        """Find how many nonrespondents to follow up, and the margin of error that would result.
 
         The variance is that of double sampling (Hansen and Hurwitz, 1946).
+
+        Parameters
+        ----------
+        outcome : str
+            The numeric column to estimate.
+        statistic : {"mean", "total"}
+            The statistic of the outcome.
+        confidence : float
+            The confidence level of the intervals.
+        **plan
+            Give a target `margin`, or a `budget` with the `cost` of one follow-up. With neither, a
+            range of sizes is shown. `response` is the share that is expected to answer.
+            `first_cost`, the cost of one first contact, adds Hansen and Hurwitz's best subsample
+            for a new survey.
+
+        Returns
+        -------
+        DataFrame
+            A row for each plan, with its size and margin of error.
         """
         return plan_followup(self.study, outcome, statistic, Plan.of(**plan), confidence)
 
     @working("Making replicate weights")
     def replicate_weights(self, variance: Method = None) -> ReplicateWeights:
-        """The final `weights` of each jackknife or bootstrap replicate, and their `scales`.
+        """Make the final weights of each jackknife or bootstrap replicate.
 
         A variance is Σ scale (replicate's estimate - estimate)².
+
+        Parameters
+        ----------
+        variance : str, Jackknife or Bootstrap
+            The kind of replicates.
+
+        Returns
+        -------
+        ReplicateWeights
+            The pair `weights`, a table of rows by replicates, and `scales`, one for each replicate.
         """
         return replicate_weights(self.study, as_variance(variance))
 
     @working("Weighting")
     def weight_summary(self) -> pd.DataFrame:
-        """The spread of weights and factors, and Kish's measures, after each step.
+        """Describe the spread of the weights and factors after each step.
 
         The design effect is m Σ w² / (Σ w)², over the m respondents (Kish, 1965).
+
+        Returns
+        -------
+        DataFrame
+            A row for each `step`, with the weights' `sum`, `min`, `median` and `max`, the extreme
+            factors, the `design_effect` and the `effective_size`.
         """
         return weight_summary(self.study.chain)
 
     @working("Describing the response")
     def balance(self, covariates: Named) -> pd.DataFrame:
-        """Each covariate in the eligible sample, and in respondents before and after weighting.
+        """Compare the respondents with the eligible sample, before and after weighting.
 
         A gap is the respondents' weighted mean less the sample's, over the sample's standard
         deviation.
+
+        Parameters
+        ----------
+        covariates : str or list of str
+            Columns that are known for nonrespondents too.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `covariate` and `level`, with its mean in the `sample`, `unadjusted` and
+            `adjusted`, and the `unadjusted_gap` and `adjusted_gap`.
         """
         return balance(self.study.chain, as_tuple(covariates))
 
     @working("Describing the response")
     def r_indicator(self, covariates: Named) -> Representativeness:
-        """The R-indicator `r` of the response to these covariates, and its `partial` ones.
+        """Measure how evenly the sample responded across these covariates.
 
-        R = 1 - 2 S, for the standard deviation S of the fitted chances of responding (Schouten,
-        Cobben and Bethlehem, 2009). Sampling noise pulls `r` down; `corrected` is without it
-        (Shlomo, Skinner and Schouten, 2012). The result unpacks as `r, partial`.
+        The R-indicator is R = 1 - 2 S, where S is the standard deviation of the fitted chances of
+        responding (Schouten, Cobben and Bethlehem, 2009).
+
+        Parameters
+        ----------
+        covariates : str or list of str
+            Columns that are known for nonrespondents too.
+
+        Returns
+        -------
+        Representativeness
+            The pair `r` and `partial`, the table of partial indicators. Sampling noise pulls `r`
+            down, and the attribute `corrected` removes that bias (Shlomo, Skinner and Schouten,
+            2012).
         """
         return representativeness(self.study.unadjusted.chain, as_tuple(covariates))
 
     @working("Describing the response")
     def response_rates(self, by: By = None, *, e: float | None = None) -> pd.DataFrame:
-        """AAPOR's response rates, unweighted and weighted, overall or by group.
+        """Compute AAPOR's response rates, unweighted and weighted.
 
-        `e` is the share of units of unknown eligibility taken to be eligible. By default it is the
-        eligible share of the group's known units. RR2, RR4 and RR6 appear if `Status` names partial
-        responses.
+        RR3 = I / (I + P + N + e U), as in AAPOR (2023), for I complete and P partial responses, N
+        nonrespondents and U units of unknown eligibility. RR1 takes e = 1, and RR5 takes e = 0.
 
-        RR3 = I / (I + P + N + e U), as in AAPOR (2023). RR1 takes e = 1, and RR5 e = 0.
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The columns whose crossing gives the groups. By default the rates are for the whole
+            sample.
+        e : float, optional
+            The share of the units of unknown eligibility that are taken to be eligible. By default
+            it is the eligible share of the group's known units.
+
+        Returns
+        -------
+        DataFrame
+            Two rows for each group, with the counts and the rates RR1, RR3 and RR5. RR2, RR4 and
+            RR6 appear too if `Status` names partial responses.
         """
         sample, partial = self.study.sample, bool(self.status and self.status.partial)
         sample = sample.unweighted_full_sample or sample
@@ -503,9 +872,26 @@ class Survey:
     def extents(
         self, by: By = None, *, variance: Method = None, confidence: float = 0.95
     ) -> pd.DataFrame:
-        """How much of the frame has each status, as a total and as a proportion.
+        """Estimate how much of the frame has each status.
 
-        Σ d [status = code], over all the sampled units. Last come the eligible ones together.
+        An extent is Σ d [status = code] over all the sampled units, for the base weights d.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The columns whose crossing gives the domains. By default the estimate is for the whole
+            population.
+        variance : str, Jackknife or Bootstrap, optional
+            The variance method, or its name. By default the design decides, and most often it is
+            linearization.
+        confidence : float
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A total and a proportion for each status and domain. The last rows are for all the
+            eligible statuses together.
         """
         inference = Inference(confidence, as_variance(variance))
         return extents(self.study.as_received, [as_tuple(by)], inference)
@@ -516,22 +902,36 @@ class Survey:
     ) -> Screening:
         """Test each covariate against responding and the outcomes, and recommend classes.
 
-        The result has the tables `response`, `outcome` and `joint`, the `recommended` columns, and
-        the `recommendation` in words.
-
         Under a complex design, the test of response is that of Rao and Scott (1984). For an
-        outcome, `p` is that of a design-based Wald test, on which the recommendation rests; `F` and
+        outcome, `p` is that of a design-based Wald test, on which the recommendation rests. `F` and
         `anova_p` are those of the analysis of variance, which ignores the design.
+
+        Parameters
+        ----------
+        covariates : str or list of str
+            Columns that are known for nonrespondents too.
+        outcomes : str or list of str, optional
+            The outcomes that the covariates should predict.
+        categorical : str or list of str, optional
+            Outcomes whose numbers are codes, to be taken level by level.
+
+        Returns
+        -------
+        Screening
+            An object with the tables `response`, `outcome` and `joint`, the `recommended` columns,
+            and the `recommendation` in words.
         """
         names = list(dict.fromkeys(as_tuple(outcomes) + as_tuple(categorical)))
         return screen(self.study.unadjusted, as_tuple(covariates), names, as_tuple(categorical))
 
     @working("Estimating")
-    def _table(self, by: By, inference: Inference, ask: Any, *about: Any) -> pd.DataFrame:
-        """`ask` takes an estimator, then `about`, then the domains."""
+    def _table(self, by: By, inference: Inference, make_requests: Any, *about: Any) -> pd.DataFrame:
+        """Tabulate the requests that `make_requests(estimator, *about, domains)` gives."""
         weighting = "adjusted" if self.study.is_adjusted else "unadjusted"
         estimator, crossings = self.study.adjusted, [as_tuple(by)]
-        return estimator.table(lambda own: ask(own, *about, crossings), weighting, inference)
+        return estimator.table(
+            lambda draw: make_requests(draw, *about, crossings), weighting, inference
+        )
 
 
 def survey_of(study: Study) -> Survey:

@@ -1,11 +1,13 @@
 import io
 import json
+import re
 from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 from pytest import approx
 
+from nonresp.cli import app
 from nonresp.estimation.variance import replicates
 from nonresp.project import ANALYSES
 from nonresp.reporting.report import Report
@@ -66,3 +68,12 @@ def test_the_blanks_of_several_outcomes_share_one_warning(run, tmp_path):
     said = run("estimate", tmp_path / "a.yml").stderr
     assert "'a' is blank for 1 respondent; 'b' is blank for 2 respondents. For the" in said
     assert said.count("impute it") == 1
+
+
+@pytest.mark.parametrize(
+    "command", [command.callback.__name__ for command in app.registered_commands]
+)
+def test_the_help_shows_no_python_type(run, command):
+    printed = run(command, "--help").stdout + run("--help").stdout
+    assert "Usage" in printed
+    assert not re.findall(r"<\w[^>]*>", printed)

@@ -16,9 +16,11 @@ import yaml
 
 import nonresp as nr
 from benchmarks import coverage, imputation
+from nonresp.analysis.docstrings import Docstring
 from nonresp.analysis.keys import Keys
 from nonresp.analysis.loading import STEPS
 from nonresp.files.settings import read_settings
+from nonresp.informative.sensitivity import Sensitivity
 from nonresp.reporting.report import Report
 from tests.support import ROOT, quiet
 from tools import python_reference
@@ -114,3 +116,33 @@ def test_every_public_name_has_an_example_that_stands_alone(thing):
     result = doctest.DocTestRunner().run(example)
     assert result.attempted > 1
     assert not result.failed
+
+
+def public_callables():
+    owners = {nr.Survey: vars(nr.Survey), Sensitivity: ["curve", "tipping_point", "bounds"]}
+    owners[nr.Scores] = ["recipes", "balance"]
+    members = [getattr(owner, name) for owner, names in owners.items() for name in names]
+    members += [getattr(home, name) for home in (nr, nr.formulas) for name in home.__all__]
+    return [item for item in members if inspect.isfunction(item) and item.__name__[0] != "_"]
+
+
+@pytest.mark.parametrize("function", public_callables(), ids=lambda item: item.__qualname__)
+def test_every_public_function_describes_its_parameters_and_result(function):
+    docstring = Docstring.of(function)
+    described = {
+        name.lstrip("*") for entry in docstring.entries if entry.text for name in entry.names
+    }
+    assert described == set(inspect.signature(function).parameters) - {"self"}
+    assert docstring.returns
+
+
+def test_no_docstring_leans_on_the_one_before():
+    sources = {file: file.read_text(encoding="utf-8") for file in (ROOT / "nonresp").rglob("*.py")}
+    leaning = re.compile(r'"""(The same|Nor|Those)\b')
+    assert [file.name for file, text in sources.items() if leaning.search(text)] == []
+
+
+def test_the_changelog_and_the_citation_have_this_version():
+    changelog = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert re.search(r"(?m)^## (.*)", changelog)[1] == citation["version"] == nr.__version__

@@ -19,8 +19,9 @@ OPENING = """\
 
 <!-- Written from the docstrings by `python -m tools.python_reference`. -->
 
-The public interface is what this page lists, and later releases keep it working. Other modules,
-including the display helpers that the shipped notebooks use, may change. Estimates come as the
+The public interface is what this page lists, and later releases keep it working. They also keep
+working whatever a shipped notebook imports, so that a notebook that you copied still runs.
+Everything else in the package may change. Estimates come as the
 [table of estimates](commands.md). Wherever a numeric column is named, `colour=red` stands for 1 in
 that level and 0 elsewhere."""
 
@@ -31,18 +32,20 @@ def signature(thing: object) -> str:
     if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
         return ""
     given = [
-        each.replace(annotation=each.empty)
-        for each in inspect.signature(thing).parameters.values()
-        if each.name != "self"
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(thing).parameters.values()
+        if parameter.name != "self"
     ]
     return str(inspect.Signature(given))
 
 
 def described(thing: object) -> Iterator[str]:
-    paragraphs, entries, example = Docstring.of(thing)
+    paragraphs, entries, returns, example = Docstring.of(thing)
     yield from paragraphs
     if entries:
         yield "\n".join(map(bullet, entries))
+    for result in returns:
+        yield f"Returns {bullet(result).removeprefix('- ')}"
     if example:
         yield f"```pycon\n{example}\n```"
 

@@ -8,6 +8,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 from typer import Argument, Option
 
@@ -19,7 +20,14 @@ from nonresp.project import __version__
 from nonresp.reporting import exports
 from nonresp.reporting.provenance import DOCUMENTS
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+# Typer's rich help would show each option's Python type.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 100},
+)
 
 
 class Format(StrEnum):
@@ -33,7 +41,8 @@ class Engine(StrEnum):
     embedded = "embedded"
 
 
-AnalysisFile = Annotated[Path, Argument(metavar="ANALYSIS", help="The analysis file (YAML).")]
+# Typer would list an argument with its Python type, so each command's docstring describes it.
+AnalysisFile = Annotated[Path, Argument(metavar="ANALYSIS", hidden=True)]
 Parameters = Annotated[
     list[str] | None,
     Option(
@@ -44,17 +53,34 @@ Parameters = Annotated[
     ),
 ]
 OutputFolder = Annotated[
-    Path | None, Option(help="By default named after the analysis and its parameters.")
+    Path | None,
+    Option(
+        metavar="FOLDER",
+        help="The folder to write. By default it is named after the analysis and its parameters.",
+    ),
 ]
 EngineChoice = Annotated[
-    Engine | None, Option(help="What renders the documents. By default Quarto, if it is on PATH.")
+    Engine | None,
+    Option(
+        metavar="quarto|embedded",
+        help="The program that renders the documents. By default it is Quarto, if that is on PATH.",
+    ),
 ]
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(requested: bool) -> None:
+    if requested:
         print(f"nonresp {__version__}")
         raise typer.Exit
+
+
+def _tune_process() -> None:
+    """Suit the process to our work. The command may do so, and the library may not."""
+    atexit.register(gc.freeze)  # Collecting garbage on the way out only delays the prompt.
+    gc.set_threshold(50_000)  # A workbook's cells would set off collections that find nothing.
+    # Until glibc has once freed a block this large, it gives the replicates' arrays back to the
+    # system at every turn of their loop (see M_MMAP_THRESHOLD in the manual of mallopt).
+    np.empty(32_000_000, dtype=np.uint8)
 
 
 @app.callback()
@@ -64,7 +90,7 @@ def main(
     ] = False,
 ) -> None:
     """Nonresponse-adjusted survey estimates, reports and a book of the methods."""
-    atexit.register(gc.freeze)  # Collecting garbage on the way out only delays the prompt.
+    _tune_process()
     # A Windows pipe cannot take every label.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -72,22 +98,26 @@ def main(
 
 @app.command()
 def init(
-    data: Annotated[
-        list[Path] | None, Argument(help="The sample's file, then any to join to it.")
-    ] = None,
+    data: Annotated[list[Path] | None, Argument(metavar="DATA...", hidden=True)] = None,
     out: Annotated[
-        Path | None, Option(help="The analysis to write; for an example, its folder.")
+        Path | None,
+        Option(metavar="PATH", help="The analysis file to write, or the folder for an example."),
     ] = None,
-    sheet: Annotated[str | None, Option(help="By default the workbook's longest.")] = None,
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet to read. By default it is the longest.")
+    ] = None,
     example: Annotated[
-        str | None, Option(help="Copy a shipped analysis instead, such as elk.")
+        str | None, Option(metavar="NAME", help="Copy a shipped analysis instead, such as elk.")
     ] = None,
     read: Annotated[
         list[str] | None,
         Option(metavar="KEY=VALUE", help="A key of read for the sample, such as encoding=cp1251."),
     ] = None,
 ) -> None:
-    """Write a commented analysis to start from. Nothing is overwritten."""
+    """Write a commented analysis to start from. Nothing is overwritten.
+
+    DATA is the sample's file, followed by any files to join to it.
+    """
     with session():
         from nonresp.analysis.examples import copy_example, example_names
         from nonresp.analysis.starter import write_starter
@@ -109,10 +139,18 @@ def estimate(
     analysis: AnalysisFile,
     parameter: Parameters = None,
     form: Annotated[
-        Format, Option("--format", help="CSV and JSON keep full precision.")
+        Format,
+        Option(
+            "--format",
+            metavar="table|csv|json",
+            help="How to print the estimates. CSV and JSON keep full precision.",
+        ),
     ] = Format.table,
 ) -> None:
-    """Print the estimates, unadjusted beside adjusted."""
+    """Print the estimates, unadjusted beside adjusted.
+
+    ANALYSIS is the analysis file, in YAML.
+    """
     with session():
         series = _series(analysis, parameter)
         tables = dict(series.each(LoadedAnalysis.estimates))
@@ -126,10 +164,19 @@ def report(
     analysis: AnalysisFile,
     parameter: Parameters = None,
     out: OutputFolder = None,
-    to: Annotated[str, Option(help="Any of html, pdf and docx, with commas.")] = "html,pdf",
+    to: Annotated[
+        str,
+        Option(
+            metavar="FORMATS",
+            help="The documents to write: any of html, pdf and docx, with commas.",
+        ),
+    ] = "html,pdf",
     engine: EngineChoice = None,
 ) -> None:
-    """Write a report, with its notebook, estimates and weights. Several years add their trend."""
+    """Write a report, with its notebook, estimates and weights. Several years add their trend.
+
+    ANALYSIS is the analysis file, in YAML.
+    """
     with session():
         from nonresp.rendering.build import build_reports
 
@@ -144,12 +191,15 @@ def report(
 
 @app.command()
 def verify(
-    out: Annotated[Path, Argument(help="A folder that nonresp report wrote.")],
+    out: Annotated[Path, Argument(metavar="FOLDER", hidden=True)],
     analysis: Annotated[
-        Path | None, Option(help="The analysis file, if it has moved since.")
+        Path | None, Option(metavar="FILE", help="The analysis file, if it has moved since.")
     ] = None,
 ) -> None:
-    """Say whether a stored report still follows from today's data and code."""
+    """Say whether a stored report still follows from today's data and code.
+
+    FOLDER is a folder that nonresp report wrote.
+    """
     with session():
         from nonresp.rendering.verify import verify_folder
 
@@ -163,7 +213,10 @@ def verify(
 def replicates(
     analysis: AnalysisFile, parameter: Parameters = None, out: OutputFolder = None
 ) -> None:
-    """Write the jackknife or bootstrap weights, with the scales that other software needs."""
+    """Write the jackknife or bootstrap weights, with the scales that other software needs.
+
+    ANALYSIS is the analysis file, in YAML.
+    """
     with session():
         series = _series(analysis, parameter)
         written = exports.write(series, exports.replicate_tables, out)
@@ -172,7 +225,10 @@ def replicates(
 
 @app.command()
 def impute(analysis: AnalysisFile, parameter: Parameters = None, out: OutputFolder = None) -> None:
-    """Write the completed data, with every imputed value flagged and its original kept."""
+    """Write the completed data, with every imputed value flagged and its original kept.
+
+    ANALYSIS is the analysis file, in YAML.
+    """
     with session():
         series = _series(analysis, parameter)
         written = exports.write(series, exports.completed_tables, out)
@@ -189,7 +245,7 @@ def schema() -> None:
 
 @app.command()
 def book(
-    out: Annotated[Path, Option(help="The folder to write.")] = Path("_book"),
+    out: Annotated[Path, Option(metavar="FOLDER", help="The folder to write.")] = Path("_book"),
     engine: EngineChoice = None,
 ) -> None:
     """Run every chapter, and write the book as HTML, PDF and Word."""
@@ -202,22 +258,45 @@ def book(
 
 @app.command()
 def simulate(
-    out: Annotated[Path, Option(help="The folder to write, or to resume from.")] = Path(
-        "simulation"
-    ),
-    populations: Annotated[int, Option(help="In each scenario.")] = 100,
-    samples: Annotated[int, Option(help="From each population.")] = 3,
-    seed: int = 0,
+    out: Annotated[
+        Path, Option(metavar="FOLDER", help="The folder to write, or to resume from.")
+    ] = Path("simulation"),
+    populations: Annotated[
+        int, Option(metavar="N", help="The number of populations in each scenario.")
+    ] = 100,
+    samples: Annotated[
+        int, Option(metavar="N", help="The number of samples from each population.")
+    ] = 3,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the random numbers.")] = 0,
     merge: Annotated[
-        str, Option(help="Small classes merge by neighbour or by rate.")
+        str,
+        Option(
+            metavar="neighbour|rate",
+            help="Merge a small class with its neighbour, or with the one of nearest rate.",
+        ),
     ] = "neighbour",
-    estimators: Annotated[str | None, Option(help="Names, with commas. By default all.")] = None,
-    scenarios: Annotated[
-        str | None, Option(help="Numbers from 1 to 180, with commas. By default all.")
+    estimators: Annotated[
+        str | None,
+        Option(metavar="NAMES", help="The estimators to run, with commas. By default all are run."),
     ] = None,
-    workers: Annotated[int | None, Option(min=1, help="By default one for each core.")] = None,
+    scenarios: Annotated[
+        str | None,
+        Option(
+            metavar="NUMBERS",
+            help="The scenarios to run, from 1 to 180, with commas. By default all are run.",
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="The number of processes. By default there is one for each core.",
+        ),
+    ] = None,
     scheduler: Annotated[
-        str | None, Option(help="The address of a Dask scheduler to use instead.")
+        str | None,
+        Option(metavar="ADDRESS", help="A Dask scheduler to use in place of local processes."),
     ] = None,
 ) -> None:
     """Compare the estimators for informative nonresponse on synthetic populations."""

@@ -3,6 +3,7 @@
 import json
 import signal
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -15,7 +16,14 @@ from rich.table import Table
 from rich.text import Text
 
 from nonresp.digits import implied_se, number, places
-from nonresp.errors import InputError, RenderError, collected_warnings, condensed
+from nonresp.errors import (
+    InputError,
+    RenderError,
+    SurveyWarning,
+    collected_warnings,
+    condensed,
+    is_collecting_warnings,
+)
 from nonresp.files.spreadsheet import as_csv
 from nonresp.progress import handling, working
 
@@ -29,7 +37,12 @@ def session() -> Iterator[None]:
     stoppable = handling(signal.default_int_handler, signal.SIGTERM)  # to clean up, as after Ctrl-C
     warn = cache(lambda note: print(f"Warning: {note}", file=sys.stderr))
     try:
-        with stoppable, collected_warnings(warn) as notes, working("Working", logged=True):
+        with (
+            stoppable,
+            _library_warnings_as_ours(),
+            collected_warnings(warn) as notes,
+            working("Working", logged=True),
+        ):
             yield
     except (InputError, RenderError) as error:
         fail({"": error})
@@ -40,17 +53,35 @@ def session() -> Iterator[None]:
         warn(note)
 
 
+@contextmanager
+def _library_warnings_as_ours() -> Iterator[None]:
+    """Show other libraries' warnings as plain lines, but for those that concern only developers."""
+    with warnings.catch_warnings():
+        for kind in (ResourceWarning, DeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", kind)
+        warnings.showwarning = _show_as_ours
+        yield
+
+
+def _show_as_ours(message: Warning | str, *_: object, **__: object) -> None:
+    if is_collecting_warnings():
+        SurveyWarning.warn(str(message))
+    else:  # The warning comes from a thread that some library started.
+        print(f"Warning: {message}", file=sys.stderr)
+
+
 def fail(errors: dict[str, Exception], parameter: str = "") -> None:
     """Print the errors, if there are any, and exit: with 2 if any was in the input."""
     for value, error in errors.items():
         where = f" for {parameter} {value}" if parameter else ""
         print(f"Error{where}: {error}", file=sys.stderr)
     if errors:
-        raise typer.Exit(2 if any(isinstance(each, InputError) for each in errors.values()) else 1)
+        is_bad_input = any(isinstance(error, InputError) for error in errors.values())
+        raise typer.Exit(2 if is_bad_input else 1)
 
 
 def formatted(table: pd.DataFrame, form: str) -> str | bytes:
-    """The estimates as they are printed. CSV has its own encoding and line ends."""
+    """Return the estimates as they are printed. CSV comes as bytes, to keep its line ends."""
     if form == "csv":
         return as_csv(table)
     if form == "json":

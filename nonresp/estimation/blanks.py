@@ -1,9 +1,10 @@
-"""What an outcome's blanks and levels may really mean, and how they were handled."""
+"""Warn of what an outcome's blanks and levels may really mean, and say how they were handled."""
 
 import json
 import re
 from collections import Counter
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -16,12 +17,14 @@ from nonresp.sampling.labels import NO_ANSWER, UNCLEAR, describe_conditions, lab
 from nonresp.sampling.sample import Sample
 
 MOST_SEARCHED = 2000
-"""Respondents among whom a skip pattern is looked for."""
+"""The most respondents among whom a skip pattern is looked for."""
 MOST_FILTER_LEVELS = 100
 NEARLY_ALL = 0.9
-"""A few of those who should skip a question answer it all the same."""
-FALSE_ALARM, IF_EXACT = 0.001, 0.02
-"""The chance of a warning on random blanks; and that allowed where a filter explains them all."""
+"""The share of a level that must be blank. A few who should skip a question still answer it."""
+FALSE_ALARM = 0.001
+"""The chance that blanks which fall at random draw a warning."""
+FALSE_ALARM_IF_EXACT = 0.02
+"""The larger chance that is allowed where a filter explains every blank."""
 _RESPONSE_FLAG = re.compile(
     r"status|resp|respon(se|ded|dent)|answered|.*[ _.](imputed|missing)", re.I
 )
@@ -29,7 +32,7 @@ _RESPONSE_FLAG = re.compile(
 
 
 def likely_skip_pattern(sample: Sample, column: str) -> str | None:
-    """A warning, if the column is blank wherever another has some value, beyond chance."""
+    """Return a warning if, beyond chance, the column is blank wherever another has some value."""
     asked = [route.asked for route in sample.routes(column)[:1]]
     rows = np.flatnonzero(np.all([sample.responded, *asked], axis=0))
     rows = rows[:: len(rows) // MOST_SEARCHED + 1]
@@ -37,7 +40,7 @@ def likely_skip_pattern(sample: Sample, column: str) -> str | None:
     blank = sample.unanswered(column)[rows] * count
     if not 0 < blank.sum() < count.sum():
         return None
-    found, tests = [], 0
+    candidates, tests = [], 0
     design = sample.design
     others = column, sample.status and sample.status.column, design.count, design.weight
     no_filters = {sample.columns.name(name) for name in others if name}
@@ -55,13 +58,14 @@ def likely_skip_pattern(sample: Sample, column: str) -> str | None:
         skipping = answers & (size > 1) & (gaps >= NEARLY_ALL * size)
         tests += int((answers & (size > 1) & (size * NEARLY_ALL <= blank.sum())).sum())
         if skipping.any() and (answers & ~skipping).any():
-            chance = _chance(size[skipping], gaps[skipping], count.sum(), blank.sum())
+            chance = _log_chance(size[skipping], gaps[skipping], count.sum(), blank.sum())
             exact = gaps[skipping].sum() == size[skipping].sum() == blank.sum()
-            chance -= np.log(IF_EXACT if exact else FALSE_ALARM)
-            found.append((chance.min(), str(name), labels[skipping], labels[answers & ~skipping]))
-    if not found:
+            chance -= np.log(FALSE_ALARM_IF_EXACT if exact else FALSE_ALARM)
+            skipped, given = labels[skipping], labels[answers & ~skipping]
+            candidates.append((chance.min(), str(name), skipped, given))
+    if not candidates:
         return None
-    chance, name, skipped, given = min(found, key=lambda each: each[0])
+    chance, name, skipped, given = min(candidates, key=itemgetter(0))
     if chance + np.log(max(tests, 1)) >= 0:
         return None
     codes_asked = [json.dumps(code) for code in sorted(given, key=natural_order)]
@@ -74,8 +78,8 @@ def likely_skip_pattern(sample: Sample, column: str) -> str | None:
     )
 
 
-def _chance(size: Floats, gaps: Floats, units: float, blanks: float) -> Floats:
-    """The log of the hypergeometric chance that each level has so many of the blanks."""
+def _log_chance(size: Floats, gaps: Floats, units: float, blanks: float) -> Floats:
+    """Return the log of the hypergeometric chance that each level has so many of the blanks."""
 
     def ways(whole: Floats | float, part: Floats | float) -> Floats:
         return gammaln(whole + 1) - gammaln(part + 1) - gammaln(whole - part + 1)
@@ -84,6 +88,7 @@ def _chance(size: Floats, gaps: Floats, units: float, blanks: float) -> Floats:
 
 
 def describe_routed_gaps(sample: Sample, outcome: str, blank: Mask) -> None:
+    """Warn of the blanks in an item that only some were asked, and of blanks in its filter."""
     route, *_ = sample.routes(outcome)
     if count := sample.responding_count @ (blank & route.asked):
         BlankWarning.warn(
@@ -115,16 +120,20 @@ def check_subpopulation(sample: Sample) -> None:
 
 
 def check_levels(outcome: str, levels: Sequence[str]) -> None:
+    """Warn of levels that may mean no answer, or that look like lists of ticked boxes."""
     if unclear := [level for level in levels if level in UNCLEAR]:
         ReadingWarning.warn(
             f"{quoted(unclear)} in '{outcome}' was read as an answer. If it means none, list it"
             " under read: {missing: ...}."
         )
     for separator in ",;|":
-        parts = [[part.strip() for part in level.split(separator)] for level in levels]
-        boxes = Counter(box for own in parts for box in own)
-        lists = [own for own in parts if len(own) > 1]
-        if any(all(boxes[box] > 1 for box in own) and [own[-1]] in parts for own in lists):
+        answers = [[box.strip() for box in level.split(separator)] for level in levels]
+        uses = Counter(box for boxes in answers for box in boxes)
+        # In a list of ticked boxes every box recurs, and the last one also stands alone.
+        if any(
+            len(boxes) > 1 and all(uses[box] > 1 for box in boxes) and [boxes[-1]] in answers
+            for boxes in answers
+        ):
             ReadingWarning.warn(
                 f"'{outcome}' seems to list ticked boxes, but each combination was counted as one"
                 f" answer. For the share of each box, set read: {{multiple: {{{outcome}:"

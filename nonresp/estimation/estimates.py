@@ -27,7 +27,7 @@ LABELS = ["outcome", "statistic", "domain", "level", "weighting"]
 PRECISION = ["se", "lower", "upper", "df"]
 COLUMNS = [*LABELS, "estimate", *PRECISION, "n"]
 SHAPE = ["cubes", "least"]
-"""What a skewed interval needs besides, which pooling takes from the table before it is shown."""
+"""Hidden columns, from which pooling forms a skewed interval: the third moment and the bound."""
 Interval = Literal["skewed", "symmetric"]
 
 ROUNDING = 1e-10
@@ -42,11 +42,11 @@ class Request(NamedTuple):
     quantity: Quantity
     binary: bool = False
     quantile: Quantile | None = None
-    """If given, the quantity is the share at or below it, from which its interval follows."""
+    """The quantile to estimate, if any. The quantity is then the share at or below the quantile."""
     copied: Mask | np.bool_ = np.False_
     """By domain, whether its imputed values all go back to one answer."""
     column: str = ""
-    """The column behind it; for a ratio, the numerator's."""
+    """The outcome's column. For a ratio, this is the numerator's."""
 
 
 class Inference(NamedTuple):
@@ -72,7 +72,7 @@ def tabulate(requests: Sequence[Request], weighting: str, inference: Inference) 
     confidence, method, interval = inference
     method = method.for_design(requests[0].quantity.chain.sample.design)
     if isinstance(method, StevensOlsen):
-        return stack([_as_spsurvey(own, weighting, method, confidence) for own in requests])
+        return stack([_as_spsurvey(request, weighting, method, confidence) for request in requests])
     # The total of a 0/1 outcome has a ceiling, its domain's size, if that is known without error.
     sizes = {
         _domain_key(quantity): Quantity(quantity.chain, quantity.domains, quantity.chain.answered)
@@ -80,7 +80,7 @@ def tabulate(requests: Sequence[Request], weighting: str, inference: Inference) 
         if binary and statistic == "total"
     }
     quantities = [request.quantity for request in requests]
-    for quantity in {_domain_key(each): each for each in quantities}.values():
+    for quantity in {_domain_key(quantity): quantity for quantity in quantities}.values():
         check_domains(quantity.chain, quantity.domains)
     variances = variances_of([*quantities, *sizes.values()], method)
     parts = []
@@ -111,7 +111,7 @@ def tabulate(requests: Sequence[Request], weighting: str, inference: Inference) 
 def _as_spsurvey(
     request: Request, weighting: str, method: Variance, confidence: float
 ) -> dict[str, Any]:
-    """Nothing is added to the variance, and the limits are normal ones, cut at what can be."""
+    """Return a request's rows as spsurvey would: its variance alone, and normal limits."""
     quantity, estimate = request.quantity, request.quantity.estimate
     se = np.sqrt(suited(method, quantity.imputation).estimate([quantity])[0])
     df = np.full(len(se), np.inf)
@@ -125,7 +125,7 @@ def _as_spsurvey(
 
 
 def _shape(request: Request, interval: Interval, local: bool) -> Floats:
-    """The rows of SHAPE. Those of a symmetric interval are 0 and minus infinity."""
+    """Return the third moments above the bounds. A symmetric interval has 0 and minus infinity."""
     quantity = request.quantity
     shape = np.tile([[0], [-np.inf]], len(quantity.estimate))
     is_amount = not (request.binary or request.quantile) and quantity.contrast is None
@@ -141,7 +141,7 @@ def _shape(request: Request, interval: Interval, local: bool) -> Floats:
 def _amount_limits(
     request: Request, se: Floats, df: Floats, shape: Floats, confidence: float
 ) -> tuple[Floats, Floats]:
-    """The standard errors and limits. Where all answers are the same, there are only limits."""
+    """Return the standard errors and limits. A domain of equal answers has only limits."""
     quantity, estimate = request.quantity, request.quantity.estimate
     limits = intervals.leaning(estimate, se, df, shape, confidence)
     if quantity.contrast is not None:
@@ -158,16 +158,16 @@ def _domain_key(quantity: Quantity) -> tuple[object, ...]:
 
 
 def variances_of(quantities: Sequence[Quantity], method: Variance) -> dict[Quantity, Floats]:
-    """Estimate those that share a chain together, so that replicates are made once."""
+    """Return each quantity's variances. Quantities that share a chain share its replicates."""
     variances, batches = {}, defaultdict(list)
     for quantity in quantities:
         imputation = quantity.imputation
         batches[quantity.chain, suited(method, imputation), imputation is None].append(quantity)
-    for (chain, own_method, _), batch in batches.items():
-        for quantity, variance in zip(batch, own_method.estimate(batch), strict=True):
+    for (chain, batch_method, _), batch in batches.items():
+        for quantity, variance in zip(batch, batch_method.estimate(batch), strict=True):
             estimate = quantity.estimate
             if chain.sample.together:
-                together = Moments.of(quantity, own_method.is_local).together
+                together = Moments.of(quantity, batch_method.is_local).together
                 variance = np.maximum(variance + together, 0)
             for other in chain.perturbed:
                 moved = replace(quantity, chain=other).estimate
@@ -187,7 +187,10 @@ def _share_limits(
 
 
 def _widened(quantity: Quantity, se: Floats, limits: Floats, confidence: float) -> Floats:
-    """Allow for a follow-up class, or any that holds all the doubt, whose answers are all alike."""
+    """Widen a 0/1 outcome's limits for a class whose answers are all alike.
+
+    The rule applies after a follow-up, and wherever the interval would otherwise have no width.
+    """
     certain = (se == 0) & (limits[0] >= limits[1] - 1e-9 * np.abs(limits[1]))
     exposed = certain | bool(quantity.chain.sample.subsample)
     if not exposed.any():
@@ -217,7 +220,7 @@ def _count_limits(
 
 
 def rows_of(request: Request, weighting: str, estimate: Floats, figures: Floats) -> dict[str, Any]:
-    """A request's part of the table. Too little evidence leaves cells empty."""
+    """Return a request's part of the table. Too little evidence leaves cells empty."""
     quantity = request.quantity
     domains, respondents = quantity.domains, Respondents.of(quantity).respondents
     shown = domains.described & (~domains.blank() | (respondents > 0))
@@ -240,7 +243,7 @@ def rows_of(request: Request, weighting: str, estimate: Floats, figures: Floats)
 
 
 def _supported(request: Request, shown: Mask) -> tuple[Mask, Mask]:
-    """By domain, whether it has an estimate, and whether a standard error. Say why not."""
+    """Return the domains that have an estimate, and those with an error. Warn of the others."""
     quantity = request.quantity
     answered = Respondents.of(quantity)
     none, one = answered.respondents == 0, answered.respondents == 1

@@ -20,9 +20,9 @@ from nonresp.sampling.sample import Sample
 from nonresp.weighting.base import Step
 from nonresp.weighting.chain import Chain
 
-Ask = Callable[["Estimator"], Iterable[Request]]
+MakeRequests = Callable[["Estimator"], Iterable[Request]]
 HELD_ROWS = 500_000
-"""Rows times outcomes whose own weights are kept at one time, which bounds the memory used."""
+"""The most rows times chains that are kept at one time, which bounds the memory used."""
 
 
 class Answers(NamedTuple):
@@ -42,7 +42,8 @@ class Estimator:
     observed_only: bool = False
     """Whether imputed outcomes count as blank, as in the unadjusted estimate."""
     _chains: dict[bytes, Chain] = field(default_factory=dict)
-    """The latest few, by the respondents that each leaves out."""
+    """The chains used most recently. A key packs the respondents that its chain leaves out, and the
+    empty key is that of the chain with all of them."""
     _domains: dict[Hashable, Domains] = field(default_factory=dict)
     _skip_patterns: dict[str, str | None] = field(default_factory=dict)
 
@@ -50,13 +51,13 @@ class Estimator:
     def of(
         cls, sample: Sample, steps: Sequence[Step], completion: Completion | None = None
     ) -> "Estimator":
-        """From a sample that has gained its respondents, and been imputed if it is to be."""
+        """Prepare the steps on a sample that already has its follow-up and its imputed values."""
         for step in steps:
             sample = step.prepare(sample)
         return cls(sample, tuple(steps), completion)
 
     def without_steps(self, completion: Completion | None) -> "Estimator":
-        """Nor with imputed outcomes, but with the completed classes and domains."""
+        """Return the unadjusted estimator, on imputed classes and domains but observed outcomes."""
         if completion is None:
             return self
         sample = replace(
@@ -72,25 +73,29 @@ class Estimator:
 
     @cached_property
     def draws(self) -> list["Estimator"]:
-        """This estimator on each completed data set. All but multiple imputation have one."""
+        """This estimator on each completed data set. Only multiple imputation has several."""
         draws = [self]
         for completion in self.completion.others if self.completion else ():
             if self.observed_only:
                 other = self.without_steps(completion)
             else:
                 other = Estimator.of(completion.sample, self.steps, completion)
-            own_columns = other.sample.columns is completion.columns
-            if own_columns and not self.chain.inputs & set(completion.imputed_rows):
+            columns_unchanged = other.sample.columns is completion.columns
+            # If no step reads an imputed column, every data set has the same weights.
+            if columns_unchanged and not self.chain.inputs & set(completion.imputed_rows):
                 other = replace(other, _chains=self._chains)
             draws.append(other)
         return draws
 
-    def table(self, ask: Ask, weighting: str, inference: Inference) -> pd.DataFrame:
-        """The estimates that `ask` requests, pooled over the completed data sets."""
+    def table(
+        self, make_requests: MakeRequests, weighting: str, inference: Inference
+    ) -> pd.DataFrame:
+        """Return the requested estimates, pooled over the completed data sets."""
         if not (self.completion and self.completion.schedule.copies > 1):
-            parts = [tabulate(own, weighting, inference) for own in self._batches(ask(self))]
+            batches = self._batches(make_requests(self))
+            parts = [tabulate(batch, weighting, inference) for batch in batches]
             return pd.concat(parts, ignore_index=True).drop(columns=SHAPE)
-        requests = list(ask(self))
+        requests = list(make_requests(self))
         first = tabulate(requests, weighting, inference)
         labels = {name for request in requests for name in request.quantity.domains.columns}
         if self.observed_only and not labels & set(self.completion.imputed_rows):
@@ -98,7 +103,7 @@ class Estimator:
         tables = [first]
         for other in self.draws[1:]:
             announce("Estimating from each imputation", len(tables) / len(self.draws))
-            tables.append(tabulate(list(ask(other)), weighting, inference))
+            tables.append(tabulate(list(make_requests(other)), weighting, inference))
         return pooled_table(tables, requests, inference.confidence).drop(columns=SHAPE)
 
     @property
@@ -106,7 +111,7 @@ class Estimator:
         return max(HELD_ROWS // len(self.sample), 1)
 
     def _batches(self, requests: Iterable[Request]) -> Iterator[list[Request]]:
-        """A few outcomes at a time, since each with blanks of its own has weights of its own."""
+        """Yield a few outcomes at a time, since each pattern of blanks needs a chain in memory."""
         batch, chains = list[Request](), set[Chain]()
         for request in requests:
             if request.quantity.chain not in chains and len(chains) == self._most_chains:
@@ -123,7 +128,10 @@ class Estimator:
         return any(self._chains)
 
     def answers(self, *outcomes: str, imputed: bool = False) -> Answers:
-        """Imputed values count only if asked for, by a caller whose variance allows for them."""
+        """Return the outcomes' values, with the weights of the respondents who gave them all.
+
+        Imputed values count only if `imputed`, which is for callers whose variance allows for them.
+        """
         responded = self.sample.responded
         columns = [self.sample.columns.numbers(name, responded) for name in outcomes]
         blanks = {name: np.isnan(column) for name, column in zip(outcomes, columns, strict=True)}
@@ -133,7 +141,7 @@ class Estimator:
         return Answers(chain, values)
 
     def _gaps(self, outcome: str, blank: Mask, imputed: bool) -> Mask:
-        """The respondents who left the outcome blank. Say how gaps and strays are handled."""
+        """Return the respondents who left the outcome blank, and warn of how they are handled."""
         sample = self.sample
         column, _ = sample.columns.split(outcome)
         imputed_rows = sample.imputed_rows.get(column)
@@ -158,13 +166,13 @@ class Estimator:
 
     @property
     def _is_first_phase(self) -> bool:
-        """Whether it stands beside an estimator with a follow-up, which counts all the blanks."""
+        """Whether this is the unadjusted twin of a follow-up's estimator, which warns for both."""
         return self.sample.followed_up is not None and not self.steps
 
     def chain_for(self, blanks: Mapping[str, Mask], imputed: bool) -> Chain:
-        """The weights of those who gave all these outcomes."""
+        """Return the chain fitted to the respondents who gave every outcome in `blanks`."""
         sample, imputed = self.sample, imputed and not self.observed_only
-        gaps = np.logical_or.reduce([self._gaps(*each, imputed) for each in blanks.items()])
+        gaps = np.logical_or.reduce([self._gaps(name, blanks[name], imputed) for name in blanks])
         if not gaps.any():
             return self.chain
         routes = [route for name in blanks for route in sample.routes(name, imputed)]
@@ -174,13 +182,15 @@ class Estimator:
                 raise InputError(f"No respondent has values of both {quoted(blanks)}.")
             with prefixed(f"Among those who answered {quoted(blanks)}"):
                 self._chains[key] = Chain.fit(sample.without_answers(gaps, routes), self.steps)
-        self._chains[key] = chain = self._chains.pop(key)  # now the latest
-        for old in [own for own in self._chains if own][: -self._most_chains - 1]:
+        self._chains[key] = chain = self._chains.pop(
+            key
+        )  # This moves it to the end, as the latest.
+        for old in list(filter(None, self._chains))[: -self._most_chains - 1]:
             self._chains.pop(old).cache.clear()  # The cache refers back to its chain.
         return chain
 
     def domains(self, by: Sequence[str] = (), *outcomes: str) -> Domains:
-        """The crossing of these columns, within the population that the outcomes describe."""
+        """Return the crossing of these columns, within the outcomes' population."""
         sample = self.sample
         if len(by) > len(sample.columns.names) or len(set(map(str, by))) < len(by):
             raise InputError("by takes the names of columns, each once, and not their values.")
@@ -206,5 +216,5 @@ class Estimator:
         return domains
 
     def population(self, outcome: str) -> Mask:
-        """The rows that an outcome's estimates describe."""
+        """Return the rows that an outcome's estimates describe."""
         return self.domains((), outcome).population

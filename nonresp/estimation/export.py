@@ -17,14 +17,14 @@ MOST_ENTRIES = 200_000_000
 
 
 class ReplicateWeights(NamedTuple):
-    """A variance is the sum of scale times (replicate's estimate - real estimate) squared."""
+    """Replicates' final weights, and scales: V = Σ scale (replicate's estimate - estimate)²."""
 
     weights: pd.DataFrame
     scales: "pd.Series[float]"
 
     @property
     def replicates(self) -> dict[str, Any]:
-        """What a design needs to read them back, beside the survey's final weights."""
+        """The `replicates` option with which a `Design` reads these weights back."""
         scale = self.scales.tolist()
         return {"prefix": "replicate_", "scale": scale[0] if len(set(scale)) == 1 else scale}
 

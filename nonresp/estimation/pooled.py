@@ -36,6 +36,11 @@ def rubin(estimates: ArrayLike, variances: ArrayLike, df: ArrayLike = np.inf) ->
     df : float or array
         The degrees of freedom that complete data would have had.
 
+    Returns
+    -------
+    Pooled
+        The `estimate`, its `se` and `df`, and `fmi`, the fraction of missing information.
+
     Examples
     --------
     Here W = 1 and B = 2, so the variance is 4.
@@ -45,19 +50,20 @@ def rubin(estimates: ArrayLike, variances: ArrayLike, df: ArrayLike = np.inf) ->
     >>> float(pooled.estimate), float(pooled.se)
     (10.0, 2.0)
     """
-    found, squares, complete = (np.asarray(each, float) for each in (estimates, variances, df))
-    if found.shape != squares.shape or not found.ndim or len(found) < 2 or (squares < 0).any():
+    by_draw, within = np.asarray(estimates, float), np.asarray(variances, float)
+    complete_df = np.asarray(df, float)
+    if by_draw.shape != within.shape or not by_draw.ndim or len(by_draw) < 2 or (within < 0).any():
         raise InputError("Pooling needs two or more estimates, each with a variance of 0 or more.")
-    draws = len(found)
-    between = np.asarray((1 + 1 / draws) * found.var(axis=0, ddof=1))
-    total = np.asarray(squares.mean(axis=0) + between)
-    lost = divide(between, total)
-    observed = (1 - 2 / (complete + 3)) * complete * np.maximum(1 - lost, 1e-300)
+    draws = len(by_draw)
+    between = np.asarray((1 + 1 / draws) * by_draw.var(axis=0, ddof=1))
+    total = np.asarray(within.mean(axis=0) + between)
+    missing_share = divide(between, total)
+    observed_df = (1 - 2 / (complete_df + 3)) * complete_df * np.maximum(1 - missing_share, 1e-300)
     # With no variance within the data sets, as in a census, there is none to estimate.
-    noise = lost**2 / (draws - 1) + np.where(lost < 1, 1 / observed, 0)
-    pooled_df = divide(np.ones(()), noise, np.inf)
-    fmi = lost + (1 - lost) * 2 / (pooled_df + 3)
-    return Pooled(found.mean(axis=0), np.sqrt(total), pooled_df[()], fmi)
+    inverse_df = missing_share**2 / (draws - 1) + np.where(missing_share < 1, 1 / observed_df, 0)
+    pooled_df = divide(np.ones(()), inverse_df, np.inf)
+    fmi = missing_share + (1 - missing_share) * 2 / (pooled_df + 3)
+    return Pooled(by_draw.mean(axis=0), np.sqrt(total), pooled_df[()], fmi)
 
 
 def _keys(table: pd.DataFrame) -> list[tuple[str, ...]]:
@@ -67,9 +73,9 @@ def _keys(table: pd.DataFrame) -> list[tuple[str, ...]]:
 def pooled_table(
     tables: Sequence[pd.DataFrame], requests: Sequence[Request], confidence: float
 ) -> pd.DataFrame:
-    """Rows on which the draws agree stay as they were. `fmi` is added."""
+    """Pool the draws' tables, and add `fmi`. A row on which all draws agree stays as it was."""
     keys, absent = _keys(tables[0]), np.full(len(_POOLED), np.nan)
-    by_key = [dict(zip(_keys(own), own[_POOLED].to_numpy(float), strict=True)) for own in tables]
+    by_key = [dict(zip(_keys(draw), draw[_POOLED].to_numpy(float), strict=True)) for draw in tables]
     aligned = [[rows.get(key, absent) for key in keys] for rows in by_key]
     stacked: Floats = np.reshape(aligned, (len(tables), -1, len(_POOLED)))
     estimates, errors, dfs, upper, cubes, least = stacked.transpose(2, 0, 1)

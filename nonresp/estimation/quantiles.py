@@ -21,21 +21,22 @@ class Distributions:
         self.chain, self.domains, self.values = chain, domains, values
         rows = np.flatnonzero(chain.sample.responded)
         rows = rows[np.lexsort((values[rows], domains.codes[rows]))]
-        self.steps = []
+        self.jumps = []
+        """By domain: its distinct values, and the weighted share at or below each."""
         for part in np.split(rows, np.cumsum(domains.take(rows).sum()).astype(np.intp)[:-1]):
             last_of_tie = np.diff(values[part], append=np.inf) != 0
             below = np.cumsum(chain.weights[part])[last_of_tie]
-            # Negative weights can make it dip; a quantile is where it first gets that high.
+            # Negative weights can make the share dip. A quantile is where it first gets so high.
             shares = np.maximum.accumulate(below / below[-1]) if len(part) else below
-            self.steps.append((values[part][last_of_tie], shares))
+            self.jumps.append((values[part][last_of_tie], shares))
 
     def inverse(self, shares: Floats) -> Floats:
-        """By domain, the least value that reaches its share; NaN for a share outside 0 to 1."""
-        found = np.full(len(shares), np.nan)
-        for place, ((values, reached), share) in enumerate(zip(self.steps, shares, strict=True)):
+        """Return each domain's least value that reaches its share, or NaN outside 0 to 1."""
+        quantiles = np.full(len(shares), np.nan)
+        for domain, ((values, reached), share) in enumerate(zip(self.jumps, shares, strict=True)):
             if len(values) and 0 <= share <= 1:
-                found[place] = values[np.searchsorted(reached, share - 1e-12)]
-        return found
+                quantiles[domain] = values[np.searchsorted(reached, share - 1e-12)]
+        return quantiles
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Quantile:
 
     @property
     def thresholds(self) -> Floats:
-        """By row, its domain's quantile."""
+        """For each row, the quantile of its domain."""
         return self.estimate[self.distributions.domains.codes]
 
     @property
@@ -65,7 +66,7 @@ class Quantile:
         return Quantity(chain, self.distributions.domains, below, chain.answered)
 
     def woodruff(self, se: Floats, df: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
-        """The estimate, standard error and limits, given the precision of `share_below`."""
+        """Return the estimate, standard error and limits, from those of `share_below`."""
         distributions, sample = self.distributions, self.distributions.chain.sample
         shares = symmetric(np.full(len(se), self.share), se, df, confidence)
         limits = np.array([distributions.inverse(side) for side in shares])

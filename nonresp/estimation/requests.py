@@ -38,7 +38,7 @@ def statistics(
     categorical: Sequence[str] = (),
     as_amounts: bool = False,
 ) -> Iterator[Request]:
-    """Totals or means of each outcome. Text and `categorical` ones go level by level."""
+    """Yield the totals or means of each outcome. A text or `categorical` one goes by level."""
     sample = estimator.sample
     calibrated = any(isinstance(step, CalibrationStep) for step in estimator.steps)
     if outcomes and "total" in wanted and not (sample.layout.scaled or calibrated):
@@ -47,17 +47,17 @@ def statistics(
             " Name one, or quote only means."
         )
     for outcome in outcomes:
-        words = not as_amounts and sample.columns.is_categorical(outcome, sample.responded)
-        by_level = words or outcome in categorical
+        is_text = not as_amounts and sample.columns.is_categorical(outcome, sample.responded)
+        by_level = is_text or outcome in categorical
         parts = _levels(estimator, outcome) if by_level else [_amount(estimator, outcome)]
         for name, chain, values, variable in parts:
             imputed = sample.imputed_rows.get(variable.column)
             binary = is_binary(values if imputed is None else values[~imputed])
             for statistic, by in product(wanted, crossings):
-                base = None if statistic == "total" else chain.answered
-                quantity = Quantity(chain, estimator.domains(by, outcome), values, base)
+                denominator = None if statistic == "total" else chain.answered
+                quantity = Quantity(chain, estimator.domains(by, outcome), values, denominator)
                 label = "proportion" if by_level and statistic == "mean" else statistic
-                yield allowing(estimator, Request(name, label, quantity, binary), variable)
+                yield _with_imputation(estimator, Request(name, label, quantity, binary), variable)
 
 
 def _amount(estimator: Estimator, outcome: str) -> tuple[str, Chain, Floats, Variable]:
@@ -72,17 +72,19 @@ def _levels(estimator: Estimator, outcome: str) -> Iterator[tuple[str, Chain, Fl
     chain = estimator.chain_for({outcome: blank}, imputed=True)
     # Imputed rows count here, so that the unadjusted estimate has the same levels.
     seen = levels.sum(estimator.sample.responded & ~blank) > 0
-    given = {name: own for name, own in columns.answers(outcome).items() if seen[own].any()}
+    codes_by_level = {
+        level: codes for level, codes in columns.answers(outcome).items() if seen[codes].any()
+    }
     if not columns.separator(outcome):
-        check_levels(outcome, list(given))
-    if len(given) > MOST_CATEGORIES:
+        check_levels(outcome, list(codes_by_level))
+    if len(codes_by_level) > MOST_CATEGORIES:
         raise InputError(
-            f"'{outcome}' has {len(given):,} different values, such as"
+            f"'{outcome}' has {len(codes_by_level):,} different values, such as"
             f" {quoted(levels.names[:3])}: too many for proportions. Group them into at most"
             f" {MOST_CATEGORIES} categories."
         )
-    for level, places in given.items():
-        values = np.isin(levels.codes, places) * chain.answered
+    for level, codes in codes_by_level.items():
+        values = np.isin(levels.codes, codes) * chain.answered
         yield f"{outcome}={level}", chain, values, Variable(levels.title, level)
 
 
@@ -97,7 +99,9 @@ def quantiles(
             request = Request(
                 outcome, f"quantile {share:g}", quantile.share_below, quantile=quantile
             )
-            yield allowing(estimator, request, variable._replace(at_most=quantile.thresholds))
+            yield _with_imputation(
+                estimator, request, variable._replace(at_most=quantile.thresholds)
+            )
 
 
 def distribution(
@@ -113,32 +117,34 @@ def distribution(
         below = (values <= limit) * chain.answered
         quantity = Quantity(chain, estimator.domains(by, outcome), below, chain.answered)
         request = Request(f"{outcome}<={point:.12g}", "proportion", quantity, binary=True)
-        yield allowing(estimator, request, variable._replace(at_most=limit))
+        yield _with_imputation(estimator, request, variable._replace(at_most=limit))
 
 
 def ratio(estimator: Estimator, names: Sequence[str], crossings: Crossings) -> Iterator[Request]:
-    """`names` are the numerator and the denominator."""
+    """Yield the ratio of the first of the two `names` to the second."""
     chain, (top, bottom) = estimator.answers(*names, imputed=True)
     variables = [Variable(*chain.sample.columns.split(name)) for name in names]
     for by in crossings:
         quantity = Quantity(chain, estimator.domains(by, *names), top, bottom)
-        yield allowing(estimator, Request("/".join(names), "ratio", quantity), *variables)
+        yield _with_imputation(estimator, Request("/".join(names), "ratio", quantity), *variables)
 
 
-def allowing(estimator: Estimator, request: Request, *variables: Variable) -> Request:
-    """The request, with its column and how any imputation bears on it."""
+def _with_imputation(estimator: Estimator, request: Request, *variables: Variable) -> Request:
+    """Return the request with its column named, and with how any imputation bears on it."""
     completion, quantity = estimator.completion, request.quantity
     request = request._replace(column=variables[0].column)
     if completion is None:
         return request
     variables = () if estimator.observed_only else variables
     use = ImputationUse.of(completion, variables, quantity.chain.inputs, quantity.domains)
-    copied = np.any([completion.copied(own.column, quantity.domains) for own in variables], axis=0)
+    copied = np.any(
+        [completion.copied(variable.column, quantity.domains) for variable in variables], axis=0
+    )
     return request._replace(quantity=replace(quantity, imputation=use), copied=copied)
 
 
 def differences(requests: Iterable[Request], reference: object = None) -> Iterator[Request]:
-    """Each later domain less each earlier one, or each other domain less the reference."""
+    """Yield each later domain less each earlier one, or each other domain less the reference."""
     for request in requests:
         domains = request.quantity.domains
         size = int(domains.described.sum())
@@ -151,13 +157,13 @@ def differences(requests: Iterable[Request], reference: object = None) -> Iterat
         if reference is not None:
             columns, names = request.quantity.chain.sample.columns, domains.names[:size]
             aliases = columns.aliases(domains.title) if len(domains.labels) == 1 else {}
-            (found,) = find([label_of(reference)], names, aliases)
-            if len(found) != 1:
+            (matches,) = find([label_of(reference)], names, aliases)
+            if len(matches) != 1:
                 raise InputError(
                     f"'{domains.title}' has no level '{reference}'."
                     f" {suggestion(str(reference), names)}"
                 )
-            pairs = [(found[0], other) for other in range(size) if other != found[0]]
+            pairs = [(matches[0], other) for other in range(size) if other != matches[0]]
         contrast = np.zeros((domains.size, len(pairs)))
         contrast[np.transpose(pairs), np.arange(len(pairs))] = [[-1], [1]]
         quantity = replace(request.quantity, contrast=contrast)
@@ -196,12 +202,13 @@ class Estimands(Options):
 
     def requests(self, estimator: Estimator) -> Iterator[Request]:
         crossings = list(dict.fromkeys([(), *self.domains]))
-        for by in [*crossings, *self.differences]:  # so that a bad one stops even with no outcome
+        # A domain that is misnamed should stop the run even if there is no outcome.
+        for by in [*crossings, *self.differences]:
             estimator.domains(by)
         names = list(dict.fromkeys(self.outcomes + self.categorical))
         yield from statistics(estimator, names, ["total", "mean"], crossings, self.categorical)
-        for each in self.ratios:
-            yield from ratio(estimator, [each.numerator, each.denominator], crossings)
+        for pair in self.ratios:
+            yield from ratio(estimator, [pair.numerator, pair.denominator], crossings)
         for outcome, shares in self.quantiles.items():
             yield from quantiles(estimator, outcome, shares, crossings)
         for outcome, points in self.distribution.items():

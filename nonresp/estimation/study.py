@@ -26,7 +26,7 @@ from nonresp.weighting.chain import Chain, check_order
 class Study:
     """The data, how they were gathered, what they mean, and how they are to be adjusted.
 
-    `Survey` is the users' face of it. Every layer below and above works on this.
+    Users hold a `Survey`, which wraps a study. All other code works on the study itself.
     """
 
     frame: pd.DataFrame
@@ -39,21 +39,25 @@ class Study:
     """Columns that the diagnostics need for nonrespondents too."""
     categorical: tuple[str, ...] = ()
     """Columns whose numbers are codes."""
-    earlier: Completion | None = None
-    """What the same imputations gave under other steps."""
+    earlier_completion: Completion | None = None
+    """The completed data that these imputations gave under other steps, kept for reuse."""
 
     def with_steps(self, steps: Sequence[Step], more: Sequence[Impute] = ()) -> "Study":
-        """With these steps in place of its own, and `more` imputations after its own."""
+        """Return the study with its steps replaced, and with `more` imputations added."""
         check_order(steps)
         earlier = None if more else self.adjusted.completion
         imputations = (*self.imputations, *more)
         return replace(
-            self, steps=tuple(steps), imputations=imputations, is_adjusted=True, earlier=earlier
+            self,
+            steps=tuple(steps),
+            imputations=imputations,
+            is_adjusted=True,
+            earlier_completion=earlier,
         )
 
     @cached_property
     def adjusted(self) -> Estimator:
-        """Gain any follow-up's respondents, impute, and then prepare the other steps."""
+        """The estimator with every step. A follow-up's answers are added before imputing."""
         sample = self.as_received
         for step in self.steps:
             sample = step.recruit(sample)
@@ -62,14 +66,15 @@ class Study:
         needed = (*self.covariates, *(name for step in self.steps for name in step.covariates))
         classes = [name for step in self.steps for name in step.class_columns]
         schedule = Schedule.of(sample, self.imputations, needed, (*self.categorical, *classes))
-        same = self.earlier and schedule.repeats(self.earlier.schedule)
-        completion = self.earlier if self.earlier and same else Completion.of(schedule)
+        completion = self.earlier_completion
+        if not (completion and schedule.repeats(completion.schedule)):
+            completion = Completion.of(schedule)
         completion.require_labels(classes)
         return Estimator.of(completion.sample, self.steps, completion)
 
     @cached_property
     def unadjusted(self) -> Estimator:
-        """The first phase's respondents, as a random subsample."""
+        """The estimator that takes the first phase's respondents as a random subsample."""
         if not self.is_adjusted:
             return self.adjusted
         sample = replace(self.as_received, followed_up=self.adjusted.sample.followed_up)
@@ -77,7 +82,7 @@ class Study:
 
     @property
     def sample(self) -> Sample:
-        """The first phase, with any imputed classes and domains."""
+        """The first phase's sample, with any imputed classes and domains."""
         return self.unadjusted.sample
 
     @property
@@ -85,24 +90,26 @@ class Study:
         return self.adjusted.chain
 
     def on_frame(self, weights: Floats) -> Floats:
-        """Rows' weights as those of single units, with 0 for rows that stand for none."""
+        """Return one unit's weight for each row of the frame, or 0 outside the sample."""
         placed = np.zeros((len(self.frame), *weights.shape[1:]))
         placed[self.as_received.present] = (weights.T / self.as_received.count).T
         return placed
 
-    def estimates(self, wanted: Estimands, inference: Inference) -> pd.DataFrame:
-        """Unadjusted beside adjusted."""
-        before = self.unadjusted.table(wanted.requests, "unadjusted", inference.for_unadjusted())
-        return _interleaved([before, self.adjusted.table(wanted.requests, "adjusted", inference)])
+    def estimates(self, estimands: Estimands, inference: Inference) -> pd.DataFrame:
+        """Return the table of estimates, with each unadjusted row above its adjusted one."""
+        before = self.unadjusted.table(estimands.requests, "unadjusted", inference.for_unadjusted())
+        return _interleaved(
+            [before, self.adjusted.table(estimands.requests, "adjusted", inference)]
+        )
 
     def compare(
-        self, wanted: Estimands, recipes: Mapping[str, Sequence[Step]], inference: Inference
+        self, estimands: Estimands, recipes: Mapping[str, Sequence[Step]], inference: Inference
     ) -> pd.DataFrame:
         tables = []
         for name, steps in recipes.items():
             with prefixed(f"In recipe '{name}'"):
-                own = self.with_steps(as_tuple(steps)).adjusted
-                tables.append(own.table(wanted.requests, str(name), inference))
+                estimator = self.with_steps(as_tuple(steps)).adjusted
+                tables.append(estimator.table(estimands.requests, str(name), inference))
         return _interleaved(tables or [pd.DataFrame(columns=COLUMNS)])
 
 

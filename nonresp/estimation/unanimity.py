@@ -14,9 +14,10 @@ from nonresp.sampling.groups import Floats, Mask
 def unseen_reach(
     quantity: Quantity, column: str, se: Floats, df: Floats, confidence: float
 ) -> Floats:
-    """By domain, how far below and above its estimate the truth could lie; 0 for all the others.
+    """Return how far the truth could lie below (row 0) and above (row 1) each domain's estimate.
 
-    As many units could differ as the binomial limit allows, by as much as others' answers do.
+    The reach is 0 unless all of the domain's answers are the same. Then as many units could differ
+    as the binomial limit allows, each by as much as the survey's other answers do.
     """
     reach, answered = np.zeros((2, len(se))), Respondents.of(quantity)
     doubted = ((se == 0) | (quantity.estimate == 0)) & quantity.domains.described
@@ -28,8 +29,8 @@ def unseen_reach(
     doubted &= (least == most) & (least < most).any() & ~_by_definition(quantity, column)
     for value in np.unique(least[doubted]):
         for side, gaps in enumerate([value - values, values - value]):
-            if (own := weights[answered.rows] * (gaps > 0)).any():
-                reach[side, doubted & (least == value)] = np.average(gaps, weights=own)
+            if (differing := weights[answered.rows] * (gaps > 0)).any():
+                reach[side, doubted & (least == value)] = np.average(gaps, weights=differing)
     unseen = weights * np.sqrt(quantity.response.uncertainty) * np.abs(quantity.slope(False))
     reach *= quantity.domains.sum(unseen)
     reach *= korn_graubard(df, answered.effective_size, answered.respondents, confidence)
@@ -44,7 +45,7 @@ def unseen_reach(
 
 
 def _by_definition(quantity: Quantity, column: str) -> Mask:
-    """By domain, whether it is formed from the outcome, or of those who are not asked it."""
+    """Return the domains that are formed from the outcome, or of units that are not asked it."""
     sample, domains = quantity.chain.sample, quantity.domains
     origins = partial(sample.edits.origins, sample.columns)
     if origins(column) <= set().union(*map(origins, domains.columns)):

@@ -1,4 +1,4 @@
-"""Running notebooks with papermill, in this Python."""
+"""Run notebooks with papermill, in this Python."""
 
 import logging
 import os
@@ -7,12 +7,12 @@ import signal
 import tempfile
 import threading
 import time
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import nbformat
 import papermill
@@ -23,13 +23,14 @@ from traitlets.config import Config
 
 from nonresp.errors import InputError, RenderError
 from nonresp.files.text import read_text
-from nonresp.progress import handling, process_killer
+from nonresp.processes import register_child, tracking_children
+from nonresp.progress import handling
 
 Task = TypeVar("Task")
-# It would report the death of a kernel that we stopped. Any other death is raised below.
-logging.getLogger("papermill").addHandler(logging.NullHandler())
-# A kernel would spend a fifth of a report's run looking for garbage, as it imports and as it exits.
-# One look at the end closes any file that the notebook left open. The last registered runs first.
+
+# This code runs in the kernels that we start. Without it, a kernel spends a fifth of a report's run
+# collecting garbage. One collection at exit closes any file that the notebook left open. The
+# function that is registered last runs first.
 _LESS_COLLECTING = """\
 import atexit, gc
 gc.set_threshold(50_000)
@@ -40,26 +41,28 @@ del atexit, gc
 """
 
 
-class OwnKernel(AsyncKernelManager):
+class LocalKernel(AsyncKernelManager):
     """A kernel in the running interpreter, whichever kernels the user has registered."""
 
     def __init__(self, **options: object) -> None:
         super().__init__(**options)
         self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
 
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        await cast(Awaitable[None], super().start_kernel(**options))
+        register_child(getattr(self.provisioner, "pid", None))
+
 
 def side_by_side(run: Callable[[Task], None], tasks: Iterable[Task]) -> None:
     """Run tasks that start kernels or renderers. A failure or an interrupt leaves none running.
 
-    Even one task gets a thread, since in the main one nbclient takes over the signals.
+    Even a single task gets a thread, since in the main thread nbclient takes over the signals.
     """
-    kill, running, stopped = process_killer(), [], threading.Event()
+    running: list[Task] = []
+    stopped = threading.Event()
 
-    # Not the whole context: Jupyter keeps its event loop there, and each thread needs its own.
-    ours = {key: value for key, value in copy_context().items() if key.name.startswith("nonresp.")}
-
-    def watched(task: Task) -> None:
-        for variable, value in ours.items():
+    def run_in_thread(task: Task, context: dict[ContextVar[Any], Any]) -> None:
+        for variable, value in context.items():
             variable.set(value)
         running.append(task)
         try:
@@ -70,18 +73,24 @@ def side_by_side(run: Callable[[Task], None], tasks: Iterable[Task]) -> None:
 
     # Without socket files, parallel kernels race for ports.
     workers = min(os.cpu_count() or 1, 4) if os.name == "posix" else 1
-    # Threads may restore the state of `warnings` in the wrong order.
-    with warnings.catch_warnings(), ThreadPoolExecutor(workers) as pool:
+    with tracking_children() as kill_children, ThreadPoolExecutor(workers) as pool:
+        context = _our_context()
         try:
-            for future in [pool.submit(watched, task) for task in tasks]:
+            for future in [pool.submit(run_in_thread, task, context) for task in tasks]:
                 future.result()
         except BaseException:
-            with handling(signal.SIG_IGN, signal.SIGINT):  # as people press Ctrl-C twice
+            with handling(signal.SIG_IGN, signal.SIGINT):  # People often press Ctrl-C twice.
                 stopped.set()
                 while running:
-                    kill()
+                    kill_children()
                     time.sleep(0.1)
             raise
+
+
+def _our_context() -> dict[ContextVar[Any], Any]:
+    """Return this package's context variables. Jupyter's would share one event loop."""
+    variables = copy_context().items()
+    return {key: value for key, value in variables if key.name.startswith("nonresp.")}
 
 
 def read_notebook(path: Path) -> nbformat.NotebookNode:
@@ -93,7 +102,7 @@ def read_notebook(path: Path) -> nbformat.NotebookNode:
 
 
 def check_parameter(path: Path, name: str) -> None:
-    """papermill would run a notebook that ignores its parameter, and so report on other data."""
+    """Refuse a notebook that lacks the parameter, since papermill would run it on other data."""
     cells = [cell for cell in read_notebook(path).cells if "parameters" in tags_of(cell)]
     if not any(re.search(rf"(?m)^{name}\s*[:=]", cell.source) for cell in cells):
         raise InputError(
@@ -106,6 +115,17 @@ def tags_of(cell: nbformat.NotebookNode) -> list[str]:
     return list(cell.metadata.get("tags", []))
 
 
+@contextmanager
+def _quiet_papermill() -> Iterator[None]:
+    """Keep papermill from logging the death of a kernel that we stopped. Other deaths raise."""
+    logger, handler = logging.getLogger("papermill"), logging.NullHandler()
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
 def execute(
     source: Path, folder: Path, parameters: dict[str, Any] | None = None
 ) -> nbformat.NotebookNode:
@@ -113,7 +133,7 @@ def execute(
     notebook = read_notebook(source)
     # Quarto and papermill leave such a cell behind, and it would override the defaults.
     notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in tags_of(cell)]
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, _quiet_papermill():
         config = Config()
         # Socket files do not race for ports, but their paths have a limit of about 100 bytes.
         if os.name == "posix" and len(scratch) < 80:
@@ -129,7 +149,7 @@ def execute(
                 language="python",
                 progress_bar=False,
                 resources={"metadata": {"path": str(folder)}},
-                kernel_manager_class=OwnKernel,
+                kernel_manager_class=LocalKernel,
                 config=config,
                 extra_arguments=[
                     "--HistoryManager.enabled=False",

@@ -9,9 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from nonresp.analysis.loading import LoadedAnalysis
-from nonresp.corrections import CORRECTIONS
 from nonresp.errors import InputError, listing
-from nonresp.estimation.estimates import Interval
 from nonresp.files.staging import checksum
 from nonresp.files.text import read_text
 from nonresp.project import __version__
@@ -39,19 +37,18 @@ def provenance(analysis: LoadedAnalysis) -> dict[str, Any]:
             **{name: version(name) for name in LIBRARIES},
         },
         "interval": analysis.options.interval,
-        "corrections": list(CORRECTIONS),
         "seed": analysis.options.variance.seed_used,
         "imputation_seeds": {
-            column: each.seed
-            for each in analysis.options.impute
-            for column in each.column
-            if each.is_random or each.method == "nearest"
+            column: imputation.seed
+            for imputation in analysis.options.impute
+            for column in imputation.column
+            if imputation.is_random or imputation.method == "nearest"
         },
     }
 
 
 def described(analysis: LoadedAnalysis) -> Markdown:
-    """The record, as the report shows it."""
+    """Return the record of provenance as the list that the report shows."""
     record = provenance(analysis)
     versions = ", ".join(f"{name} {number}" for name, number in record["versions"].items())
     seeds = [] if record["seed"] is None else [f"{record['seed']} for the replicates"]
@@ -85,8 +82,6 @@ class _Settings(BaseModel):
 class _RunRecord(_Record):
     files: list[_Input]
     analysis: _Settings
-    interval: Interval = "symmetric"
-    corrections: list[str] = []
     versions: dict[str, str]
 
 
@@ -97,7 +92,7 @@ class _TrendRecord(_Record):
 
 
 def read_record(folder: Path) -> dict[str, Any]:
-    """That of one run, or of several if it has a `parameter`."""
+    """Read a folder's record: of one run, or of several if it has the key `parameter`."""
     if not (file := folder / RECORD).is_file():
         raise InputError(f"'{folder}' has no {RECORD}. Name a folder that nonresp report wrote.")
     text = read_text(file)

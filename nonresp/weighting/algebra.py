@@ -1,11 +1,13 @@
 """Weighted least squares for many columns of weights at once.
 
-A matrix serves every column of weights, unless it is a stack with a matrix for each.
+A design matrix X has the shape (cells, coefficients), and the weights (cells, replicates). One X
+serves every column of weights, unless X is a stack of shape (replicates, cells, coefficients).
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+import threading
+from collections.abc import Sequence
+from contextlib import ContextDecorator, ExitStack
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -33,33 +35,52 @@ Table: TypeAlias = Floats | Factored
 
 
 def factored(left: Matrix, right: Floats) -> Table:
-    """The product of the two, multiplied out unless it is larger than they are."""
+    """Return `left @ right`, or the two factors if their product would take much more memory."""
     cells, statistics = left.shape[0], right.shape[1]
     if statistics == 1 or cells * statistics <= max(left.size, TABLE_ENTRIES // 2):
         return left @ right
     return Factored(left, right)
 
 
-_libraries = cache(ThreadpoolController)
+class _BlasLimit(ContextDecorator):
+    """Holds BLAS to one thread while any caller wants it so, and then restores the setting.
+
+    The setting belongs to the process. So the first caller in saves it, and the last one out
+    restores it, in whatever order the threads finish.
+    """
+
+    def __init__(self) -> None:
+        self.lock, self.callers, self.limit = threading.Lock(), 0, ExitStack()
+
+    @cached_property
+    def libraries(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.callers:
+                self.limit.enter_context(self.libraries.limit(limits=1))
+            self.callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.callers -= 1
+            if not self.callers:
+                self.limit.close()
 
 
-@contextmanager
-def many_small_steps() -> Iterator[None]:
-    """Suit the process to a long loop over arrays of a few megabytes, which can halve its time."""
-    # Until glibc has once freed a block this large, it gives smaller ones back to the system at
-    # each turn, and they return page by page (see M_MMAP_THRESHOLD in mallopt's manual).
-    np.empty(32_000_000, dtype=np.uint8)
-    with _libraries().limit(limits=1):  # Such products are too small to share between threads.
-        yield
+ONE_BLAS_THREAD = _BlasLimit()
+"""A context for long loops over matrices that are too small to be worth sharing between threads."""
 
 
 def chunks(rows: int, width: int) -> list[slice]:
+    """Split the rows of a matrix with `width` columns into runs that fit the processor's cache."""
     step = max(CHUNK // width, 256)
     return [slice(start, start + step) for start in range(0, rows, step)]
 
 
 def product(matrix: Floats, columns: Floats) -> Floats:
-    """Each column times its matrix."""
+    """Multiply each column by the matrix, or by its own matrix if there is a stack of them."""
     return matrix @ columns if matrix.ndim == 2 else (matrix @ columns.T[:, :, None])[:, :, 0].T
 
 
@@ -71,11 +92,11 @@ def scaled_rows(matrix: Matrix, column: Floats) -> Matrix:
 
 
 def gram(matrix: Matrix, weights: Floats) -> Floats:
-    """X' diag(w) X for each column w of the weights, stacked along the first axis."""
+    """Return X' diag(w) X for each column w, as (replicates, coefficients, coefficients)."""
     if matrix.ndim == 3:
         return matrix.mT * weights.T[:, None] @ matrix
     if not isinstance(matrix, np.ndarray):
-        return np.array([(matrix.T @ scaled_rows(matrix, own)).toarray() for own in weights.T])
+        return np.array([(matrix.T @ scaled_rows(matrix, w)).toarray() for w in weights.T])
     size, width = matrix.shape[1], weights.shape[1]
     total = np.zeros((width, size, size))
     for rows in chunks(len(matrix), max(size, width)):
@@ -84,19 +105,19 @@ def gram(matrix: Matrix, weights: Floats) -> Floats:
             pairs = (columns[:, None] * columns).reshape(size * size, -1)
             total += (pairs @ weights[rows]).T.reshape(total.shape)
         else:
-            total += [(columns * own) @ columns.T for own in weights[rows].T]
+            total += [(columns * w) @ columns.T for w in weights[rows].T]
     return total
 
 
 def generalized_inverse(grams: Floats) -> Floats:
-    """Inverses that pass over redundant columns, whatever the units of each."""
+    """Invert a stack of X'WX, passing over redundant columns whatever their units."""
     scale = divide(np.ones(1), np.sqrt(np.abs(np.diagonal(grams, axis1=1, axis2=2))))
     both = scale[:, :, None] * scale[:, None, :]
     return np.linalg.pinv(grams * both, rtol=RANK_TOLERANCE, hermitian=True) * both
 
 
 def leverages(matrix: Matrix, weights: Floats) -> Floats:
-    """x'(X'WX)^-1 x for each row x, and each column of the weights."""
+    """Return x'(X'WX)⁻¹x for each row x of the matrix, with the shape (cells, replicates)."""
     inverses = generalized_inverse(gram(matrix, weights))
     if matrix.ndim == 3:
         return np.einsum("bcp,bcp->cb", matrix @ inverses, matrix)
@@ -109,23 +130,24 @@ def solve_each(grams: Floats, sides: Floats) -> Floats:
 
 
 class Basis(NamedTuple):
-    """Orthonormal columns with the span of some of a design matrix's."""
+    """Orthonormal columns that span some of a design matrix's columns."""
 
     matrix: Floats
     columns: list[int]
-    """Those of the design's that are not combinations of earlier ones."""
+    """The design matrix's columns that are not combinations of earlier columns."""
     to_coefficients: Floats
+    """The matrix that turns coefficients on the basis into coefficients of those columns."""
 
     @classmethod
     def of(cls, design: Floats, columns: Sequence[int]) -> "Basis":
         kept: list[int] = []
-        found = np.empty((len(design), len(columns)), order="F")
+        orthonormal = np.empty((len(design), len(columns)), order="F")
         for column in columns:
-            rest, basis = design[:, column], found[:, : len(kept)]
+            rest, basis = design[:, column], orthonormal[:, : len(kept)]
             for _ in range(2):  # once more, for what rounding left behind
                 rest = rest - basis @ (basis.T @ rest)
             if np.linalg.norm(rest) > 1e-10 * np.linalg.norm(design[:, column]):
-                found[:, len(kept)] = rest / np.linalg.norm(rest)
+                orthonormal[:, len(kept)] = rest / np.linalg.norm(rest)
                 kept.append(column)
-        basis = found[:, : len(kept)]
+        basis = orthonormal[:, : len(kept)]
         return cls(basis, kept, np.linalg.inv(np.triu(basis.T @ design[:, kept])))

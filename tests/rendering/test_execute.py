@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import nullcontext
 from contextvars import Context
 
 import nbformat
@@ -94,12 +95,15 @@ def test_a_failure_stops_a_renderer_with_its_children_and_nothing_else(tmp_path,
             run_program(["sh", "-c", "sleep 600 & echo $! > p; mv p pid; wait"], tmp_path)
         while not (tmp_path / "pid").exists():
             time.sleep(0.01)
+        if fails:  # The caller's own code may start a process while our work runs.
+            bystanders.append(subprocess.Popen(["cat"], stdin=subprocess.PIPE))
         raise KeyboardInterrupt
 
+    bystanders = []
     monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as bystander:
-        with pytest.raises(KeyboardInterrupt):
-            side_by_side(task, [True, False])  # returns only once `sleep` lets go of its pipes
+    with pytest.raises(KeyboardInterrupt):
+        side_by_side(task, [True, False])  # returns only once `sleep` lets go of its pipes
+    with bystanders[0] as bystander:
         assert bystander.poll() is None
 
 
@@ -114,7 +118,7 @@ def test_a_second_interrupt_does_not_cut_the_clearing_up_short(monkeypatch):
         killed.wait(10)
 
     killed = threading.Event()
-    monkeypatch.setattr("nonresp.rendering.execute.process_killer", lambda: kill)
+    monkeypatch.setattr("nonresp.rendering.execute.tracking_children", lambda: nullcontext(kill))
     with handling(signal.default_int_handler, signal.SIGINT), pytest.raises(KeyboardInterrupt):
         side_by_side(task, [None])
     assert killed.is_set()

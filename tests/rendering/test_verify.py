@@ -9,7 +9,6 @@ import pyreadstat
 import pytest
 
 import nonresp as nr
-from nonresp.corrections import CORRECTIONS
 from nonresp.files.staging import MANIFEST, checksum
 from nonresp.rendering.cells import as_markdown
 from nonresp.rendering.execute import execute
@@ -37,7 +36,15 @@ def objections(run, folder):
 
 
 @pytest.mark.parametrize(
-    "folder", ["format-1", "format-2-first", "format-2", "format-2-trend", "format-2-trend/2001"]
+    "folder",
+    [
+        "format-1",
+        "format-2-first",
+        "format-2",
+        "format-2-trend",
+        "format-2-trend/2001",
+        "format-2-last-0.1.0",
+    ],
 )
 def test_a_stored_folder_still_follows(run, stored, folder):
     result = run("verify", stored / folder)
@@ -45,44 +52,49 @@ def test_a_stored_folder_still_follows(run, stored, folder):
     assert "still follows" in result.stdout
 
 
-def test_corrected_standard_errors_are_named_with_both_values(run, stored):
+def test_an_older_versions_standard_errors_are_shown_beside_todays(run, stored):
     folder = stored / "format-2-corrected"
     result = run("verify", folder)
     assert result.exit_code == 0
-    for name, words in CORRECTIONS.items():
-        assert (f"2003: Corrected since: {words}." in result.stdout) == (
-            name not in ("copies", "source", "categories")
-        )
+    assert f"Version 0.1.0 wrote it, and this is {nr.__version__}: the changelog" in result.stdout
     then = pd.read_csv(folder / "2003" / "estimates.csv").se[0]
     with pytest.warns(nr.SurveyWarning):
         now = nr.load_analysis(stored / "counts.yml").estimates().se[0]
-    shown = re.search(r"2003: .* se was (\S+) and is now (\S+)\.", result.stdout).groups()
+    shown = re.search(r"2003: 'estimates.* se was (\S+) and is now (\S+)\.", result.stdout).groups()
     assert list(map(float, shown)) == pytest.approx([then, now])
 
 
 def test_a_trend_from_before_slopes_and_shared_sources_still_follows(run, stored):
     result = run("verify", stored / "format-2-tilted")
     assert result.exit_code == 0
-    assert f"Corrected since: {CORRECTIONS['source']}." in result.stdout
     assert "'changes.csv' differs in 4 rows" in result.stdout
 
 
-def test_a_correction_excuses_no_other_difference(run, stored):
-    folder = stored / "format-2-corrected" / "2003"
-    assert "Corrected" not in run("verify", stored / "format-2").stdout
-    table = pd.read_csv(folder / "estimates.csv")
-    table.assign(se=table.se * 1.01).to_csv(folder / "estimates.csv", index=False)
-    assert "in row 1, se was" in objections(run, folder)
+def rewrite(folder, name, change):
+    """Change a table, with its checksum, as if the folder had been written that way."""
+    before = checksum(folder / name)
+    change(pd.read_csv(folder / name)).to_csv(folder / name, index=False)
+    edit(folder / MANIFEST, before, checksum(folder / name))
 
 
-def test_a_new_folder_records_its_rules(run, stored):
+def test_an_older_version_excuses_no_estimate_and_no_edit(run, stored):
+    rewrite(stored / "format-2", "estimates.csv", lambda table: table.assign(estimate=1.5))
+    assert "estimate was 1.5" in objections(run, stored / "format-2")
+    file = stored / "format-2-corrected" / "2003" / "estimates.csv"
+    pd.read_csv(file).assign(se=1.5).to_csv(file, index=False)
+    assert "'estimates.csv' was edited" in objections(run, file.parent)
+
+
+@pytest.mark.parametrize(
+    ("column", "message"), [("se", "se was 1.5"), ("upper", "upper was 1.5"), ("z", "have 'z'")]
+)
+def test_a_folder_of_todays_version_is_checked_in_full(run, stored, column, message):
     out = stored / "out"
-    run("report", stored / "counts.yml", "--out", out, "--to", "html", "--engine", "embedded")
-    record = json.loads((out / "provenance.json").read_text())
-    assert (record["interval"], record["corrections"]) == ("skewed", list(CORRECTIONS))
+    report(run, stored)
     result = run("verify", out)
-    assert result.exit_code == 0
-    assert not re.search("Corrected|symmetric", result.stdout)
+    assert (result.exit_code, "changelog" in result.stdout) == (0, False)
+    rewrite(out, "estimates.csv", lambda table: table.assign(**{column: 1.5}))
+    assert message in objections(run, out)
 
 
 @pytest.mark.parametrize("folder", ["format-1", "format-2-first", "format-2"])
