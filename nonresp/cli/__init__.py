@@ -98,7 +98,7 @@ def main(
 
 @app.command()
 def init(
-    data: Annotated[list[Path] | None, Argument(metavar="DATA...", hidden=True)] = None,
+    data: Annotated[list[Path] | None, Argument(metavar="DATA", hidden=True)] = None,
     out: Annotated[
         Path | None,
         Option(metavar="PATH", help="The analysis file to write, or the folder for an example."),
