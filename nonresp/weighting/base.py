@@ -1,8 +1,27 @@
-"""What every step has in common.
+"""What every weighting step has in common: a forward pass and a backward pass.
 
-A step sorts rows into cells, reads a few sums for each cell, and gives each cell one factor.
-So both passes work on small tables, whatever the number of rows, and the forward pass serves the
-real sample (one column) and a block of replicates (many columns) alike.
+A step sorts the rows into cells, takes a few sums in each cell, and gives each cell one factor:
+
+    S_kc = Σ s_ki over the rows i of cell c      the step's k-th sum; see `CellSum`
+    φ_c = forward(S_1, S_2, ...)                 the factor of cell c
+    weight leaving the step = v_i φ_c            for the units that keep a weight
+
+Here s_ki is the weight or count that row i adds to sum k, and v_i is the weight entering the step.
+At the first step v_i is the base weight d_i, and the last step leaves the final weight w_i. In
+docs/variance.md, φ_c is 1 / p_i for a response step, and g_i for a calibration.
+
+The backward pass is the chain rule. Let θ be an estimate, and u_i the derivative that later steps
+hand back, which is that of θ by the weight leaving this step. Then
+
+    L_c = ∂θ/∂log φ_c = Σ v_i φ_c u_i over cell c      `log_factor_gradient`
+    ∂θ/∂S_kc = Σ_e L_e ∂log φ_e/∂S_kc                  what `backward` returns; e runs over cells
+
+and `Chain.influence` collects those derivatives into each unit's d_i z_i. This arrangement by cells
+is ours. Each step's module cites the source of its own factor.
+
+Neither pass sees a row, so both work on small tables. The forward pass takes a column for each
+replicate, and the real sample is the case of one column. The backward pass takes a column for each
+statistic, such as the total of each domain.
 """
 
 from abc import ABC, abstractmethod
@@ -21,66 +40,99 @@ from nonresp.sampling.status import ELIGIBLE, RESPONDENTS, Dispositions
 from nonresp.weighting.algebra import Matrix, Table
 
 WeightSource = Literal["weights", "sample", "base", "counts", "frame"]
-"""The weights entering the step; those before nonrespondents lost theirs; the design's own, a
-follow-up's included; unit counts; or the weights that ineligible units last had."""
+"""Which value s_ki a row adds to a sum. `Chain.position` finds each source in the chain.
+
+weights   v_i, the weight entering the step.
+sample    The weight just before nonrespondents lost theirs. A later step needs it to aim at what
+          the full sample estimates, since by then v_i is 0 for a nonrespondent.
+base      The design's weight d_i. Under a follow-up, it is the weight after the subsampling step,
+          because the subsample is part of the design.
+counts    The number of units that the row stands for, as in an unweighted response rate.
+frame     The last weight that ineligible units had: d_i, times the factor for unknown eligibility
+          if there is one. Totals of the frame count those units; see `gathered`.
+"""
 
 PERTURBATION = 1e-4
+"""How far `Step.perturbed` moves a parameter, in standard errors, for a numerical derivative."""
 
 Failures = Counter[str]
-"""What went wrong in replicates, and in how many."""
+"""For each thing that went wrong in replicates, the number of replicates in which it did."""
 
 
 class CellSum(NamedTuple):
+    """The definition of a sum S_kc: which weights to add in each cell, and over which units.
+
+    The dispositions also decide where the sum's derivative goes in z_i = a_i + r_i Δ_i. A sum that
+    covers nonrespondents adds to a_i, and one that leaves them out adds to Δ_i.
+    """
+
     source: WeightSource
     dispositions: Dispositions
 
 
 def gathered(required_sums: Sequence[CellSum], sums: list[Floats]) -> list[Floats]:
-    """The sums that a step is given. A last read from the frame adds to each of the others."""
+    """Return the sums S_kc that a step's passes receive, with any "frame" sum added in.
+
+    `sums` has a (cells, replicates) array for each of `required_sums`. A calibration to totals of
+    the frame lists the ineligible units' weight last, as a sum of its own, because that weight
+    comes from an earlier point in the chain. Those units count towards the weight to be calibrated
+    and towards the full sample's weight alike. So their sum is added to each of the others, and the
+    list comes back one shorter.
+    """
     if required_sums and required_sums[-1].source == "frame":
-        return [own + sums[-1] for own in sums[:-1]]
+        *eligible_sums, ineligible_sum = sums
+        return [eligible_sum + ineligible_sum for eligible_sum in eligible_sums]
     return sums
 
 
 @dataclass(frozen=True)
 class StepInput:
-    """Where in the chain a step stands. `keeps` are the units that have weight after it."""
+    """What a step sees at its point in the chain: the sample, and the weights so far."""
 
     sample: Sample
     sources: Mapping[WeightSource, Callable[[], Floats]]
-    """Each works its weights out when it is first called."""
+    """For each source, a function that returns its weights, (rows,), and computes them lazily."""
     keeps: Dispositions
+    """The dispositions of the units that still have a weight after the step."""
     classes: Groups | None = None
-    """Those of the step that dropped the nonrespondents, once there has been one."""
+    """The response step's classes, once that step has run, if it has any."""
     also_counted: Dispositions = frozenset()
-    """Those who count towards a calibration's totals, though they keep no weight."""
+    """The dispositions that count towards a calibration's totals, though they keep no weight."""
 
     @property
     def rows(self) -> Mask:
+        """Which rows the step weights or counts towards its totals, (rows,)."""
         return self.sample.rows(self.keeps | self.also_counted)
 
     def weights(self, source: WeightSource) -> Floats:
+        """Return every row's value from a source, (rows,), such as the base weights d_i."""
         return self.sample.count if source == "counts" else self.sources[source]()
 
     def total(self, source: WeightSource, dispositions: Dispositions) -> float:
+        """Return the sum of a source's weights over all units with these dispositions."""
         return float(self.weights(source) @ self.sample.rows(dispositions)) if dispositions else 0.0
 
     def calibration_sums(self, with_sample: bool) -> tuple[CellSum, ...]:
-        required_sums = [CellSum("weights", self.keeps)]
-        required_sums += [CellSum("sample", ELIGIBLE)] if with_sample else []
-        return (
-            (*required_sums, CellSum("frame", self.also_counted))
-            if self.also_counted
-            else tuple(required_sums)
-        )
+        """Return the definitions of the sums S_kc that a calibration needs.
 
-    def values(self, read: CellSum) -> Floats:
-        """By row, what a read sums."""
-        return self.weights(read.source) * self.sample.rows(read.dispositions)
+        The first is Σ v_i, the weight to be calibrated. With `with_sample`, the full eligible
+        sample's weight follows, for targets that depend on it. The ineligible units' weight comes
+        last, if the totals count them.
+        """
+        required_sums = [CellSum("weights", self.keeps)]
+        if with_sample:
+            required_sums.append(CellSum("sample", ELIGIBLE))
+        if self.also_counted:
+            required_sums.append(CellSum("frame", self.also_counted))
+        return tuple(required_sums)
+
+    def values(self, cell_sum: CellSum) -> Floats:
+        """Return s_ki, what each row adds to a sum, (rows,). Rows that it leaves out get 0."""
+        return self.weights(cell_sum.source) * self.sample.rows(cell_sum.dispositions)
 
 
 class Summary(NamedTuple):
-    """What one adjustment did."""
+    """What one adjustment did, in words and tables for a report."""
 
     title: str
     description: str
@@ -90,70 +142,104 @@ class Summary(NamedTuple):
 def table_of(
     groups: Groups, heading: str, shown: Mask | None = None, **columns: Any
 ) -> pd.DataFrame:
-    """A row for each of the groups that are to be shown."""
+    """Return a table with a row for each group, or only for the groups that `shown` marks.
+
+    The groups' names go under `heading`. `shown` and each of `columns` are (groups,).
+    """
     table = pd.DataFrame({heading: [name or "All" for name in groups.names], **columns})
     return table if shown is None else table[shown].reset_index(drop=True)
 
 
 class Adjustment(ABC):
-    """A step, bound to a sample."""
+    """A step bound to a sample: the map from cell sums S_kc to factors φ_c, and its derivative."""
 
     title: str
     description: str
-    """What it did, in plain sentences."""
+    """What the step did, in plain sentences for a report."""
     covariates: Sequence[str] = ()
-    """The columns whose part in nonresponse bias it removes."""
+    """The columns whose part in nonresponse bias the step removes."""
     cells: Groups
+    """Each row's cell c. All the rows of a cell get one factor."""
     required_sums: tuple[CellSum, ...]
+    """The definitions of the sums S_kc, in the order in which both passes receive them."""
     keeps: Dispositions = RESPONDENTS
+    """The dispositions of the units that still have a weight after the step."""
     classes: Groups | None = None
     """Groups whose mean the step fits exactly, each at the cost of a degree of freedom."""
     coefficients = 0
-    """How many it fits, if it can give their `leverage`."""
+    """The number of coefficients that the step fits, or 0 if it cannot give a `leverage`."""
 
     @abstractmethod
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
-        """Each cell's factor, from the cells-by-replicates sums that `required_sums` names.
+        """Return each cell's factor φ_c, (cells, replicates), from the cell sums S_kc.
 
-        `failures` is given for replicates, where a failure is counted rather than raised.
+        The factor is 1 / p_i for a response step, and g_i for a calibration. `sums` has a
+        (cells, replicates) array for each of `required_sums`, once `gathered` has added in any
+        "frame" sum. For the real sample, `failures` is None and a failure is an error. For
+        replicates, a failure is counted in `failures` instead.
         """
 
     @abstractmethod
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
     ) -> Sequence[Table]:
-        """The estimates' derivatives by each of the sums; those left off the end are 0.
+        """Return ∂θ/∂S_kc, the derivative of each estimate θ by each cell sum.
 
-        `log_factor_gradient`, cells by statistics, holds their derivatives by the log of each
-        cell's factor.
-        If the step has `directions`, it is directions by statistics.
+        These derivatives are the step's share of z_i: part of a_i if the sum covers nonrespondents,
+        and part of Δ_i if not. Each table is (cells, statistics), and any left off the end are 0.
+
+        `sums` and `factor` are the real sample's, each (cells, 1). `log_factor_gradient` is L_c,
+        (cells, statistics): the cell's total of u_i times the weight leaving the step, which is the
+        derivative of θ by the log of its factor. If the step has `directions`, it is instead the
+        derivative of θ by the model's coefficients, (coefficients, statistics).
         """
 
     def directions(self, factor: Floats) -> Matrix | None:
-        """Cells by coefficients: the derivatives of the log factors, if a model gives them.
+        """Return ∂log φ_c/∂β, (cells, coefficients), if a model gives each cell's factor φ_c.
 
-        A continuous covariate makes a cell of every row, but the coefficients stay few.
+        Here β holds the model's coefficients, and `factor` is (cells, 1). A continuous covariate
+        makes a cell of every row, but the coefficients stay few. Working through them spares the
+        backward pass any table of rows by statistics.
         """
         return None
 
     def response_probability(self, sums: list[Floats], factor: Floats) -> Floats:
-        """By cell, the chance of keeping one's weight, if this is the step that drops others."""
+        """Return p_i = min(1, 1 / φ_c) for each cell, (cells,), from the factors, (cells, 1).
+
+        For the response step, that is the chance of responding. For the eligibility step, it is the
+        chance that a unit's eligibility becomes known.
+        """
         return 1 / np.maximum(factor[:, 0], 1)
 
     def revised_chance(self, chance: Floats, factor: Floats) -> Floats:
-        """By row, the chance of responding that an earlier step gave, in the light of this one."""
+        """Return p_i, (rows,), as this step revises the `chance` that an earlier step gave.
+
+        `factor` is (cells, 1). Most steps leave the chance as it is.
+        """
         return chance
 
     def inflation(self, respondents: Floats) -> Floats:
-        """By class, m / (m - 1): residuals from the mean of m respondents are too small."""
+        """Return m / (m - 1) for each class of m respondents, (classes,), or 1 where m ≤ 1.
+
+        Residuals from a mean of m respondents are too small, so Δ_i is multiplied by the square
+        root of this ratio ("Small classes" in docs/variance.md).
+        """
         return np.where(respondents > 1, divide(respondents, respondents - 1), 1.0)
 
     def leverage(self, sums: list[Floats]) -> Floats:
-        """By cell, a respondent's effect on its fitted value, for each unit of the first sum."""
+        """Return the leverage per unit of weight, (cells,), from the sums, each (cells, 1).
+
+        A respondent's h_i is its cell's value times what that one unit adds to the first sum ("Many
+        coefficients" in docs/variance.md).
+        """
         raise NotImplementedError
 
     def check(self, later: Sequence["Adjustment"], kept: float) -> None:
-        """As the response step, warn if the final weights keep the wrong share of the sample's."""
+        """Warn if this step, as the response step, let the total weight drift.
+
+        `kept` is Σ w_i over the eligible sample's weight before the response step. `later` holds
+        the adjustments that follow this one.
+        """
         return
 
     @property
@@ -162,14 +248,18 @@ class Adjustment(ABC):
         return [self.classes] if self.classes else []
 
     def redone(self) -> "Adjustment":
-        """The adjustment with its discrete choices made afresh, as only a bootstrap can afford.
+        """Return the adjustment that a bootstrap uses, which makes its discrete choices afresh.
 
-        Those choices have no derivative, and make a jackknife erratic.
+        Such choices, like the boundaries of propensity classes, have no derivative and make a
+        jackknife erratic. So the other variance methods hold them fixed.
         """
         return self
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
-        """What a reader needs to check the step, given its sums and factors as vectors."""
+        """Return the tables that a reader needs to check the step, by name.
+
+        `factor` and each of `sums` are the real sample's, (cells,).
+        """
         return {}
 
 
@@ -177,30 +267,43 @@ class Step(Options):
     """A step's options. Its key in an analysis file is its class name in lower case."""
 
     def recruit(self, sample: Sample) -> Sample:
-        """The sample with any respondents that the step gains, whose blanks imputation must see."""
+        """Return the sample with any respondents that the step gains, as a follow-up does.
+
+        This runs before imputation, which must see the new respondents' blanks.
+        """
         return sample
 
     @property
     def covariates(self) -> list[str]:
-        """The columns that it needs for nonrespondents too."""
+        """The columns that the step needs for nonrespondents as well as respondents."""
         return list(self.class_columns)
 
     @property
     def class_columns(self) -> Sequence[str]:
+        """The columns that form the step's classes, if it has any."""
         return getattr(self, "by", ())
 
     def prepare(self, sample: Sample) -> Sample:
-        """After imputation, the sample for the whole chain, if this step changes who counts."""
+        """Return the sample for the whole chain, with any change that the step makes to it.
+
+        This runs after imputation.
+        """
         return sample
 
     def parts(self, after_response: bool) -> Sequence["Step"]:
-        """The simple steps that this one is made of."""
+        """Return the simple steps that this one is made of, in order.
+
+        `after_response` says whether a response step comes earlier in the chain.
+        """
         return [self]
 
     def perturbed(self, sample: Sample) -> "Step | None":
-        """The step with any parameter estimated elsewhere moved by PERTURBATION standard errors."""
+        """Return the step with its outside estimate moved by `PERTURBATION` standard errors.
+
+        The result is None unless the step has a parameter that was estimated elsewhere.
+        """
         return None
 
     def bind(self, step_input: StepInput) -> Adjustment:
-        """Check the options against the sample, and prepare both passes."""
+        """Check the options against the sample, and return the adjustment that has both passes."""
         raise TypeError(f"{type(self).__name__} is made of other steps, which are bound instead.")
