@@ -1,4 +1,8 @@
-"""Calibration: the smallest change to the weights that meets known totals."""
+"""Calibration: the smallest change to the weights that meets known totals.
+
+The factor is g_i = F(c_i x_i'λ), with λ such that Σ v_i g_i x_i = t, for the weights v_i that enter
+the step and the totals t (Deville and Särndal, 1992).
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -21,7 +25,7 @@ from nonresp.weighting.algebra import (
     solve_each,
 )
 from nonresp.weighting.base import Adjustment, Failures, StepInput
-from nonresp.weighting.kinds import Calibration, Counted
+from nonresp.weighting.kinds import Calibration, Counted, allowing_option_named_of
 from nonresp.weighting.margins import OF_THE_FRAME
 from nonresp.weighting.targets import MarginStep, Targets, as_margins
 
@@ -30,129 +34,162 @@ TOLERANCE = 1e-10
 
 MOST_ITERATIONS = 100
 LONGEST_STEP = 4.0
+"""The most that one iteration may move c x'λ, under the raking and logit distances."""
 
 
-class Calibrate(MarginStep):
-    """Adjust the weights to meet totals of categorical and numeric columns.
+with allowing_option_named_of():
 
-    w = d F(c x'λ), with λ such that Σ w x meets the totals (Deville and Särndal, 1992).
+    class Calibrate(MarginStep):
+        """Adjust the weights to meet totals of categorical and numeric columns.
 
-    Parameters
-    ----------
-    totals : mapping, DataFrame or path
-        Column to counts by level, as for `Rake`; or to a number, for a numeric column; or to
-        "sample", for the totals that the full sample estimates. The key `x by a` gives the total
-        of `x` in each level of `a`, and `C(a)` says that the numbers in `a` are codes.
-    distance : {"linear", "raking", "logit"}
-    bounds : pair of numbers, optional
-        The least and greatest factor. The logit distance needs them, and the others stop at them.
-    scale : str, optional
-        A column of positive unit scales c, so that the linear factor is 1 + c x'λ.
-    shares, of, margins : optional
-        As for `Rake`.
-    size : number, optional
-        The number of units in the population, which gives the regression an intercept.
+        The weight is w = d F(c x'λ), with λ such that Σ w x meets the totals (Deville and Särndal,
+        1992).
 
-    Examples
-    --------
-    >>> import pandas as pd, nonresp as nr
-    >>> rows = pd.DataFrame({"w": 10, "beds": [1, 2, 3]})
-    >>> survey = nr.Survey(rows, nr.Design(weight="w"))
-    >>> survey.adjust(nr.Calibrate({"beds": 66}, size=30)).weights.round(6).tolist()
-    [7.0, 10.0, 13.0]
-    """
+        Parameters
+        ----------
+        totals : mapping, DataFrame or path
+            Maps each column to its counts by level, as for `Rake`; or to a number, for a numeric
+            column; or to "sample", for the totals that the full sample estimates. The key `x by a`
+            gives the total of `x` in each level of `a`, and `C(a)` says that the numbers in `a` are
+            codes.
+        distance : {"linear", "raking", "logit"}
+            The form of F: 1 + c x'λ, which gives the regression (GREG) estimator; exp(c x'λ); or a
+            logistic curve between the `bounds`.
+        bounds : pair of numbers, optional
+            The least and greatest factor. The logit distance needs them, and the other distances
+            cut the factor off at them.
+        scale : str, optional
+            A column of positive unit scales c, so that the linear factor is 1 + c x'λ.
+        shares : bool, optional
+            Whether the counts by level are shares of the population, as for `Poststratify`.
+        of : {"eligible", "frame"}
+            Whether the totals count only eligible units, or ineligible ones too.
+        margins : list of str, optional
+            The margins to sum from a table of cells, as for `Rake`.
+        size : number, optional
+            The number of units in the population, which gives the regression an intercept.
 
-    totals: Annotated[Any, BeforeValidator(as_margins)] = None
-    distance: Literal["linear", "raking", "logit"] = "linear"
-    bounds: tuple[float, float] | None = None
-    scale: str | None = None
-    shares: bool | None = None
-    of: Counted = "eligible"  # type: ignore[assignment]
-    margins: Names = ()
-    size: Positive | None = None
+        Examples
+        --------
+        >>> import pandas as pd, nonresp as nr
+        >>> rows = pd.DataFrame({"w": 10, "beds": [1, 2, 3]})
+        >>> survey = nr.Survey(rows, nr.Design(weight="w"))
+        >>> survey.adjust(nr.Calibrate({"beds": 66}, size=30)).weights.round(6).tolist()
+        [7.0, 10.0, 13.0]
+        """
 
-    def _check(self) -> None:
-        if self.totals is None and not self.size:
-            raise InputError("totals: this option is required, unless size is given.")
-        if self.distance == "logit" and not self.bounds:
-            raise InputError("The logit distance needs bounds on the factor, such as [0.5, 3].")
-        if self.bounds and not max(self.bounds[0], 0) < self.bounds[1]:
-            raise InputError(
-                "bounds must be a lower and a greater, positive factor, but are"
-                f" {list(self.bounds)}."
-            )
+        totals: Annotated[Any, BeforeValidator(as_margins)] = None
+        distance: Literal["linear", "raking", "logit"] = "linear"
+        bounds: tuple[float, float] | None = None
+        scale: str | None = None
+        shares: bool | None = None
+        of: Counted = "eligible"  # type: ignore[assignment]
+        margins: Names = ()
+        size: Positive | None = None
 
-    def bind(self, step_input: StepInput) -> Adjustment:
-        scale, step_input = None, self.counting(step_input)
-        if self.scale:
-            scale = step_input.sample.columns.complete_numbers(
-                self.scale, step_input.rows, "calibration"
-            )
-            if bad := np.count_nonzero(step_input.rows & (scale <= 0)):
+        def _check(self) -> None:
+            if self.totals is None and not self.size:
+                raise InputError("totals: this option is required, unless size is given.")
+            if self.distance == "logit" and not self.bounds:
+                raise InputError("The logit distance needs bounds on the factor, such as [0.5, 3].")
+            if self.bounds and not max(self.bounds[0], 0) < self.bounds[1]:
                 raise InputError(
-                    f"Scale column '{self.scale}' must be positive, but is not in"
-                    f" {plural(bad, 'row')}."
+                    "bounds must be a lower and a greater, positive factor, but are"
+                    f" {list(self.bounds)}."
                 )
-        split = [] if scale is None else [Groups.distinct(scale)]
-        return DistanceCalibration(
-            Targets.of(self, step_input, True, split), step_input, self, scale
-        )
+
+        def bind(self, step_input: StepInput) -> Adjustment:
+            scale, step_input = None, self.counting(step_input)
+            if self.scale:
+                scale = step_input.sample.columns.complete_numbers(
+                    self.scale, step_input.rows, "calibration"
+                )
+                if not_positive := np.count_nonzero(step_input.rows & (scale <= 0)):
+                    raise InputError(
+                        f"Scale column '{self.scale}' must be positive, but is not in"
+                        f" {plural(not_positive, 'row')}."
+                    )
+            split = [] if scale is None else [Groups.distinct(scale)]
+            targets = Targets.of(self, step_input, numeric=True, split=split)
+            return DistanceCalibration(targets, step_input, self, scale)
 
 
 class MarginCalibration(Calibration):
-    """What raking and calibration share: targets, checks, and a regression as derivative."""
+    """What raking and calibration share: their targets, their checks and their backward pass."""
 
     remedy: str
+    """What the error advises if the totals cannot be met."""
 
     def __init__(self, targets: Targets, step_input: StepInput) -> None:
         self.targets, self.cells, self.keeps = targets, targets.cells, step_input.keeps
         self.required_sums = step_input.calibration_sums(targets.use_sample)
-        self.note = OF_THE_FRAME if step_input.also_counted else ""
+        self.frame_note = OF_THE_FRAME if step_input.also_counted else ""
         self.classes = max(self.margins, key=lambda levels: levels.size, default=None)
-        wanted = targets.margins
+        margins = targets.margins
         self.fixes_size = any(
-            own.values is None or not np.ptp(own.values[step_input.rows]) for own in wanted
+            margin.values is None or not np.ptp(margin.values[step_input.rows])
+            for margin in margins
         )
         self.coefficients = targets.matrix.shape[1] - max(len(self.margins) - 1, 0)
-        self.names = listing(own.name for own in wanted)
+        self.names = listing(margin.name for margin in margins)
         self.covariates = [
-            name for own in wanted for name in (own.variable, *own.levels.labels) if name
+            name for margin in margins for name in (margin.variable, *margin.levels.labels) if name
         ]
         self.slope: Floats = np.ones((1, 1))
-        """By cell, the factor's derivative by x'λ at the real sample's solution."""
-        self._inverse: Floats | None = None
+        """The derivative g' of the factor by x'λ in the real sample, (cells, 1)."""
+        self._gram_inverse: Floats | None = None
 
     @property
     def margins(self) -> list[Groups]:
-        return [own.levels for own in self.targets.margins if not own.variable]
+        return [margin.levels for margin in self.targets.margins if not margin.variable]
 
-    def require(self, met: Any, weights: Floats, totals: Floats, failures: Failures | None) -> None:
+    def require_met(
+        self, met: Any, weights: Floats, totals: Floats, failures: Failures | None
+    ) -> None:
+        """Stop if the real sample missed its totals, or count the replicates that missed theirs.
+
+        `met` is (replicates,), the calibrated `weights` are (cells, replicates), and `totals` is
+        (targets, replicates).
+        """
         if met.all():
             return
         if failures is None:
             raise InputError(
                 f"{self.title} cannot meet the totals. The worst is"
-                f" {self.targets.worst(weights, totals)}. {self.remedy}"
+                f" {self.targets.describe_worst(weights, totals)}. {self.remedy}"
             )
-        what = f"{self.title.lower()} missed its totals, and its nearest weights were used"
-        failures[what] += int((~met).sum())
+        failure = f"{self.title.lower()} missed its totals, and its nearest weights were used"
+        failures[failure] += int((~met).sum())
 
     def directions(self, factor: Floats) -> Matrix:
+        """Return ∂log g/∂λ = x g' / g, (cells, targets), where g' is the factor's slope by x'λ."""
         return scaled_rows(self.targets.matrix, divide(self.slope, factor))
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
     ) -> list[Table]:
+        """Return ∂θ/∂S_1c = -g_i x_i'B, (cells, statistics), a part of Δ_i = g_i (u_i - x_i'B).
+
+        Let v be the weight entering the step, S_1c its sum in a cell, and g' the factor's slope by
+        x'λ. `log_factor_gradient` is ∂θ/∂λ, (targets, statistics), which gives the regression of
+        u_i on x_i:
+
+            ∂θ/∂λ = Σ v g' x u,      B = (Σ v g' x x')⁻¹ ∂θ/∂λ
+
+        B is also the derivative of θ by the totals. Where the totals depend on the full sample, a
+        second table hands B on to that sample's cell weights.
+        """
         matrix = self.targets.matrix
-        if self._inverse is None:
-            self._inverse = generalized_inverse(gram(matrix, sums[0] * self.slope))[0]
-        coefficients = self._inverse @ log_factor_gradient
+        if self._gram_inverse is None:
+            self._gram_inverse = generalized_inverse(gram(matrix, sums[0] * self.slope))[0]
+        coefficients = self._gram_inverse @ log_factor_gradient
         derivatives = [factored(scaled_rows(matrix, -factor), coefficients)]
         if self.targets.use_sample:
             derivatives.append(factored(matrix, self.targets.backward(sums[1], coefficients)))
         return derivatives
 
     def leverage(self, sums: list[Floats]) -> Floats:
+        """Return h_i per unit of weight, g' x'(Σ v g' x x')⁻¹ x, (cells,), for the slope g'."""
         return (self.slope * leverages(self.targets.matrix, sums[0] * self.slope))[:, 0]
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
@@ -161,6 +198,8 @@ class MarginCalibration(Calibration):
 
 
 class DistanceCalibration(MarginCalibration):
+    """Calibration by the linear, raking or logit distance, solved by Newton's method."""
+
     title = "Calibration"
 
     def __init__(
@@ -176,18 +215,22 @@ class DistanceCalibration(MarginCalibration):
             self.remedy = "Widen the bounds, or use fewer totals."
         self.description = (
             f"The weights were calibrated to the totals of {self.names} by the {options.distance}"
-            f" distance{limits}.{self.note}"
+            f" distance{limits}.{self.frame_note}"
         )
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
+        """Return g = F(c x'λ), (cells, replicates), with λ such that Σ v g x meets the totals.
+
+        For the real sample, also keep the slope g' that the backward pass needs.
+        """
         weights, totals = sums[0], self.targets.totals(sums, failures)
         factor, slope = self._solve(weights, totals)
         met = self.targets.gaps(weights * factor, totals).max(axis=0) <= TOLERANCE
-        self.require(met, weights * factor, totals, failures)
+        self.require_met(met, weights * factor, totals, failures)
         if failures is None:
             self.slope = slope * self.scale
-            below = self.cells.rows(factor[:, 0] < 0) & self.step_input.rows
-            if negative := self.step_input.sample.count[below].sum():
+            negative_rows = self.cells.rows(factor[:, 0] < 0) & self.step_input.rows
+            if negative := self.step_input.sample.count[negative_rows].sum():
                 WeightingWarning.warn(
                     f"Linear calibration made {plural(negative, 'weight')} negative. To prevent "
                     "that, set bounds on the factor, such as bounds: [0.2, 5]."
@@ -196,7 +239,7 @@ class DistanceCalibration(MarginCalibration):
         return np.where(factor == 0, 1e-100, factor)
 
     def distance(self, predictor: Floats) -> tuple[Floats, Floats]:
-        """The factor F, and its slope, at each value of the linear predictor."""
+        """Return the factor F and its slope at each `predictor` c x'λ, all (cells, replicates)."""
         name, (low, high) = self.options.distance, self.options.bounds or (-np.inf, np.inf)
         # Bounds that exclude 1, as for nonresponse, start from their middle.
         start = 1.0 if low < 1 < high else (low + high) / 2
@@ -205,15 +248,20 @@ class DistanceCalibration(MarginCalibration):
             return low + (high - low) * share, (high - low) * share * (1 - share)
         linear = name == "linear"
         factor = start + predictor if linear else start * np.exp(np.minimum(predictor, 200))
-        free = (low < factor) & (factor < high)
-        return np.clip(factor, low, high), np.where(free, 1.0 if linear else factor, 0.0)
+        within_bounds = (low < factor) & (factor < high)
+        return np.clip(factor, low, high), np.where(within_bounds, 1.0 if linear else factor, 0.0)
 
     def _solve(self, weights: Floats, totals: Floats) -> tuple[Floats, Floats]:
-        """Newton's method, halving any step that does not bring the totals closer."""
+        """Return F and its slope, each (cells, replicates), where the weights meet the totals.
+
+        `weights` is (cells, replicates), and `totals` is (targets, replicates). Newton's method
+        finds λ, and halves any step that does not bring the totals closer. The caller checks
+        whether they were met.
+        """
         matrix = self.targets.matrix
         size = np.maximum(np.abs(totals), self.targets.magnitudes(weights))
 
-        def miss(predictor: Floats) -> Floats:
+        def relative_miss(predictor: Floats) -> Floats:
             reached = matrix.T @ (weights * self.distance(predictor)[0])
             return np.linalg.norm(divide(reached - totals, size), axis=0)
 
@@ -231,9 +279,9 @@ class DistanceCalibration(MarginCalibration):
             step[:, moving] = self.scale * (matrix @ solve_each(gram(matrix, curvature), shortfall))
             if self.options.distance != "linear":
                 step /= np.maximum(np.abs(step * (weights != 0)).max(axis=0) / LONGEST_STEP, 1)
-            current = miss(predictor)
+            current_miss = relative_miss(predictor)
             for _ in range(40):
-                worse = moving & (miss(predictor + step) >= current)
+                worse = moving & (relative_miss(predictor + step) >= current_miss)
                 if not worse.any():
                     break
                 step[:, worse] /= 2

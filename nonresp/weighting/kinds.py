@@ -1,14 +1,24 @@
 """The kinds of step, each with its rules.
 
-A `Step` holds options. Bound to a sample, it is an `Adjustment`, most often of one of these kinds:
+A `Step` holds options. Bound to a sample, it is an `Adjustment`, most often of one of three kinds.
+Each multiplies the weight v_i that enters it by a factor, and each is a row of the table of
+z_i = a_i + r_i Δ_i in docs/variance.md:
 
-    Redistribution  weight passes from some units of a group to others      classes, eligibility
-    InverseChance   each respondent's weight is divided by its chance       propensity, scores
-    Calibration     the weights are made to meet totals                     poststratify, rake
+    Kind             Factor                              a_i          Δ_i
+    Redistribution   Σ v of a class / Σ v of carriers    ū            (u_i - ū) / p_i
+    InverseChance    1 / p_i                             p_i x_i'B    u_i / p_i - x_i'B
+    Calibration      g_i, so that Σ v_i g_i x_i = t      0            g_i (u_i - x_i'B)
+
+The carriers are the units that keep a weight, such as a class's respondents, and ū is their
+weighted mean of u_i, the derivative handed back by later steps. B is a regression of u_i on the
+covariates x_i. The rows shown are for weighted classes (Oh and Scheuren, 1983), a weighted logit
+propensity (Little, 1986), and calibration to known totals t (Deville and Särndal, 1992). Those are
+the sources of the factors; the grouping into kinds is ours.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal
 
@@ -21,18 +31,29 @@ from nonresp.sampling.status import RESPONDENTS, Disposition
 from nonresp.weighting.base import Adjustment, Failures, Step, StepInput
 
 DRIFT_TOLERANCE = 0.05
+"""The relative change in the total weight beyond which a response step draws a warning."""
 
 Counted = Literal["eligible", "frame"]
-# A step's option `of` hides the constructor of that name only on an instance, which never needs it.
-warnings.filterwarnings("ignore", 'Field name "of" in "(Poststratify|Rake|Calibrate)"', UserWarning)
+"""Which units a step's known totals count: the eligible ones, or all those on the frame."""
+
+
+@contextmanager
+def allowing_option_named_of() -> Iterator[None]:
+    """Silence pydantic's warning about an option named `of`, while a step's class is defined.
+
+    The option hides the constructor `Options.of` only on an instance, which never needs it.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", 'Field name "of" in ', UserWarning)
+        yield
 
 
 class ResponseStep(Step):
-    """A step that takes the nonrespondents' weight, by what is known of the whole sample."""
+    """A step that passes the nonrespondents' weight to respondents, by what is known of both."""
 
 
 class CalibrationStep(Step):
-    """A step that meets totals. With no response step before it, it stands in for one."""
+    """A step that meets totals. With no response step in the chain, the first stands in for one."""
 
     @property
     def covariates(self) -> list[str]:
@@ -47,58 +68,77 @@ class CalibrationStep(Step):
 
     @property
     def is_of_frame(self) -> bool:
+        """Whether the totals count ineligible units too, as `of="frame"` says."""
         return dict(self).get("of") == "frame"
 
     def counting(self, step_input: StepInput) -> StepInput:
-        """The setting, with the ineligible units if the totals count them."""
+        """Return the step's input, with the ineligible units added if the totals count them."""
         if not self.is_of_frame:
             return step_input
         step_input.sample.require_base_weights("A step with totals of the frame")
         if step_input.keeps == RESPONDENTS and step_input.sample.has(Disposition.FOUND_INELIGIBLE):
             raise InputError(
                 "The follow-up found ineligible units, which totals of the frame count too. Put the"
-                " step with those totals before it."
+                " step with those totals before the follow-up."
             )
-        ineligible = frozenset(filter(step_input.sample.has, [Disposition.INELIGIBLE]))
-        return replace(step_input, also_counted=ineligible)
+        ineligible = (
+            [Disposition.INELIGIBLE] if step_input.sample.has(Disposition.INELIGIBLE) else []
+        )
+        return replace(step_input, also_counted=frozenset(ineligible))
 
     def for_response(self, sample: Sample) -> Step:
-        """The step that weights respondents up to the eligible sample, on the same columns."""
+        """Return a step that weights respondents up to the eligible sample, on the same columns.
+
+        A chain with totals of the frame and no response step runs it first. Otherwise ineligible
+        units would take a share of the nonrespondents' weight.
+        """
         raise NotImplementedError
 
 
 def is_sample(totals: object) -> bool:
-    """In place of totals, the word "sample" asks for those that the full sample estimates."""
+    """Return whether `totals` is the word "sample", which asks for the full sample's estimates."""
     return isinstance(totals, str) and totals.strip() == "sample"
 
 
 class Scaling(Adjustment):
-    """Its factors are ratios of groups' sums, so the result is the same if all the respondents of
-    a class count a little more."""
+    """An adjustment whose factors are ratios of groups' sums.
+
+    The weights that it leaves are unchanged if all the respondents of a class count a little more.
+    So replicates need not vary a class's number of respondents.
+    """
 
 
 class Calibration(Adjustment):
-    """Its targets come from outside the respondents, so a lone one has no sampling error left."""
+    """An adjustment whose factors g_i make the weights meet totals: Σ v_i g_i x_i = t.
+
+    The totals come from outside the respondents, so a lone respondent in a level has no sampling
+    error left to show.
+    """
 
     fixes_size = True
-    """Numeric totals alone leave the population's size free."""
+    """Whether the totals fix the population's size. Numeric totals alone leave it free."""
 
     def check(self, later: Sequence[Adjustment], kept: float) -> None:
         if not self.fixes_size:
             remedy = "Add counts for some column, or the population's size."
-            _check_size(self.title, later, kept, remedy)
+            _warn_of_drift(self.title, later, kept, remedy)
 
 
 class InverseChance(Adjustment):
-    """One over a chance of responding, which need not keep the total weight."""
+    """An adjustment whose factor is 1 / p_i, which need not keep the total weight."""
 
     remedy: str
+    """What the warning advises if the total weight drifts."""
 
     def check(self, later: Sequence[Adjustment], kept: float) -> None:
-        _check_size(self.title, later, kept, self.remedy)
+        _warn_of_drift(self.title, later, kept, self.remedy)
 
 
-def _check_size(title: str, later: Sequence[Adjustment], kept: float, remedy: str) -> None:
+def _warn_of_drift(title: str, later: Sequence[Adjustment], kept: float, remedy: str) -> None:
+    """Warn if Σ w_i is far from the eligible sample's weight, and no later step fixes the size.
+
+    `kept` is the first of those sums over the second.
+    """
     restored = any(isinstance(step, Calibration) and step.fixes_size for step in later)
     if abs(kept - 1) > DRIFT_TOLERANCE and not restored:
         WeightingWarning.warn(
@@ -108,29 +148,48 @@ def _check_size(title: str, later: Sequence[Adjustment], kept: float, remedy: st
 
 
 class Redistribution(Scaling):
-    """A factor that is one sum over another: the weight to be carried, over the carriers'."""
+    """An adjustment that passes the weight of some units in a cell to the others, the carriers.
+
+    Its factor is φ_c = S_1c / S_2c: the weight to be carried, over the carriers' weight. For
+    weighting classes, those are the sums over eligible units and respondents, and φ_c = 1 / p_i.
+    """
 
     group: str
-    """One of its cells, as a message names it."""
+    """How a message names one of the cells, such as "a weighting class"."""
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
-        wanted, held = sums
-        return divide(reachable(wanted, held, failures, self.group), held)
+        """Return the factor S_1c / S_2c: the weight to be carried, over the carriers' weight.
+
+        For weighting classes, that is 1 / p_i. Both sums and the result are (cells, replicates).
+        """
+        to_carry, of_carriers = sums
+        return divide(reachable(to_carry, of_carriers, failures, self.group), of_carriers)
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
     ) -> list[Floats]:
-        wanted, held = sums
-        return [divide(log_factor_gradient, wanted), -divide(log_factor_gradient, held)]
+        """Return ∂θ/∂S_1c = L_c / S_1c and ∂θ/∂S_2c = -L_c / S_2c, each (cells, statistics).
+
+        L_c is `log_factor_gradient`, (cells, statistics), and the sums are (cells, 1). For weighted
+        classes, L_c = S_1c ū for the respondents' mean ū of u_i. So the first derivative is
+        a_i = ū, and the second is the part -ū / p_i of Δ_i = (u_i - ū) / p_i.
+        """
+        to_carry, of_carriers = sums
+        return [divide(log_factor_gradient, to_carry), -divide(log_factor_gradient, of_carriers)]
 
 
-def reachable(targets: Floats, sums: Floats, failures: Failures | None, what: str) -> Floats:
-    """Share out the targets of groups that a replicate left empty, so that the total is kept."""
-    lost = (sums <= 0) & (targets > 0)
-    if failures is None or not lost.any():
+def reachable(targets: Floats, sums: Floats, failures: Failures | None, group_name: str) -> Floats:
+    """Return the targets, with those of groups that a replicate emptied shared among the others.
+
+    `targets`, the groups' `sums` of weight and the result are (groups, replicates), though fixed
+    targets may be (groups, 1). An emptied group gets 0, and the others are scaled alike to keep the
+    total. Such replicates are counted in `failures`, under a message that starts with `group_name`.
+    For the real sample, where `failures` is None, the targets are unchanged.
+    """
+    emptied = (sums <= 0) & (targets > 0)
+    if failures is None or not emptied.any():
         return targets
-    failures[f"{what} lost all its respondents, and its weight went to the others"] += int(
-        lost.any(axis=0).sum()
-    )
-    kept = np.where(lost, 0.0, targets)
-    return kept * divide(targets.sum(axis=0), kept.sum(axis=0))
+    failure = f"{group_name} lost all its respondents, and its weight went to the others"
+    failures[failure] += int(emptied.any(axis=0).sum())
+    remaining = np.where(emptied, 0.0, targets)
+    return remaining * divide(targets.sum(axis=0), remaining.sum(axis=0))

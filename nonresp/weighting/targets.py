@@ -32,50 +32,73 @@ from nonresp.weighting.margins import (
 )
 
 DENSE_COLUMNS = 100
+"""The matrix X is held sparse if it has more columns than this."""
 MOST_TARGETS = 5000
-ROLES = ["column", "level", "total"]
+LONG_TABLE_COLUMNS = ["column", "level", "total"]
 
 
 class MarginStep(CalibrationStep):
     """A step with `totals` for several margins."""
 
     def by_margin(self, columns: Columns) -> dict[Any, Any]:
-        """The totals. Only the data can show whether a table lists cells, or margins' levels."""
-        totals, wanted = dict(self)["totals"], dict(self)["margins"]
+        """Return the totals, keyed by margin.
+
+        This needs the data's `columns`, since only they show whether a table of totals lists cells
+        or the levels of margins.
+        """
+        totals, chosen_margins = dict(self)["totals"], dict(self)["margins"]
         if isinstance(totals, pd.DataFrame):
-            strangers = [name for name in totals.columns if not columns.has(name)]
-            if totals.shape[1] == 3 and totals.columns[0] in strangers[:-1] and not wanted:
+            not_in_data = [name for name in totals.columns if not columns.has(name)]
+            if (
+                totals.shape[1] == 3
+                and totals.columns[0] in not_in_data[:-1]
+                and not chosen_margins
+            ):
                 return _from_long_table(totals)
-            count = count_column(totals)
-            count = strangers[0] if count is None and len(strangers) == 1 else count
-            if count is None or (set(strangers) - {count} and not wanted) or totals.shape[1] < 2:
+            total_column = count_column(totals)
+            total_column = (
+                not_in_data[0] if total_column is None and len(not_in_data) == 1 else total_column
+            )
+            if (
+                total_column is None
+                or (set(not_in_data) - {total_column} and not chosen_margins)
+                or totals.shape[1] < 2
+            ):
                 raise InputError(
                     "A table of totals needs the columns 'column', 'level' and 'total'; or else"
                     f" 'total' and columns of the data, but has {quoted(totals.columns)}. To sum"
                     " over some of them, list the others under margins."
                 )
-            cells = totals.rename(columns={count: "total"})
-            return dict.fromkeys(wanted or totals.columns.drop(count), cells)
-        if wanted:
-            raise InputError("margins chooses from a table of cells, and the totals are not one.")
+            cells = totals.rename(columns={total_column: "total"})
+            return dict.fromkeys(chosen_margins or totals.columns.drop(total_column), cells)
+        if chosen_margins:
+            raise InputError(
+                "The option margins chooses from a table of cells, but the totals are not one."
+                " Leave margins out, or give the totals as a table with a row for each cell."
+            )
         return dict(totals or {})
 
     def for_response(self, sample: Sample) -> Step:
         keys = [
-            f"C({key})" if _is_by_level(own) and sample.columns.has(key) else key
-            for key, own in self.by_margin(sample.columns).items()
+            f"C({key})" if _is_by_level(totals) and sample.columns.has(key) else key
+            for key, totals in self.by_margin(sample.columns).items()
         ]
-        kept = {name: own for name, own in self if name in ("distance", "bounds", "scale")}
-        return type(self).of(totals=dict.fromkeys(keys, "sample"), **kept) if keys else Classes()
+        options = {name: value for name, value in self if name in ("distance", "bounds", "scale")}
+        return type(self).of(totals=dict.fromkeys(keys, "sample"), **options) if keys else Classes()
 
 
 def as_margins(totals: Any) -> Any:
-    """Totals by margin, from a mapping, or a table or file of margin, level and total."""
+    """Return the option `totals` as a mapping by margin, from a mapping, a table or a file.
+
+    A table without the headings column, level and total stays a table, for `by_margin` to read.
+    """
     totals = totals if is_sample(totals) else as_table(totals)
     if isinstance(totals, pd.DataFrame) and len(totals):
-        if sorted(map(match_key, totals.columns)) != ROLES:
+        if sorted(map(match_key, totals.columns)) != LONG_TABLE_COLUMNS:
             return totals
-        totals = _from_long_table(pd.concat(map(Columns(totals).series, ROLES), axis=1))
+        totals = _from_long_table(
+            pd.concat(map(Columns(totals).series, LONG_TABLE_COLUMNS), axis=1)
+        )
     if not isinstance(totals, Mapping) or not totals:
         raise InputError(
             "give each column with its totals, as in {size: {small: 1500, large: 560}} or {size:"
@@ -85,13 +108,16 @@ def as_margins(totals: Any) -> Any:
 
 
 def _from_long_table(table: pd.DataFrame) -> dict[str, Any]:
+    """Return the totals by margin, from a table whose columns are margin, level and total."""
     margins: dict[str, Any] = {}
-    for name, rows in table.set_axis(ROLES, axis=1).fillna("").groupby("column", sort=False):
+    for name, rows in (
+        table.set_axis(LONG_TABLE_COLUMNS, axis=1).fillna("").groupby("column", sort=False)
+    ):
         crossed = "*" in str(name)
         levels = [tuple(str(level).split("*")) if crossed else level for level in rows.level]
-        whole = levels in ([""], [("",)])
+        has_no_levels = levels in ([""], [("",)])
         by_level = pd.Series(rows.total.to_numpy(), pd.Index(levels))
-        margins[str(name)] = rows.total.iloc[0] if whole else by_level
+        margins[str(name)] = rows.total.iloc[0] if has_no_levels else by_level
     return margins
 
 
@@ -99,8 +125,12 @@ def _is_by_level(totals: Any) -> bool:
     return isinstance(totals, Mapping | pd.Series | pd.DataFrame)
 
 
-def _parse(key: Any, totals: Any, step_input: StepInput, numeric: bool) -> Margin:
-    """A key is a column, columns crossed as in `a * b`, `C(a)`, or `x by a` for sums of x."""
+def _parse_margin(key: Any, totals: Any, step_input: StepInput, numeric: bool) -> Margin:
+    """Return the margin for one key of `totals`.
+
+    A key is a column, columns crossed as in `a * b`, `C(a)`, or `x by a` for sums of x. `numeric`
+    says whether the step accepts totals of numeric columns.
+    """
     columns, from_sample = step_input.sample.columns, is_sample(totals)
     variable, by, coded = "", list(map(str, as_tuple(key))), None
     if not isinstance(key, tuple) and str(key) not in columns.names:
@@ -142,24 +172,27 @@ def _parse(key: Any, totals: Any, step_input: StepInput, numeric: bool) -> Margi
 def _numeric_targets(
     variable: str, levels: Groups, totals: Any, step_input: StepInput
 ) -> tuple[Groups, Floats]:
+    """Return the levels, and the known total of `variable` in each, (levels,)."""
     if not levels.labels:
         return levels, np.array([number_of(totals, variable)])
     counts = counts_of(totals, list(levels.labels), signed=True)
-    levels, found = match_levels(levels, counts, step_input.sample.columns)
-    lacking = np.array([key is None for key in found]) & (levels.sum(step_input.rows) > 0)
+    levels, level_keys = match_levels(levels, counts, step_input.sample.columns)
+    lacking = np.array([key is None for key in level_keys]) & (levels.sum(step_input.rows) > 0)
     if lacking.any():
         raise InputError(f"There is no total of '{variable}' for {levels.where(lacking)}. Add it.")
-    if strays := [" / ".join(key) for key, total in counts.items() if total and key not in found]:
+    if unmatched := [
+        " / ".join(key) for key, total in counts.items() if total and key not in level_keys
+    ]:
         raise InputError(
-            f"No respondent has the level {quoted(strays)} of '{levels.title}', so its total of"
+            f"No respondent has the level {quoted(unmatched)} of '{levels.title}', so its total of"
             f" '{variable}' cannot be met."
         )
-    return levels, np.array([counts[key] if key else 0.0 for key in found])
+    return levels, np.array([counts[key] if key else 0.0 for key in level_keys])
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Constraints X'w = t, with a row of X for each cell and a column for each target."""
+    """The constraints X'w = t, where X is (cells, targets) and w holds the cells' new weights."""
 
     margins: list[Margin]
     cells: Groups
@@ -170,28 +203,42 @@ class Targets:
     def of(
         cls, step: Any, step_input: StepInput, numeric: bool, split: Sequence[Groups] = ()
     ) -> Self:
-        """From a step's `totals` and `shares`. No cell straddles any groups in `split`."""
-        wanted = step.by_margin(step_input.sample.columns)
-        margins = [_parse(key, given, step_input, numeric) for key, given in wanted.items()]
-        if known := getattr(step, "size", None):
-            margins.insert(0, Margin(Groups.whole(len(step_input.sample)), np.array([known])))
-        if (size := sum(margin.levels.size for margin in margins)) > MOST_TARGETS:
+        """Return the targets that a step's `totals`, `shares` and any `size` ask for.
+
+        `numeric` allows totals of numeric columns. No cell straddles any of the groups in `split`.
+        """
+        totals_by_margin = step.by_margin(step_input.sample.columns)
+        margins = [
+            _parse_margin(key, totals, step_input, numeric)
+            for key, totals in totals_by_margin.items()
+        ]
+        if known_size := getattr(step, "size", None):
+            margins.insert(0, Margin(Groups.whole(len(step_input.sample)), np.array([known_size])))
+        if (target_count := sum(margin.levels.size for margin in margins)) > MOST_TARGETS:
             raise InputError(
-                f"There are {size:,} totals to meet, and the limit is {MOST_TARGETS:,}. Use fewer"
-                " levels."
+                f"There are {target_count:,} totals to meet, and the limit is {MOST_TARGETS:,}."
+                " Use fewer levels."
             )
         relative = False
-        if counts := [margin for margin in margins if margin.is_known_count]:
-            counts, relative = reconcile(counts, step.shares, step_input)
-            margins = [counts.pop(0) if own.is_known_count else own for own in margins]
+        if count_margins := [margin for margin in margins if margin.is_known_count]:
+            count_margins, relative = reconcile(count_margins, step.shares, step_input)
+            margins = [
+                count_margins.pop(0) if margin.is_known_count else margin for margin in margins
+            ]
         elif step.shares is not None:
             raise InputError("shares applies to counts by level, and the totals have none.")
-        if all(own.variable for own in margins) and any(own.from_sample for own in margins):
+        if all(margin.variable for margin in margins) and any(
+            margin.from_sample for margin in margins
+        ):
             margins.insert(
                 0, Margin(Groups.whole(len(step_input.sample)), np.zeros(1), from_sample=True)
             )
-        amounts = [Groups.distinct(own.values) for own in margins if own.values is not None]
-        cells = margins[0].levels.cross(*(own.levels for own in margins[1:]), *amounts, *split)
+        value_groups = [
+            Groups.distinct(margin.values) for margin in margins if margin.values is not None
+        ]
+        cells = margins[0].levels.cross(
+            *(margin.levels for margin in margins[1:]), *value_groups, *split
+        )
         return cls(margins, cells, relative)
 
     @cached_property
@@ -201,51 +248,64 @@ class Targets:
 
     @cached_property
     def spans(self) -> list[slice]:
-        """For each margin, its columns."""
+        """For each margin, the slice of the columns of X that are its targets."""
         ends = np.cumsum([margin.levels.size for margin in self.margins]).tolist()
         return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
     @cached_property
     def matrix(self) -> Matrix:
+        """X, (cells, targets): a cell has 1, or its numeric value, under each margin's level."""
         rows = self.cells.example_row
         values = [
-            np.ones(len(rows)) if own.values is None else own.values[rows] for own in self.margins
+            np.ones(len(rows)) if margin.values is None else margin.values[rows]
+            for margin in self.margins
         ]
-        places = [own.codes + span.start for own, span in zip(self.levels, self.spans, strict=True)]
+        columns = [
+            levels.codes + span.start for levels, span in zip(self.levels, self.spans, strict=True)
+        ]
         shape = len(rows), self.spans[-1].stop
         if shape[1] <= DENSE_COLUMNS and np.prod(shape) <= 1 << 22:
             matrix = np.zeros(shape, order="F")
-            matrix[np.arange(len(rows)), places] = values
+            matrix[np.arange(len(rows)), columns] = values
             return matrix
-        starts = np.arange(len(rows) + 1) * len(self.margins)
-        return sparse.csr_array((np.ravel(values, "F"), np.ravel(places, "F"), starts), shape)
+        row_starts = np.arange(len(rows) + 1) * len(self.margins)
+        return sparse.csr_array((np.ravel(values, "F"), np.ravel(columns, "F"), row_starts), shape)
 
     @cached_property
-    def _kinds(self) -> tuple[Floats, Floats, Floats]:
-        """By column: a fixed total, a share of the full sample, or 1 for the sample's own total."""
+    def _target_parts(self) -> tuple[Floats, Floats, Floats]:
+        """The three parts of the totals t, each (targets, 1), of which a target uses one.
+
+        They are a fixed total, a share of the full sample's weight, and an indicator that the
+        target is the full sample's own estimate.
+        """
         fixed, share, sampled = np.zeros((3, self.spans[-1].stop, 1))
         for margin, span in zip(self.margins, self.spans, strict=True):
             if margin.from_sample:
                 sampled[span] = 1
+            elif self.relative and not margin.variable:
+                share[span, 0] = margin.targets
             else:
-                (share if self.relative and not margin.variable else fixed)[span, 0] = (
-                    margin.targets
-                )
+                fixed[span, 0] = margin.targets
         return fixed, share, sampled
 
     @cached_property
     def _known_size(self) -> float | None:
         """The population's size, if known counts give it. The sample's totals are scaled to it."""
-        sizes = (float(own.targets.sum()) for own in self.margins if own.is_known_count)
+        sizes = (float(margin.targets.sum()) for margin in self.margins if margin.is_known_count)
         return None if self.relative else next(sizes, None)
 
     @property
     def use_sample(self) -> bool:
+        """Whether any target depends on the full sample's weights."""
         return self.relative or any(margin.from_sample for margin in self.margins)
 
     def totals(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
-        """Columns by replicates. `sums` holds the cells' weights, then any of the full sample."""
-        fixed, share, sampled = self._kinds
+        """Return the totals t, (targets, replicates).
+
+        `sums` holds the cells' weights, and then the full sample's if `use_sample`. Each is
+        (cells, replicates).
+        """
+        fixed, share, sampled = self._target_parts
         totals = fixed * np.ones(sums[0].shape[1])
         if self.use_sample:
             size = sums[1].sum(axis=0)
@@ -253,50 +313,61 @@ class Targets:
             totals += share * size + sampled * (self.matrix.T @ sums[1]) * scale
         for margin, levels, span in zip(self.margins, self.levels, self.spans, strict=True):
             if failures is not None and not margin.variable:
-                what = f"a level of '{margin.name}'"
-                totals[span] = reachable(totals[span], levels.sum(sums[0]), failures, what)
+                group_name = f"a level of '{margin.name}'"
+                totals[span] = reachable(totals[span], levels.sum(sums[0]), failures, group_name)
         return totals
 
-    def backward(self, full: Floats, by_total: Floats) -> Floats:
-        """From derivatives by the totals to derivatives by the full sample's own totals."""
-        _, share, sampled = self._kinds
+    def backward(self, sample_weights: Floats, by_total: Floats) -> Floats:
+        """Return the derivatives of θ by the full sample's totals of X, (targets, statistics).
+
+        `by_total` is B = ∂θ/∂t, of the same shape, and `sample_weights` is the full sample's weight
+        in each cell, (cells, 1).
+        """
+        _, share, sampled = self._target_parts
         direct, by_size = sampled * by_total, share.T @ by_total
         if self._known_size:
-            direct *= self._known_size / full.sum()
-            by_size -= (self.matrix.T @ full).T @ direct / full.sum()
+            direct *= self._known_size / sample_weights.sum()
+            by_size -= (self.matrix.T @ sample_weights).T @ direct / sample_weights.sum()
         if by_size.any():  # The sample's size is the sum of its totals over any margin of counts.
-            place = [margin.variable for margin in self.margins].index("")
-            direct[self.spans[place]] += by_size
+            margin_index = [margin.variable for margin in self.margins].index("")
+            direct[self.spans[margin_index]] += by_size
         return direct
 
     @cached_property
-    def _magnitudes(self) -> Matrix:
+    def _absolute_matrix(self) -> Matrix:
         signed = any(margin.variable for margin in self.margins)
         return self.matrix.__abs__() if signed else self.matrix
 
     def magnitudes(self, weights: Floats) -> Floats:
-        """What each total would be if nothing in it cancelled."""
-        return self._magnitudes.T @ np.abs(weights)
+        """Return |X|'|w|, (targets, replicates): each total if nothing in it cancelled."""
+        return self._absolute_matrix.T @ np.abs(weights)
 
     def gaps(self, weights: Floats, totals: Floats) -> Floats:
-        """How far each total is from its target, relative to the size of either."""
+        """Return each total's relative distance from its target, (targets, replicates).
+
+        `weights` is (cells, replicates), and `totals` holds the targets.
+        """
         scale = np.maximum(np.abs(totals), self.magnitudes(weights))
         return np.abs(divide(self.matrix.T @ weights - totals, scale))
 
     @property
     def labels(self) -> list[tuple[str, str]]:
-        """Each column's margin and level."""
-        return [(own.name, level) for own in self.margins for level in own.levels.names]
+        """The margin and level of each target."""
+        return [(margin.name, level) for margin in self.margins for level in margin.levels.names]
 
     def table(self, before: Floats, after: Floats, totals: Floats) -> pd.DataFrame:
+        """Return a table of the targets, and the totals before and after calibration.
+
+        The weights `before` and `after` are (cells,), and `totals` is (targets,).
+        """
         table = pd.DataFrame(self.labels, columns=["margin", "level"])
         table = table.assign(
             before=self.matrix.T @ before, target=totals, after=self.matrix.T @ after
         )
         return table[(table.before != 0) | (table.target != 0)].reset_index(drop=True)
 
-    def worst(self, weights: Floats, totals: Floats) -> str:
-        """The target that is missed by most, for a message."""
+    def describe_worst(self, weights: Floats, totals: Floats) -> str:
+        """Return words for a message that name the target missed by most, and its total."""
         column = int(self.gaps(weights, totals)[:, 0].argmax())
         (name, level), reached = self.labels[column], (self.matrix.T @ weights)[column, 0]
         where = f"'{name}', level '{level}'" if level else f"'{name}'"
