@@ -30,8 +30,11 @@ class Classes(ResponseStep):
     Parameters
     ----------
     by : str or list of str, optional
-        None means one class. Add the strata or cluster column to form classes within them.
+        The columns whose combinations form the classes. None means one class. Add the strata or
+        cluster column to form classes within them.
     rate : {"weighted", "unweighted"}
+        Whether the response rate is a ratio of weights, which keeps each class's total weight, or a
+        ratio of counts.
     collapse : int, optional
         Merge each class with fewer respondents than this into the class of nearest response rate.
     missing : {"stop", "class"}
@@ -58,10 +61,11 @@ class Classes(ResponseStep):
         return self.within(self.form(step_input.sample), step_input.sample)
 
     def within(self, classes: Groups, sample: Sample) -> Adjustment:
+        """Return the adjustment within `classes`, which `form` has made and checked."""
         if not self.complete:
             return ClassAdjustment(classes, sample, self.rate == "weighted")
-        gappy = np.any([sample.unanswered(name) for name in self.complete], axis=0)
-        stranded = (classes.sum(sample.responded & ~gappy) == 0) & (
+        incomplete = np.any([sample.unanswered(name) for name in self.complete], axis=0)
+        stranded = (classes.sum(sample.responded & ~incomplete) == 0) & (
             classes.sum(sample.rows(ELIGIBLE) & ~sample.responded) > 0
         )
         if stranded.any():
@@ -70,7 +74,7 @@ class Classes(ResponseStep):
                 f" {quoted(self.complete)}. Use wider classes, or fewer items under complete."
             )
         # Incomplete records form a cell of their own, in which everyone responded.
-        records = Groups.labelled("record", gappy * 1, ["complete", "incomplete"])
+        records = Groups.labelled("record", incomplete * 1, ["complete", "incomplete"])
         adjustment = ClassAdjustment(classes.cross(records), sample, self.rate == "weighted")
         adjustment.covariates = list(classes.labels)
         adjustment.description = (
@@ -80,44 +84,53 @@ class Classes(ResponseStep):
         return adjustment
 
     def form(self, sample: Sample) -> Groups:
-        """The classes, each with respondents wherever it has weight to carry."""
+        """Return the classes, merged if `collapse` is set. Stop if one would lose its weight."""
         classes = sample.columns.classes(self.by)
         if self.missing == "stop":
             # Ineligible units matter only when they take a share of the unknown units' weight.
-            matter = EVERYONE if sample.has(Disposition.UNKNOWN) else ELIGIBLE
-            require_labels(classes, sample.rows(matter), MISSING_REMEDY)
+            need_labels = EVERYONE if sample.has(Disposition.UNKNOWN) else ELIGIBLE
+            require_labels(classes, sample.rows(need_labels), MISSING_REMEDY)
         respondents = sample.units(classes, RESPONDENTS)
-        needy = sample.units(classes, ASKED)
+        asked = sample.units(classes, ASKED)
         fewest = max(self.collapse or 0, 2)
-        small = (respondents < fewest) & (needy > 0)
+        small = (respondents < fewest) & (asked > 0)
         advice = binning_advice(sample, self.by, fewest) if small.any() else ""
         if advice and (self.collapse or respondents[small].all()):
             WeightingWarning.warn(advice.strip())
         if self.collapse:
-            merged = self._collapsed(classes, sample, respondents, needy, self.collapse)
+            merged = self._collapsed(classes, sample, respondents, asked, self.collapse)
             if merged is not classes and not advice:
                 unmerged = set(classes.names)
                 WeightingWarning.warn(
                     self._merge_note([name for name in merged.names if name not in unmerged])
                 )
             return merged
-        empty = (respondents == 0) & (needy > 0)
+        empty = (respondents == 0) & (asked > 0)
         if empty.any():
             raise InputError(
                 f"There is no respondent in class {classes.where(empty)}, so the weight of "
-                f"{plural(needy[empty].sum(), 'unit')} would be lost." + (advice or COLLAPSE_REMEDY)
+                f"{plural(asked[empty].sum(), 'unit')} would be lost." + (advice or COLLAPSE_REMEDY)
             )
         return classes
 
     def _collapsed(
-        self, classes: Groups, sample: Sample, respondents: Floats, needy: Floats, minimum: int
+        self, classes: Groups, sample: Sample, respondents: Floats, asked: Floats, minimum: int
     ) -> Groups:
+        """Return the classes with the small ones merged, within a stratum or cluster if possible.
+
+        `respondents` and `asked` count units, and are (classes,).
+        """
         size = sample.base_weights if self.rate == "weighted" else sample.count
-        responding, eligible = (classes.sum(size * sample.rows(s)) for s in (RESPONDENTS, ELIGIBLE))
-        design = map(sample.columns.name, sample.design.strata + sample.design.cluster)
-        nests = [name for name in design if name in classes.labels][: len(classes.labels) - 1]
-        families = sample.columns.groups(nests).codes[classes.example_row]
-        return collapse(classes, respondents, responding, eligible, needy, minimum, families)
+        responding, eligible = (
+            classes.sum(size * sample.rows(dispositions))
+            for dispositions in (RESPONDENTS, ELIGIBLE)
+        )
+        design_columns = map(sample.columns.name, sample.design.strata + sample.design.cluster)
+        nesting_columns = [name for name in design_columns if name in classes.labels][
+            : len(classes.labels) - 1
+        ]
+        families = sample.columns.groups(nesting_columns).codes[classes.example_row]
+        return collapse(classes, respondents, responding, eligible, asked, minimum, families)
 
     def _merge_note(self, names: list[str]) -> str:
         return (
@@ -128,6 +141,12 @@ class Classes(ResponseStep):
 
 
 class ClassAdjustment(Redistribution):
+    """Weighting classes, with the factor 1 / p_h = eligible sum / respondents' sum in class h.
+
+    The sums are of weights for a weighted rate, and of counts otherwise. The eligible weight comes
+    from the source "sample", so that the step can also follow another response step.
+    """
+
     title = "Weighting classes"
     group = "a weighting class"
 
@@ -146,10 +165,12 @@ class ClassAdjustment(Redistribution):
         self.required_sums = CellSum(sources[0], ELIGIBLE), CellSum(sources[1], RESPONDENTS)
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
-        eligible, answers = (self.sample.units(self.cells, own) for own in (ELIGIBLE, RESPONDENTS))
+        eligible, respondents = (
+            self.sample.units(self.cells, dispositions) for dispositions in (ELIGIBLE, RESPONDENTS)
+        )
         figures = {
             "eligible": eligible,
-            "respondents": answers,
+            "respondents": respondents,
             "rate": divide(np.ones(1), factor, np.nan),
         }
         return {"classes": table_of(self.cells, "class", eligible > 0, **figures, factor=factor)}

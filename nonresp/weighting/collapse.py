@@ -10,71 +10,93 @@ def collapse(
     respondents: Floats,
     responding: Floats,
     eligible: Floats,
-    needy: Floats,
+    asked: Floats,
     minimum: int,
     families: Integers,
 ) -> Groups:
-    """The classes, merged `by_rate`. Only those where `needy` is positive take part."""
-    tallies = np.array([[respondents], [responding], [eligible]])
-    return joined(classes, by_rate(tallies, needy[None] > 0, minimum, families)[0])
+    """Return the classes, with each that has under `minimum` respondents merged by `by_rate`.
 
-
-def by_rate(tallies: Floats, needy: Mask, minimum: int, families: Integers) -> Integers:
-    """Samples by classes: each with under `minimum` respondents joins that of nearest rate.
-
-    The `tallies` are the respondents, the responding weight and the eligible weight. The smallest
-    class goes first, and rates are worked out afresh after each merge. A partner is sought within
-    the class's family, such as its stratum, before any other. Of two equally near partners the one
-    with fewer respondents wins, then the lighter.
+    Every array is (classes,). `respondents` counts units, and the response rate is `responding`
+    over `eligible`. Only classes where `asked` is positive take part.
     """
-    tallies, alive, home = tallies.copy(), needy.copy(), np.indices(needy.shape)[1]
+    tallies = np.array([[respondents], [responding], [eligible]])
+    return joined(classes, by_rate(tallies, asked[None] > 0, minimum, families)[0])
+
+
+def by_rate(tallies: Floats, taking_part: Mask, minimum: int, families: Integers) -> Integers:
+    """Merge each class with under `minimum` respondents into the class of nearest response rate.
+
+    Return the class in which each class ends up, (samples, classes). `tallies` is (3, samples,
+    classes): the respondents, the responding weight and the eligible weight. `taking_part` is
+    (samples, classes), and `families` is (classes,).
+
+    The smallest class goes first, and rates are worked out afresh after each merge. A partner is
+    sought within the class's family, such as its stratum, before any other. Of two equally near
+    partners, the one with fewer respondents wins, and then the one with less eligible weight.
+    """
+    tallies, unmerged, merged_into = (
+        tallies.copy(),
+        taking_part.copy(),
+        np.indices(taking_part.shape)[1],
+    )
     while True:
-        small = alive & (tallies[0] < minimum)
-        rows = np.flatnonzero(small.any(axis=1) & (alive.sum(axis=1) > 1))
-        if not len(rows):
-            return home
-        respondents, responding, eligible = tallies[:, rows]
-        mover = _least(small[rows], respondents, eligible)
-        alive[rows, mover] = False
+        small = unmerged & (tallies[0] < minimum)
+        samples = np.flatnonzero(small.any(axis=1) & (unmerged.sum(axis=1) > 1))
+        if not len(samples):
+            return merged_into
+        respondents, responding, eligible = tallies[:, samples]
+        smallest = _least(small[samples], respondents, eligible)
+        unmerged[samples, smallest] = False
         rate = divide(responding, eligible)
-        gap = np.abs(rate - rate[np.arange(len(rows)), mover, None]).round(12)
-        strangers = families != families[mover, None]
+        rate_gap = np.abs(rate - rate[np.arange(len(samples)), smallest, None]).round(12)
+        other_family = families != families[smallest, None]
         # Two empty classes share a rate of 0, but neither can speak for the other.
-        partner = _least(alive[rows], respondents == 0, strangers, gap, respondents, eligible)
-        tallies[:, rows, partner] += tallies[:, rows, mover]
-        home[rows] = np.where(home[rows] == mover[:, None], partner[:, None], home[rows])
+        partner = _least(
+            unmerged[samples], respondents == 0, other_family, rate_gap, respondents, eligible
+        )
+        tallies[:, samples, partner] += tallies[:, samples, smallest]
+        merged_into[samples] = np.where(
+            merged_into[samples] == smallest[:, None], partner[:, None], merged_into[samples]
+        )
 
 
-def _least(among: Mask, *keys: Floats | Mask) -> Integers:
-    """In each sample, the class that is least in the first key. Later keys break ties."""
+def _least(candidates: Mask, *keys: Floats | Mask) -> Integers:
+    """Return each sample's candidate class that is least in the first key, (samples,).
+
+    Later keys break ties. `candidates` and the keys are (samples, classes).
+    """
     for key in keys:
-        values = np.where(among, key, np.inf)
-        among = values == values.min(axis=1, keepdims=True)
-    return among.argmax(axis=1)
+        values = np.where(candidates, key, np.inf)
+        candidates = values == values.min(axis=1, keepdims=True)
+    return candidates.argmax(axis=1)
 
 
 def runs(respondents: Floats, minimum: int) -> Integers:
-    """Samples by ordered classes: each joins the next until they have `minimum` respondents.
+    """Join neighbouring classes, in order, into runs of at least `minimum` respondents.
 
-    A remainder at the end joins the run before it.
+    Return each class's run. Both `respondents` and the result are (samples, classes). A remainder
+    at the end joins the run before it.
     """
-    run, so_far = np.zeros((2, len(respondents)), dtype=np.intp)
-    home = np.empty(respondents.shape, dtype=np.intp)
-    for place, column in enumerate(respondents.T):
-        home[:, place] = run
-        full = so_far + column >= minimum
-        run, so_far = run + full, np.where(full, 0, so_far + column)
-    return np.minimum(home, np.maximum(run - 1, 0)[:, None])
+    run, run_respondents = np.zeros((2, len(respondents)), dtype=np.intp)
+    run_of_class = np.empty(respondents.shape, dtype=np.intp)
+    for index, in_class in enumerate(respondents.T):
+        run_of_class[:, index] = run
+        full = run_respondents + in_class >= minimum
+        run, run_respondents = run + full, np.where(full, 0, run_respondents + in_class)
+    return np.minimum(run_of_class, np.maximum(run - 1, 0)[:, None])
 
 
-def joined(classes: Groups, home: Integers) -> Groups:
-    """The classes, with those that share a `home` as one. Unchanged, they are the same object."""
-    _, first_member, group = np.unique(home, return_index=True, return_inverse=True)
+def joined(classes: Groups, merged_into: Integers) -> Groups:
+    """Return the classes, with those that share a value of `merged_into`, (classes,), made one.
+
+    If nothing merges, the result is the object `classes` itself.
+    """
+    _, first_member, group = np.unique(merged_into, return_index=True, return_inverse=True)
     merged, kept = renumber(first_member[group], classes.size)
     if len(kept) == classes.size:
         return classes
     members: list[list[str]] = [[] for _ in kept]
     for name, group in zip(classes.names, merged, strict=True):
         members[group].append(name)
-    names = [" + ".join(names) for names in members]
+    names = [" + ".join(member_names) for member_names in members]
     return Groups.labelled(classes.title, merged[classes.codes], names)

@@ -20,13 +20,14 @@ MISSING_REMEDY = "Fill those cells, or set missing to 'class' to make them a cla
 class Eligibility(Step):
     """Give the weight of units of unknown eligibility to the known units of their class.
 
-    Without this step, that happens in the classes of the response step, or else in one class.
-
-    Each known unit's weight is multiplied by Σ d over the class, over Σ d of its known units.
+    Each known unit's weight is multiplied by Σ d over its whole class, divided by Σ d over the
+    class's known units. Without this step, the same is done within the classes of the response
+    step, or else within the whole sample.
 
     Parameters
     ----------
     by : str or list of str, optional
+        The columns whose combinations form the classes. None means one class.
     missing : {"stop", "class"}
         Whether rows without a label are an error, or a class of their own.
 
@@ -50,6 +51,8 @@ class Eligibility(Step):
 
 
 class EligibilityAdjustment(Redistribution):
+    """A factor for each class: Σ d_i over all its units / Σ d_i over those of known eligibility."""
+
     title = "Unknown eligibility"
     group = "an eligibility class"
     required_sums = (CellSum("weights", EVERYONE), CellSum("weights", KNOWN))

@@ -26,12 +26,14 @@ class Formula:
     text: str
     parsed: Any
     aliases: dict[str, str]
+    """The column name behind each alias."""
     variables: dict[str, bool]
     """Each variable, and whether it only appears as `C(variable)`."""
 
     @classmethod
     @lru_cache(maxsize=100)
     def parse(cls, text: str) -> "Formula":
+        """Return the parsed formula, once it is known to use only columns and allowed functions."""
         import formulaic  # loads slowly, and few analyses need it
 
         source, aliases = unquoted(text.strip().removeprefix("~"))
@@ -58,31 +60,39 @@ class Formula:
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns that the formula uses."""
         return list(map(self.readable, self.variables))
 
     def with_codes(self, names: Collection[str]) -> "Formula":
-        """With those of the columns that stand as terms of their own taken as categorical."""
+        """Return the formula with the columns in `names` taken as categorical.
+
+        A column that appears inside a transformation, such as `log(x)`, is left as it is.
+        """
         factors = {factor.expr for term in self.parsed for factor in term.factors}
-        inside = " ".join(factors - set(self.variables))
+        transformations = " ".join(factors - set(self.variables))
         variables = {
-            name: coded or (self.readable(name) in names and not re.search(rf"\b{name}\b", inside))
+            name: coded
+            or (self.readable(name) in names and not re.search(rf"\b{name}\b", transformations))
             for name, coded in self.variables.items()
         }
         return replace(self, variables=variables)
 
     def readable(self, name: str) -> str:
-        return re.sub(r"quoted_\d+_", lambda found: self.aliases.get(found[0], found[0]), name)
+        """Return `name` with each alias replaced by the column name that it stands for."""
+        return re.sub(r"quoted_\d+_", lambda alias: self.aliases.get(alias[0], alias[0]), name)
 
 
 @dataclass(frozen=True)
 class ModelMatrix:
-    """A row for each cell of units with the same covariates; zeros for those that need none."""
+    """A formula's covariates x, with a row for each cell of units that share their values."""
 
     cells: Groups
     values: Floats
+    """The matrix, (cells, coefficients). Cells of rows that the model leaves out hold zeros."""
     names: list[str]
+    """The name of each of the matrix's columns."""
     terms: dict[frozenset[str], tuple[str, list[int]]]
-    """By its factors, each term's name and columns."""
+    """Each term's name and columns in the matrix, keyed by the set of its factors."""
     variables: list[str]
     categories: list[Groups]
     """The levels of each categorical variable."""
@@ -93,16 +103,17 @@ class ModelMatrix:
 
     @classmethod
     def of(cls, formula: Formula, columns: Columns, rows: Mask) -> "ModelMatrix":
+        """Return the matrix for the `rows` marked, (rows,), reusing one built for the same data."""
         key = "matrix", formula.text, *formula.variables.items()
-        work = partial(cls._built, formula, columns, rows)
-        return columns.remembered(key, formula.columns, rows, work)
+        build = partial(cls._build, formula, columns, rows)
+        return columns.remembered(key, formula.columns, rows, build)
 
     @classmethod
-    def _built(cls, formula: Formula, columns: Columns, rows: Mask) -> "ModelMatrix":
+    def _build(cls, formula: Formula, columns: Columns, rows: Mask) -> "ModelMatrix":
         data: dict[str, Any] = {}
         categories = []
         cut_offs = [float(x) for x in re.findall(r"[<>=]\s*(-?\d*\.\d+)", formula.text)]
-        parts = [Groups(rows.astype(np.intp), 2)]
+        partitions = [Groups(rows.astype(np.intp), 2)]
         for variable, coded in formula.variables.items():
             name = formula.readable(variable)
             if coded or columns.is_categorical(name, rows):
@@ -110,42 +121,45 @@ class ModelMatrix:
                 remedy = "The model needs it there: fill those cells, or impute them."
                 require_labels(levels, rows, remedy)
                 categories.append(levels)
-                parts.append(Groups(levels.codes * rows, levels.size))
+                partitions.append(Groups(levels.codes * rows, levels.size))
                 data[variable] = pd.Categorical.from_codes(levels.codes, pd.Index(levels.names))
             else:
                 numbers = columns.complete_numbers(name, rows, "the model")
                 data[variable] = columns.snapped(name, numbers, cut_offs)
-                parts.append(Groups.distinct(np.asarray(data[variable])))
+                partitions.append(Groups.distinct(np.asarray(data[variable])))
         if (levels_in_all := sum(levels.size for levels in categories)) > MOST_COEFFICIENTS:
-            raise _too_large(formula, levels_in_all)
-        cells = parts[0].cross(*parts[1:], parts[0])
+            raise _size_error(formula, levels_in_all)
+        cells = partitions[0].cross(*partitions[1:], partitions[0])
         # A spline's knots come from every unit; all else is the same on one unit of each cell.
         splines = re.search(rf"\b({'|'.join(SPLINES)})\(", formula.text)
-        used = np.flatnonzero(rows) if splines else cells.example_row[rows[cells.example_row]]
-        chosen = {name: values[used] for name, values in data.items()}
-        built = _evaluate(formula, pd.DataFrame(chosen, index=range(len(used))))
+        used_rows = np.flatnonzero(rows) if splines else cells.example_row[rows[cells.example_row]]
+        chosen = {name: values[used_rows] for name, values in data.items()}
+        built = _evaluate(formula, pd.DataFrame(chosen, index=range(len(used_rows))))
         values = np.zeros((cells.size, built.shape[1]))
-        values[cells.codes[used]] = built
+        values[cells.codes[used_rows]] = built
         spec = built.model_spec
         names = [formula.readable(name) for name in spec.column_names]
-        broken = ~np.isfinite(values)
-        if broken.any():
+        not_finite = ~np.isfinite(values)
+        if not_finite.any():
             raise InputError(
-                f"'{names[broken.any(axis=0).argmax()]}' is not a finite number in"
-                f" {plural(cells.sum(rows) @ broken.any(axis=1), 'row')}. Change the formula, as"
-                " log1p for log."
+                f"'{names[not_finite.any(axis=0).argmax()]}' is not a finite number in"
+                f" {plural(cells.sum(rows) @ not_finite.any(axis=1), 'row')}. Change the formula,"
+                " for example by using log1p in place of log."
             )
         terms = {}
-        for term, places in spec.term_indices.items():
+        for term, term_columns in spec.term_indices.items():
             factors = frozenset(factor.expr for factor in term.factors)
-            terms[factors] = formula.readable(str(term)), list(places)
+            terms[factors] = formula.readable(str(term)), list(term_columns)
         return cls(cells, values, names, terms, formula.columns, categories)
 
 
 def _evaluate(formula: Formula, frame: pd.DataFrame) -> Any:
+    """Return formulaic's model matrix for `frame`, (rows of the frame, coefficients)."""
     for name in frame.select_dtypes("category").columns:
         frame[name] = frame[name].cat.remove_unused_categories()
-    context = {"np": np} | {name: own for name, own in ARITHMETIC.items() if name not in frame}
+    context = {"np": np} | {
+        name: function for name, function in ARITHMETIC.items() if name not in frame
+    }
     try:
         with np.errstate(all="ignore"):
             built = formula.parsed.get_model_matrix(
@@ -155,11 +169,11 @@ def _evaluate(formula: Formula, frame: pd.DataFrame) -> Any:
         reason = formula.readable(str(error).splitlines()[0])
         raise InputError(f"Formula '{formula.text}' does not fit the data: {reason}") from None
     if not 0 < built.shape[1] <= MOST_COEFFICIENTS:
-        raise _too_large(formula, built.shape[1])
+        raise _size_error(formula, built.shape[1])
     return built
 
 
-def _too_large(formula: Formula, size: int) -> InputError:
+def _size_error(formula: Formula, size: int) -> InputError:
     return InputError(
         f"Formula '{formula.text}' needs {size:,} coefficients, but a model takes 1 to"
         f" {MOST_COEFFICIENTS}."

@@ -20,20 +20,22 @@ from nonresp.weighting.kinds import InverseChance, ResponseStep, reachable
 from nonresp.weighting.response_model import ResponseModel, check_separation, select
 
 NO_CHANCE = 1e-7
+"""A fitted chance below this counts as 0: a replicate has lost all of a group's respondents."""
 
 
 class Propensity(ResponseStep):
     """Divide each respondent's weight by its modelled chance of responding.
 
-    w = d / p, where link(p) = x'β (Little, 1986). `firth` follows Firth (1993).
+    The weight is w = d / p, where link(p) = x'β (Little, 1986).
 
     Parameters
     ----------
     formula : str
-        The right-hand side alone, such as `age + C(race)`.
+        The right-hand side of the response model, such as `age + C(race)`.
     link : {"logit", "probit", "cloglog", "loglog"}
+        The link function of the binomial model.
     firth : bool
-        Use Firth's bias reduction, which keeps coefficients finite under separation.
+        Use Firth's (1993) bias reduction, which keeps coefficients finite under separation.
     weighted : bool
         Whether the fit uses the weights.
     classes : int, optional
@@ -79,6 +81,12 @@ class Propensity(ResponseStep):
 
 
 class InversePropensity(InverseChance):
+    """The factor 1 / p_i from a binomial model, with a cell for each pattern of covariates.
+
+    The first two sums are the model's hits and trials. The third, the eligible weight, serves only
+    a replicate that loses all the respondents of a group.
+    """
+
     title = "Response propensity"
     remedy = "Use propensity classes, or calibrate afterwards."
 
@@ -91,39 +99,44 @@ class InversePropensity(InverseChance):
             CellSum("weights", ELIGIBLE),
         )
         hits, trials = (
-            self.cells.sum(step_input.values(read))[:, None] for read in self.required_sums[:2]
+            self.cells.sum(step_input.values(cell_sum))[:, None]
+            for cell_sum in self.required_sums[:2]
         )
         self.hits, self.trials = hits, trials
         self.units = self.cells.sum(step_input.values(CellSum("counts", ELIGIBLE)))
-        self.model, self.path = self._fitted(options)
-        kept, self.coefficients = set(self.model.columns), len(self.model.columns)
-        used = [name for name, own in matrix.terms.values() if name != "1" and kept & set(own)]
-        terms = " ".join(used)
+        self.model, self.selection_path = self._fit_model(options)
+        kept_columns, self.coefficients = set(self.model.columns), len(self.model.columns)
+        used_terms = [
+            name
+            for name, columns in matrix.terms.values()
+            if name != "1" and kept_columns & set(columns)
+        ]
+        terms = " ".join(used_terms)
         self.covariates = [
             name
             for name in matrix.variables
             if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", terms)
         ]
-        self.summary = (
+        self.model_description = (
             f"{'A weighted' if options.weighted else 'An unweighted'} {options.link} model of"
-            f" response on {listing(used, 30) or 'a constant'} was fitted"
+            f" response on {listing(used_terms, 30) or 'a constant'} was fitted"
         )
         if options.firth:
-            self.summary += ", with Firth's penalty"
+            self.model_description += ", with Firth's penalty"
         if options.stepwise:
-            self.summary += ", its terms chosen by AIC"
+            self.model_description += ", its terms chosen by AIC"
         self.description = (
-            f"{self.summary}. Each respondent's weight was divided by its fitted chance."
+            f"{self.model_description}. Each respondent's weight was divided by its fitted chance."
         )
 
-    def _fitted(self, options: Propensity) -> tuple[ResponseModel, list[tuple[str, float]]]:
-        """The model, and the moves by which any selection reached it."""
-        matrix, unit = self.matrix, float(self.trials.sum() / self.units.sum())
-        data = self.hits, self.trials, unit, options.link, options.firth
+    def _fit_model(self, options: Propensity) -> tuple[ResponseModel, list[tuple[str, float]]]:
+        """Return the checked model, and the moves by which any stepwise selection reached it."""
+        matrix, mean_weight = self.matrix, float(self.trials.sum() / self.units.sum())
+        fit_arguments = self.hits, self.trials, mean_weight, options.link, options.firth
         if options.stepwise:
-            model, path = select(matrix, *data)
+            model, path = select(matrix, *fit_arguments)
         else:
-            model, path = ResponseModel.within(matrix.basis, *data), []
+            model, path = ResponseModel.within(matrix.basis, *fit_arguments), []
             if aliased := np.delete(matrix.names, model.columns).tolist():
                 WeightingWarning.warn(
                     f"The response model left out {quoted(aliased)}, which its other terms already"
@@ -143,14 +156,20 @@ class InversePropensity(InverseChance):
         return self.matrix.categories
 
     def chances(self, hits: Floats, trials: Floats, failures: Failures) -> Floats:
+        """Return p_i refitted to each replicate's `hits` and `trials`, all (cells, replicates)."""
         binomial = self.model.binomial
         beta, settled = binomial.fit(hits, trials, self.model.beta)
         if not settled.all():
-            what = "the response model did not converge, and its last fit was used"
-            failures[what] += int((~settled).sum())
+            failure = "the response model did not converge, and its last fit was used"
+            failures[failure] += int((~settled).sum())
         return binomial.probabilities(beta)
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
+        """Return φ_c = 1 / p_i, (cells, replicates), with the model refitted to each replicate.
+
+        If a replicate loses a group's respondents, so that their chance falls to 0, the other cells
+        share that group's weight.
+        """
         if failures is None:
             return 1 / self.model.probabilities[:, None]
         hits, trials, weights = sums
@@ -158,26 +177,35 @@ class InversePropensity(InverseChance):
         if chance.min() >= NO_CHANCE:
             return 1 / chance
         lost = (hits <= 0) & (chance < NO_CHANCE) & (self.model.probabilities[:, None] >= NO_CHANCE)
-        spoken_for = np.where(lost, 0, weights)
-        shared_out = reachable(weights, spoken_for, failures, "a group in the response model")
-        return divide(shared_out, spoken_for, otherwise=1.0) / chance
+        represented = np.where(lost, 0, weights)
+        shared_out = reachable(weights, represented, failures, "a group in the response model")
+        return divide(shared_out, represented, otherwise=1.0) / chance
 
     @cached_property
     def _sensitivity(self) -> tuple[Floats, Floats, Floats]:
         return self.model.binomial.sensitivity(self.hits, self.trials, self.model.beta)
 
     def directions(self, factor: Floats) -> Floats:
+        """Return ∂log φ_c/∂β = -x p' / p, (cells, coefficients), where p' is the slope by x'β."""
         return self.model.binomial.matrix * (-self.model.curve.slope * factor)
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
     ) -> list[Table]:
-        by_hits, by_trials, by_score = self._sensitivity
-        scores = by_score.T @ log_factor_gradient
+        """Return ∂θ/∂hits and ∂θ/∂trials, each (cells, statistics), through the score equation.
+
+        `log_factor_gradient` is ∂θ/∂β, (coefficients, statistics). The inverse information turns it
+        into the derivative by the score, which is -B in docs/variance.md. For a weighted logit,
+        ∂θ/∂trials = p_i x_i'B is a_i, and ∂θ/∂hits = -x_i'B is the second part of
+        Δ_i = u_i / p_i - x_i'B.
+        """
+        by_hits, by_trials, inverse_information = self._sensitivity
+        by_score = inverse_information.T @ log_factor_gradient
         # The third sum only matters in a replicate that loses a group.
-        return [factored(own, scores) for own in (by_hits, by_trials)]
+        return [factored(score_derivative, by_score) for score_derivative in (by_hits, by_trials)]
 
     def leverage(self, sums: list[Floats]) -> Floats:
+        """Return h_i per trial, k x'(Σ trials k x x')⁻¹ x, (cells,), for k = p'² / (p (1 - p))."""
         matrix, information = self.model.binomial.matrix, self.model.curve.information
         return (information * leverages(matrix, self.trials * information))[:, 0]
 
@@ -185,38 +213,48 @@ class InversePropensity(InverseChance):
         names = [self.matrix.names[column] for column in self.model.columns]
         terms = pd.DataFrame({"term": names, "coefficient": self.model.coefficients})
         tables = {"coefficients": terms}
-        if self.path:
-            tables["selection"] = pd.DataFrame(self.path, columns=["move", "AIC"])
+        if self.selection_path:
+            tables["selection"] = pd.DataFrame(self.selection_path, columns=["move", "AIC"])
         return tables
 
 
-def quantile_classes(chance: Floats, units: Floats, classes: int) -> Integers:
-    """Each cell's class. A class runs up to and includes its quantile, as R's `cut` has it."""
+def quantile_classes(chance: Floats, units: Floats, class_count: int) -> Integers:
+    """Return each cell's class, (cells,), cut at the unweighted quantiles of `chance`, (cells,).
+
+    `units` counts the units in each cell. A class runs up to and includes its quantile, as in R's
+    `cut`.
+    """
     chance = chance.round(10)  # so that rounding cannot part equal chances
     order = np.argsort(chance)
-    below = np.cumsum(units[order])
-    ranks = np.floor((below[-1] - 1) * np.arange(1, classes) / classes + 1e-9)
-    return np.searchsorted(chance[order][np.searchsorted(below, ranks, side="right")], chance)
+    cumulative_units = np.cumsum(units[order])
+    ranks = np.floor((cumulative_units[-1] - 1) * np.arange(1, class_count) / class_count + 1e-9)
+    quantiles = chance[order][np.searchsorted(cumulative_units, ranks, side="right")]
+    return np.searchsorted(quantiles, chance)
 
 
 class PropensityClasses(ClassAdjustment):
+    """Weighting classes cut at quantiles of the fitted p_i, with their boundaries held fixed."""
+
     title = "Propensity classes"
 
-    def __init__(self, inverse: InversePropensity, wanted: int, sample: Sample) -> None:
+    def __init__(self, inverse: InversePropensity, class_count: int, sample: Sample) -> None:
         chance, units = inverse.model.probabilities, inverse.units
-        found = quantile_classes(chance, units, wanted)
-        present = np.unique(found[units > 0])
-        by_cell = np.searchsorted(present, found).clip(max=len(present) - 1)
-        ranges = [chance[(by_cell == place) & (units > 0)] for place in range(len(present))]
-        names = [
-            f"{place}: {span.min():.3f} to {span.max():.3f}" for place, span in enumerate(ranges, 1)
+        quantile_class = quantile_classes(chance, units, class_count)
+        present = np.unique(quantile_class[units > 0])
+        class_of_cell = np.searchsorted(present, quantile_class).clip(max=len(present) - 1)
+        class_chances = [
+            chance[(class_of_cell == number) & (units > 0)] for number in range(len(present))
         ]
-        classes = Groups.labelled("fitted chance", by_cell[inverse.cells.codes], names)
-        if len(present) < wanted:
+        names = [
+            f"{number}: {chances.min():.3f} to {chances.max():.3f}"
+            for number, chances in enumerate(class_chances, 1)
+        ]
+        classes = Groups.labelled("fitted chance", class_of_cell[inverse.cells.codes], names)
+        if len(present) < class_count:
             WeightingWarning.warn(
                 "Ties in the fitted chance of responding left"
-                f" {plural(len(present), 'class', 'classes')}, not {wanted}. Ask for fewer, or add"
-                " a covariate."
+                f" {plural(len(present), 'class', 'classes')}, not {class_count}. Ask for fewer,"
+                " or add a covariate."
             )
         empty = classes.sum(sample.responded) == 0
         if empty.any():
@@ -224,15 +262,15 @@ class PropensityClasses(ClassAdjustment):
                 f"There is no respondent in class {classes.where(empty)}. Ask for fewer classes."
             )
         super().__init__(classes, sample, weighted=True)
-        self.inverse, self.wanted, self.covariates = inverse, wanted, inverse.covariates
+        self.inverse, self.class_count, self.covariates = inverse, class_count, inverse.covariates
         self.description = (
-            f"{inverse.summary}. Classes were cut at quantiles of the fitted chance, with ties kept"
-            " together in the lower class, and each respondent's weight was divided by its class's"
-            " weighted response rate."
+            f"{inverse.model_description}. Classes were cut at quantiles of the fitted chance,"
+            " with ties kept together in the lower class, and each respondent's weight was divided"
+            " by its class's weighted response rate."
         )
 
     def redone(self) -> Adjustment:
-        return RecutClasses(self.inverse, self.wanted)
+        return RecutClasses(self.inverse, self.class_count)
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         return self.inverse.tables(sums, factor) | super().tables(sums, factor)
@@ -241,8 +279,8 @@ class PropensityClasses(ClassAdjustment):
 class RecutClasses(Adjustment):
     """Propensity classes for bootstrap replicates, refitted and recut in each."""
 
-    def __init__(self, inverse: InversePropensity, wanted: int) -> None:
-        self.inverse, self.wanted, self.cells = inverse, wanted, inverse.cells
+    def __init__(self, inverse: InversePropensity, class_count: int) -> None:
+        self.inverse, self.class_count, self.cells = inverse, class_count, inverse.cells
         self.required_sums = (
             *inverse.required_sums,
             CellSum("weights", RESPONDENTS),
@@ -250,14 +288,21 @@ class RecutClasses(Adjustment):
         )
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
+        """Return φ_c = eligible weight / respondents' weight in the class that holds cell c.
+
+        Each replicate refits p_i and cuts its own classes. All arrays are (cells, replicates).
+        """
         hits, trials, eligible, responding, units = sums
         chances = self.inverse.chances(hits, trials, Failures() if failures is None else failures)
         factor = np.empty_like(chances)
-        for place, chance in enumerate(chances.T):
-            classes = Groups(quantile_classes(chance, units[:, place], self.wanted), self.wanted)
-            wanted, held = (classes.sum(part[:, place])[:, None] for part in (eligible, responding))
-            wanted = reachable(wanted, held, failures, "a propensity class")
-            factor[:, place] = divide(wanted, held)[classes.codes, 0]
+        for replicate, chance in enumerate(chances.T):
+            classes = Groups(
+                quantile_classes(chance, units[:, replicate], self.class_count), self.class_count
+            )
+            to_carry = classes.sum(eligible[:, replicate])[:, None]
+            of_carriers = classes.sum(responding[:, replicate])[:, None]
+            to_carry = reachable(to_carry, of_carriers, failures, "a propensity class")
+            factor[:, replicate] = divide(to_carry, of_carriers)[classes.codes, 0]
         return factor
 
     def backward(

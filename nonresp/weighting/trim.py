@@ -12,12 +12,14 @@ from nonresp.weighting.base import Adjustment, CellSum, Failures, Step, StepInpu
 class Trim(Step):
     """Hold each weight between limits, and scale the others alike so that the total is kept.
 
-    w = min(max(k d, lower), upper), with the k for which Σ w = Σ d (Potter, 1990).
+    The weight is w = min(max(k d, lower), upper), with the k for which Σ w = Σ d (Potter, 1990).
 
     Parameters
     ----------
-    upper, lower : float, optional
-        Limits on the weight of one unit. Give one or both.
+    upper : float, optional
+        The greatest weight that one unit may have. Give `upper`, `lower` or both.
+    lower : float, optional
+        The least weight that one unit may have.
 
     Examples
     --------
@@ -42,6 +44,8 @@ class Trim(Step):
 
 
 class Trimming(Adjustment):
+    """Trimming, with a cell for each row. The sums are the row's weight and its count of units."""
+
     title = "Trimming"
 
     def __init__(self, options: Trim, step_input: StepInput) -> None:
@@ -59,6 +63,10 @@ class Trimming(Adjustment):
         )
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
+        """Return φ = min(max(k v, lower), upper) / v, (cells, replicates).
+
+        Here v is the weight of one unit, and the common multiplier k keeps the total weight.
+        """
         weights, counts = sums
         mean = weights.sum(axis=0) / counts.sum(axis=0)
         impossible = (mean > self.upper * (1 + 1e-12)) | (mean < self.lower * (1 - 1e-12))
@@ -69,14 +77,16 @@ class Trimming(Adjustment):
                 " them."
             )
         if failures is not None and impossible.any():
-            what = (
+            failure = (
                 "no weights within the trimming limits kept the total, so all took the mean weight"
             )
-            failures[what] += int(impossible.sum())
-        each = divide(weights, counts)
-        trimmed = np.clip(each * self._scale(each, counts), self.lower, self.upper)
-        kept = np.isclose((trimmed * counts).sum(axis=0), weights.sum(axis=0), rtol=1e-9)
-        failed = ~(impossible | kept)
+            failures[failure] += int(impossible.sum())
+        unit_weights = divide(weights, counts)
+        trimmed = np.clip(
+            unit_weights * self._common_multiplier(unit_weights, counts), self.lower, self.upper
+        )
+        total_kept = np.isclose((trimmed * counts).sum(axis=0), weights.sum(axis=0), rtol=1e-9)
+        failed = ~(impossible | total_kept)
         if failures is None and (failed.any() or (self.lower < 0 and (weights < 0).any())):
             raise InputError(
                 "Trimming cannot keep the total while some weights are negative. Give trim a lower"
@@ -84,54 +94,66 @@ class Trimming(Adjustment):
             )
         if failures is not None and failed.any():
             failures["trimming could not keep the total, and was skipped"] += int(failed.sum())
-            trimmed[:, failed] = each[:, failed]
+            trimmed[:, failed] = unit_weights[:, failed]
         # A hair inside the limit, so that rounding cannot carry a weight over it.
         trimmed[trimmed == self.upper] *= 1 - 1e-15
         trimmed[trimmed == self.lower] *= 1 + 1e-15
-        return divide(np.where(impossible, mean, trimmed), each)
+        return divide(np.where(impossible, mean, trimmed), unit_weights)
 
-    def _scale(self, each: Floats, counts: Floats) -> Floats:
-        """The multiplier that keeps the total: Newton's method, inside a shrinking bracket."""
-        weights = each * counts
+    def _common_multiplier(self, unit_weights: Floats, counts: Floats) -> Floats:
+        """Return the k that keeps the total, (replicates,), from two (cells, replicates) arrays.
+
+        Newton's method finds it, with bisection wherever a step would leave the bracket.
+        """
+        weights = unit_weights * counts
         total = weights.sum(axis=0)
         scale, low, high = np.ones_like(total), np.zeros_like(total), np.full_like(total, np.inf)
         for _ in range(200):
-            trimmed = np.clip(each * scale, self.lower, self.upper)
+            trimmed = np.clip(unit_weights * scale, self.lower, self.upper)
             excess = np.einsum("cb,cb->b", trimmed, counts) - total
             unsettled = np.abs(excess) > 1e-13 * total
             if not unsettled.any():
                 break
             low, high = np.where(excess < 0, scale, low), np.where(excess > 0, scale, high)
-            free = (weights * (trimmed == each * scale)).sum(axis=0)
-            newton = scale - divide(excess, free, np.inf)
+            free_weight = (weights * (trimmed == unit_weights * scale)).sum(axis=0)
+            newton = scale - divide(excess, free_weight, np.inf)
             bisection = np.where(np.isinf(high), 2 * scale, (low + high) / 2)
-            better = np.where((low < newton) & (newton < high), newton, bisection)
-            scale = np.where(unsettled, better, scale)
+            next_scale = np.where((low < newton) & (newton < high), newton, bisection)
+            scale = np.where(unsettled, next_scale, scale)
         return scale
 
-    def _held(self, sums: list[Floats], factor: Floats) -> tuple[Mask, Mask]:
-        """Which cells sit at the lower limit, and which at the upper."""
-        trimmed, live = factor * divide(sums[0], sums[1]), sums[1] > 0
+    def _at_limits(self, sums: list[Floats], factor: Floats) -> tuple[Mask, Mask]:
+        """Return which cells sit at the lower limit, and which at the upper, shaped as `factor`."""
+        trimmed, occupied = factor * divide(sums[0], sums[1]), sums[1] > 0
         low, high = trimmed <= self.lower * (1 + 1e-13), trimmed >= self.upper * (1 - 1e-13)
-        return live & low, live & high
+        return occupied & low, occupied & high
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
     ) -> list[Floats]:
+        """Return the derivatives of θ by each cell's weight and count, each (cells, statistics).
+
+        Let ū be the mean of u_i over the free cells, those at neither limit, weighted by their
+        trimmed weights. With L = `log_factor_gradient`, the weight S and the count n:
+
+            free cell      ∂θ/∂S = ū (1 - φ)      ∂θ/∂n = 0
+            at a limit     ∂θ/∂S = ū - L / S      ∂θ/∂n = (L - S φ ū) / n
+        """
         weights, counts = sums
-        held = np.logical_or(*self._held(sums, factor))
+        at_limit = np.logical_or(*self._at_limits(sums, factor))
         # What the estimate gains for each unit of weight that the free cells share out.
-        shared = divide(
-            (log_factor_gradient * ~held).sum(axis=0), (weights * factor * ~held).sum(axis=0)
+        free_mean = divide(
+            (log_factor_gradient * ~at_limit).sum(axis=0),
+            (weights * factor * ~at_limit).sum(axis=0),
         )
         by_weight = np.where(
-            held, shared - divide(log_factor_gradient, weights), shared * (1 - factor)
+            at_limit, free_mean - divide(log_factor_gradient, weights), free_mean * (1 - factor)
         )
-        by_count = held * divide(log_factor_gradient - weights * factor * shared, counts)
+        by_count = at_limit * divide(log_factor_gradient - weights * factor * free_mean, counts)
         return [by_weight, by_count]
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
-        low, high = self._held(sums, factor)
+        low, high = self._at_limits(sums, factor)
         kinds = {"Raised to the lower limit": low, "Cut to the upper limit": high}
         kinds["Scaled"] = ~(low | high)
         rows = [

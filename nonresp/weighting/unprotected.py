@@ -1,4 +1,4 @@
-"""Domains that calibration leaves with wild weights."""
+"""Warning of domains that calibration leaves with extreme weights."""
 
 import numpy as np
 
@@ -8,29 +8,38 @@ from nonresp.sampling.groups import counted_median
 from nonresp.weighting.calibrate import MarginCalibration
 from nonresp.weighting.chain import Chain
 
-EXTREME = 4
-"""A calibration factor is extreme beyond this many times the median one, either way."""
+EXTREME_RATIO = 4
+"""A calibration factor is extreme if over this many times the median, or as far below it."""
 
 
 def check_domains(chain: Chain, domains: Domains) -> None:
-    """Calibration controls its margins' totals, and can do great harm to other domains'."""
-    fits = [link for link in chain.fitted_steps if isinstance(link.adjustment, MarginCalibration)]
-    margins = [groups for link in fits for groups in link.adjustment.margins]
+    """Warn if a domain outside the calibration's margins has extreme g_i or negative weights.
+
+    Calibration controls the totals of its margins, but can do great harm to other domains.
+    """
+    calibrations = [
+        fitted for fitted in chain.fitted_steps if isinstance(fitted.adjustment, MarginCalibration)
+    ]
+    margins = [groups for fitted in calibrations for groups in fitted.adjustment.margins]
     if (
-        not fits
+        not calibrations
         or not domains.labels
         or any(domains.labels.keys() <= margin.labels.keys() for margin in margins)
     ):
         return
     rows = chain.sample.responded
-    factor = np.prod([link.row_factor()[rows] for link in fits], axis=0)
-    typical = counted_median(factor, chain.sample.count[rows])
-    wild = (factor > EXTREME * typical) | (factor < typical / EXTREME) | (chain.weights[rows] < 0)
-    wild &= domains.population[rows]
-    if wild.any():
+    factor = np.prod([fitted.row_factor()[rows] for fitted in calibrations], axis=0)
+    median = counted_median(factor, chain.sample.count[rows])
+    extreme = (
+        (factor > EXTREME_RATIO * median)
+        | (factor < median / EXTREME_RATIO)
+        | (chain.weights[rows] < 0)
+    )
+    extreme &= domains.population[rows]
+    if extreme.any():
         WeightingWarning.warn(
-            f"{domains.where(domains.take(rows).sum(wild) > 0)} lies outside the calibration"
-            f" margins, and holds weights that are negative, or whose factor is over {EXTREME}"
-            f" times the median or under 1/{EXTREME} of it. Estimates there may be poor: add the"
-            " domain to the totals, or set bounds."
+            f"{domains.where(domains.take(rows).sum(extreme) > 0)} lies outside the calibration"
+            " margins, and holds weights that are negative, or whose factor is over"
+            f" {EXTREME_RATIO} times the median or under 1/{EXTREME_RATIO} of it. Estimates there"
+            " may be poor: add the domain to the totals, or set bounds."
         )

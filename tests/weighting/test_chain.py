@@ -71,14 +71,18 @@ def test_backward_is_the_derivative_by_each_multiplier(name):
     frame["gappy"] = frame.y.where(frame.index % 7 > 0)
     survey = nr.Survey(frame, nr.Design(weight="w", cluster="psu", count="units"), STATUS)
     sample = survey.adjust(*CHAINS[name]).study.adjusted.sample
-    y, domains, each = frame.y.fillna(0).to_numpy(), sample.columns.groups(["b"]), Groups.each(120)
+    y, domains, single_rows = (
+        frame.y.fillna(0).to_numpy(),
+        sample.columns.groups(["b"]),
+        Groups.each(120),
+    )
     chain = Chain.fit(sample, CHAINS[name])
 
     def totals(step):
         replay = Replay(chain)
-        layers = replay.factors([Layer(each, 1 + step * np.eye(120))], 120)
+        layers = replay.factors([Layer(single_rows, 1 + step * np.eye(120))], 120)
         return replay.totals([(y, domains)], layers, 120)[0].T
 
     assert totals(0)[0] == approx(domains.sum(chain.weights * y))
-    analytic = chain.influence(domains, y, np.eye(2)).sum_by(each)
+    analytic = chain.influence(domains, y, np.eye(2)).sum_by(single_rows)
     assert analytic == approx((totals(0.001) - totals(-0.001)) / 0.002, rel=1e-4, abs=2e-3)

@@ -66,7 +66,7 @@ def test_totals_far_from_the_sample_warn():
         weights({1: 100, 2: 300, 9: 400})
 
 
-def test_before_a_response_step_it_weights_the_whole_sample():
+def test_poststrata_before_a_response_step_weight_the_whole_sample():
     survey = small("RRN RRN", c="aaabbb")
     adjusted = survey.adjust(nr.Poststratify("c", {"a": 15, "b": 45}), nr.Classes())
     assert list(adjusted.weights) == approx([7.5, 7.5, 0, 22.5, 22.5, 0])

@@ -20,7 +20,7 @@ STEPS = {
 
 
 @pytest.mark.parametrize("row", list(reference("frame").itertuples(index=False)), ids=str)
-def test_they_agree_with_r_survey(row):
+def test_frame_totals_and_a_known_size_agree_with_r_survey(row):
     frame = reference("sample")
     gone = (frame.ssu == 3) & (frame.colour == "red")
     frame["status"] = np.select([gone, frame.answered == 1], ["I", "R"], "N")

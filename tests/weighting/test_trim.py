@@ -27,7 +27,7 @@ def test_limits_hold_and_the_total_is_kept(seed):
     assert result.sum() == approx(300, rel=1e-12)
 
 
-def test_alone_it_follows_the_one_class_adjustment():
+def test_trimming_alone_follows_the_one_class_adjustment():
     assert list(small("RRN", w=[2, 8, 10]).adjust(nr.Trim(upper=12)).weights) == approx([8, 12, 0])
 
 
