@@ -17,9 +17,11 @@ from nonresp.sampling.stages import Stage
 from nonresp.sampling.status import Disposition
 
 WEIGHT_TOLERANCE = 0.01
+"""The relative gap allowed between a named weight and population size over sample size."""
 
 
 def _as_sizes(population: Any) -> tuple[Any, ...]:
+    """Return the `population` option as a tuple with a number or a name for each stage."""
     sizes = as_tuple(population)
     if any(isinstance(size, bool | dict | list) for size in sizes):
         raise InputError("give a number, a column, a list of these by stage, or 'census'.")
@@ -33,12 +35,16 @@ class Design(Options):
 
     Parameters
     ----------
-    weight, probability : str, optional
-        The column of base weights, or of inclusion probabilities. Name at most one. Weights that
-        are 0 or blank for every nonrespondent are taken as final ones, adjusted elsewhere.
+    weight : str, optional
+        The column of base weights. Weights that are 0 or blank for every nonrespondent are taken as
+        final weights, adjusted elsewhere.
+    probability : str, optional
+        The column of inclusion probabilities, in place of `weight`.
     strata : str or list of str, optional
+        The columns whose combinations of labels form the strata.
     cluster : str or list of str, optional
-        One column for each stage. Labels may repeat across strata and across earlier stages.
+        The columns that identify the sampled clusters, one for each stage. Labels may repeat across
+        strata and across earlier stages.
     population : number, str, list of these by stage, or "census", optional
         The number of units that each stage drew from. It gives the finite-population correction,
         and the weights when none are named. With one entry more than `cluster`, the rows are the
@@ -46,7 +52,8 @@ class Design(Options):
     count : str, optional
         A column that says how many identical units each row stands for.
     lonely : {"stop", "centre", "merge"}
-        What to do about a stratum with one sampled unit that was not taken with certainty.
+        What to do about a stratum with one sampled unit that was not taken with certainty: stop
+        with an error, compare the unit with the mean of all units, or merge strata.
     stage_weights : str or list of str, optional
         In place of `weight` and `population`: for each stage, a column that holds the population
         over the sample size.
@@ -85,8 +92,8 @@ class Design(Options):
     replicates: ReplicateColumns | None = None
 
     def _check(self) -> None:
-        corrected = self.population or self.replacement is False
-        if self.replicates and (corrected or self.balanced or not self.weight):
+        has_fpc = self.population or self.replacement is False
+        if self.replicates and (has_fpc or self.balanced or not self.weight):
             raise InputError(
                 "replicates need the weight that they go with, and carry the rest of the design"
                 " themselves. Name weight, and none of population, replacement and balanced."
@@ -96,16 +103,22 @@ class Design(Options):
         if self.weight and self.probability:
             raise InputError("Name either weight or probability, not both.")
         if self.stage_weights and (self.weight or self.probability or self.population):
-            raise InputError("stage_weights give the weights and the population: name neither.")
+            raise InputError(
+                "stage_weights already give the weights and the population sizes. Remove weight,"
+                " probability and population, or else remove stage_weights."
+            )
         if self.stage_weights and not 0 <= len(self.stage_weights) - len(self.cluster) <= 1:
             raise InputError(
                 "Give one of stage_weights for each cluster column, and one more if the rows were"
-                " sampled within the last."
+                " sampled within the last stage's clusters."
             )
-        sized = self.population or self.stage_weights
-        if self.replacement and sized:
-            raise InputError("With replacement there is no population to correct for: drop it.")
-        if self.replacement is False and bool(sized) == bool(self.weight or self.probability):
+        has_sizes = self.population or self.stage_weights
+        if self.replacement and has_sizes:
+            raise InputError(
+                "A sample drawn with replacement has no population to correct for. Remove either"
+                " replacement: true, or population and stage_weights."
+            )
+        if self.replacement is False and bool(has_sizes) == bool(self.weight or self.probability):
             raise InputError(
                 "replacement: false takes each unit's chance from weight or probability. Name one"
                 " of those, and no population; or, for equal chances, population alone."
@@ -116,57 +129,75 @@ class Design(Options):
             raise InputError(
                 f"population has {len(self.population)} entries, but cluster names "
                 f"{plural(len(self.cluster), 'column')}. Give one entry for each cluster column, "
-                "and one more if the rows were sampled within the last."
+                "and one more if the rows were sampled within the last stage's clusters."
             )
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A design applied to rows. `weight` is for one unit, of which a row has `count`."""
+    """A design applied to the rows of a sample: their base weights, strata and stages."""
 
     weight: Floats
+    """The base weight of one of each row's units, with the shape (rows,)."""
     count: Floats
+    """The number of identical sampled units that each row stands for, with the shape (rows,)."""
     strata: Groups
+    """Each row's stratum at the first stage."""
     stages: list[Stage]
+    """The stages that enter the variance, in order.
+
+    A later stage is left out if the earlier fractions are 0 in every row, because the variance
+    between the earlier units then includes its variance.
+    """
     fraction: Floats
-    """By row, the product of the sampling fractions that the stages' variance corrects for."""
+    """The product of the sampling fractions that the variance corrects for: shape (rows,).
+
+    It is 1 in a census, and 0 where a stage is treated as drawn with replacement.
+    """
     scaled: bool
-    """Whether the weights reach a population, rather than being 1 for want of any."""
+    """Whether the weights expand to a population. If the design gives none, they are all 1."""
     positions: Floats | None = None
-    """Rows by their two coordinates."""
+    """Each row's coordinates, east then north, with the shape (rows, 2)."""
     replicated: Replicated | None = None
+    """The replicate weights that came with the data, if any."""
 
     @property
     def is_census(self) -> bool:
         return bool(self.fraction.min() == 1)
 
-    def warn_if_hidden(self, what: str) -> None:
-        """For work that needs the clusters themselves, where only replicates show them."""
+    def warn_if_hidden(self, method: str) -> None:
+        """Warn that `method` needs the clusters, if only the replicate weights reflect them."""
         if self.replicated and not self.stages[0].clusters:
             DesignWarning.warn(
-                f"Only the replicate weights show this design's clusters, and {what} cannot use"
+                f"Only the replicate weights show this design's clusters, and {method} cannot use"
                 " them, so the standard errors may be too small. Name cluster too, if it is known."
             )
 
 
 def read_counts(design: Design, columns: Columns) -> Floats:
+    """Return the number of units that each row stands for: 1, unless the design has `count`."""
     if design.count is None:
         return np.ones(len(columns))
     count = columns.numbers(design.count)
-    sound = (count >= 0) & (count == np.round(count))
-    _require(sound, count, design.count, "whole numbers, zero or more")
+    valid = (count >= 0) & (count == np.round(count))
+    _require_valid(valid, count, design.count, "whole numbers, zero or more")
     return count
 
 
 def weightless_rows(design: Design, columns: Columns, disposition: Integers, demoted: Mask) -> Mask:
-    """The rows to which a column of final weights gives nothing. Base weights leave out none."""
+    """Return a mask of the rows without a weight if the weights are final, or else of no rows.
+
+    The weights are final if they are 0 or blank in some row that is not a respondent, and in every
+    row that is a nonrespondent or of unknown eligibility. A `demoted` row may have a weight, since
+    whoever made the weights took it for a respondent.
+    """
     weight = columns.numbers(design.weight) if design.weight else np.ones(len(columns))
     weightless = (np.isnan(weight) | (weight == 0)) & (disposition != Disposition.RESPONDENT)
-    silent = (disposition == Disposition.NONRESPONDENT) | (disposition == Disposition.UNKNOWN)
-    if not weightless.any() or (silent & ~weightless & ~demoted).any():
+    unanswered = (disposition == Disposition.NONRESPONDENT) | (disposition == Disposition.UNKNOWN)
+    if not weightless.any() or (unanswered & ~weightless & ~demoted).any():
         return np.zeros(len(columns), dtype=bool)
-    corrected = design.population or design.replacement is False
-    if corrected and (design.cluster or "census" in design.population):
+    has_fpc = design.population or design.replacement is False
+    if has_fpc and (design.cluster or "census" in design.population):
         raise InputError(
             f"'{design.weight}' holds final weights, so this finite-population correction would"
             " remove the variance from nonresponse too. Leave it out, or name the base weights."
@@ -181,52 +212,82 @@ def weightless_rows(design: Design, columns: Columns, disposition: Integers, dem
 
 
 def lay_out(design: Design, columns: Columns, final: bool = False) -> Layout:
-    """Check the design against the data, and work out its stages, and weights unless `final`."""
+    """Check the design against the data, and work out its stages and base weights.
+
+    If the weights are `final`, they are not compared with population size over sample size.
+    """
     rows, count = len(columns), read_counts(design, columns)
-    named = _named_weight(design, columns)
+    named_weight = _named_weight(design, columns)
     strata = columns.groups(design.strata)
     require_labels(strata, None, "Every sampled unit has a stratum: fill those cells.")
     census = design.population == ("census",)
-    depth = max(len(design.cluster), len(design.population), len(design.stage_weights), 1)
+    stage_count = max(len(design.cluster), len(design.population), len(design.stage_weights), 1)
 
     stages: list[Stage] = []
-    parents = strata
+    # A stage draws within the design's strata at first, and then within the last stage's clusters.
+    stage_strata = strata
     fraction: Floats = np.ones(rows)
-    taken: Floats
-    for place in range(depth):
-        units = None
-        if place < len(design.cluster):
-            labels = columns.groups([design.cluster[place]], exact=True)
+    stratum_fraction: Floats
+    for stage_index in range(stage_count):
+        is_first = stage_index == 0
+        clusters = None  # None where the stage draws the rows themselves.
+        if stage_index < len(design.cluster):
+            labels = columns.groups([design.cluster[stage_index]], exact=True)
             require_labels(labels, None, "Every sampled unit has a cluster: fill those cells.")
-            units = parents.cross(labels)
-        drawn = parents.sum(count) if units is None else parents.take(units.example_row).sum()
-        chance = None if place or census else _own_chance(design, named, units)
-        sure = 0.0 if chance is None else parents.sum((chance == 1) * _per_unit(units, count))
-        if census:
-            taken = np.ones(parents.size)
-        elif chance is not None and not design.population:
-            taken = np.zeros(parents.size)
-        elif design.stage_weights:
-            taken = 1 / _stage_weight(design.stage_weights[place], columns, parents)
-        elif place < len(design.population):
-            size = _population(design, place, columns, parents, drawn, named)
-            taken = divide(drawn - sure, size - sure, otherwise=1.0)
+            clusters = stage_strata.cross(labels)
+        if clusters is None:
+            sample_size = stage_strata.sum(count)
         else:
-            taken = _certainty(parents, drawn, None if place or design.replicates else named)
-        taken = taken[parents.codes] if chance is None else np.maximum(taken[parents.codes], chance)
-        if place == 0 or fraction.any():
-            stage, lonely = Stage.of(units, parents, count, fraction * (1 - taken)), design.lonely
+            sample_size = stage_strata.take(clusters.example_row).sum()
+
+        chance = None
+        if is_first and not census:
+            chance = _first_stage_chance(design, named_weight, clusters)
+        certainties: Floats | float = 0.0
+        if chance is not None:
+            certainties = stage_strata.sum((chance == 1) * _units_in_row(clusters, count))
+
+        if census:
+            stratum_fraction = np.ones(stage_strata.size)
+        elif chance is not None and not design.population:
+            stratum_fraction = np.zeros(stage_strata.size)
+        elif design.stage_weights:
+            column_name = design.stage_weights[stage_index]
+            stratum_fraction = 1 / _stage_weight(column_name, columns, stage_strata)
+        elif stage_index < len(design.population):
+            population_size = _population_sizes(
+                design, stage_index, columns, stage_strata, sample_size, named_weight
+            )
+            # The fraction is that of the units which were left to chance.
+            stratum_fraction = divide(
+                sample_size - certainties, population_size - certainties, otherwise=1.0
+            )
+        else:
+            first_stage_weight = named_weight if is_first and not design.replicates else None
+            stratum_fraction = _certain_strata(stage_strata, sample_size, first_stage_weight)
+        stage_fraction = stratum_fraction[stage_strata.codes]
+        if chance is not None:
+            stage_fraction = np.maximum(stage_fraction, chance)
+
+        if is_first or fraction.any():
+            stage = Stage.of(clusters, stage_strata, count, fraction * (1 - stage_fraction))
+            lonely = design.lonely
             if chance is not None:
-                # A stratum that only certainty leaves with one unit need not stop the analysis.
-                lonely = "centre" if lonely == "stop" and not stage.lone.any() else lonely
+                # Setting the certainties apart may leave a stratum with one unit. That is no fault
+                # of the design, so it need not stop the analysis.
+                if lonely == "stop" and not stage.lone.any():
+                    lonely = "centre"
                 stage = stage.by_chance()
             stages.append(stage.without_lone(lonely))
-        fraction = fraction * taken
-        parents = units or parents
+        fraction = fraction * stage_fraction
+        stage_strata = clusters or stage_strata
 
-    covered = census or depth in (len(design.population), len(design.stage_weights))
-    implied = 1 / fraction if covered and not final else None
-    weight = _settle_weight(design, named, implied)
+    all_fractions_known = census or stage_count in (
+        len(design.population),
+        len(design.stage_weights),
+    )
+    implied_weight = 1 / fraction if all_fractions_known and not final else None
+    weight = _choose_weight(design, named_weight, implied_weight)
     scaled = weight is not None
     weight = np.ones(rows) if weight is None else weight
     positions = design.coordinates.read(columns) if design.coordinates else None
@@ -237,20 +298,25 @@ def lay_out(design: Design, columns: Columns, final: bool = False) -> Layout:
 
 
 def _named_weight(design: Design, columns: Columns) -> Floats | None:
+    """Return each row's weight from the column `weight` or `probability`, if either is named."""
     if design.weight:
         weight = columns.numbers(design.weight)
         expected = "a positive weight for every sampled unit (or, if final, for respondents alone)"
-        _require(weight > 0, weight, design.weight, expected)
+        _require_valid(weight > 0, weight, design.weight, expected)
         return weight
     if design.probability:
         chance = columns.numbers(design.probability)
-        sound = (chance > 0) & (chance <= 1)
-        _require(sound, chance, design.probability, "probabilities above 0 and at most 1")
+        valid = (chance > 0) & (chance <= 1)
+        _require_valid(valid, chance, design.probability, "probabilities above 0 and at most 1")
         return 1 / chance
     return None
 
 
-def _settle_weight(design: Design, named: Floats | None, implied: Floats | None) -> Floats | None:
+def _choose_weight(design: Design, named: Floats | None, implied: Floats | None) -> Floats | None:
+    """Return the `named` weights, or else the weights `implied` by the sampling fractions.
+
+    Each is of shape (rows,), or None if the design does not give it. Warn if the two disagree.
+    """
     if named is None and implied is None and design.population:
         raise InputError(
             "population does not cover every cluster stage, so it cannot give the weights. "
@@ -258,42 +324,55 @@ def _settle_weight(design: Design, named: Floats | None, implied: Floats | None)
         )
     if named is None or implied is None:
         return implied if named is None else named
-    off = np.abs(named / implied - 1) > WEIGHT_TOLERANCE
-    if off.any():
-        row = off.argmax()
+    disagrees = np.abs(named / implied - 1) > WEIGHT_TOLERANCE
+    if disagrees.any():
+        row = disagrees.argmax()
         DesignWarning.warn(
             f"The weights from '{design.weight or design.probability}' disagree with population "
-            f"over sample size in {plural(off.sum(), 'row')}, such as {named[row]:.6g} against "
-            f"{implied[row]:.6g}. The weights were used as given, and population only for the "
-            "finite-population correction. Check both, and that nonrespondents are in the data."
+            f"over sample size in {plural(disagrees.sum(), 'row')}, such as {named[row]:.6g}"
+            f" against {implied[row]:.6g}. The weights were used as given, and population only for"
+            " the finite-population correction. Check both, and that nonrespondents are in the"
+            " data."
         )
     return named
 
 
-def _own_chance(design: Design, weight: Floats | None, units: Groups | None) -> Floats | None:
-    """By row, the first stage's chance of its unit, if that counts in any unit's variance."""
+def _first_stage_chance(
+    design: Design, weight: Floats | None, clusters: Groups | None
+) -> Floats | None:
+    """Return the inclusion probability of each row's primary unit, as the variance uses it.
+
+    The shape is (rows,). Under `replacement: false`, every probability counts. Otherwise only a
+    `probability` of 1 does, and the rest are returned as 0. None means that no probability counts.
+    """
     if weight is None or not (design.probability or design.replacement is False):
         return None
     chance = np.where(np.isclose(weight, 1, rtol=1e-9), 1, 1 / weight)
-    _require(chance <= 1, weight, str(design.weight), "weights of 1 or more, without replacement")
-    if units is not None:
-        # The rows' chances include later stages, whose variance the first then has to carry.
-        chance = units.least(chance)[units.codes]
+    _require_valid(
+        chance <= 1, weight, str(design.weight), "weights of 1 or more, without replacement"
+    )
+    if clusters is not None:
+        # A row's chance includes the later stages, so it is at most its cluster's. Taking the least
+        # errs toward a larger first-stage variance, which has to cover those stages too.
+        chance = clusters.least(chance)[clusters.codes]
     if design.replacement is False:
         return chance
     return (chance == 1) * 1.0 if (chance == 1).any() else None
 
 
-def _per_unit(units: Groups | None, count: Floats) -> Floats:
-    """By row, how many of the stage's units it makes up."""
-    return count if units is None else np.isin(np.arange(len(count)), units.example_row) * 1.0
+def _units_in_row(clusters: Groups | None, count: Floats) -> Floats:
+    """Return how many of a stage's units each row counts as. One row counts for each cluster."""
+    return count if clusters is None else np.isin(np.arange(len(count)), clusters.example_row) * 1.0
 
 
-def _certainty(strata: Groups, drawn: Floats, weight: Floats | None) -> Floats:
-    """Without population sizes, only a lone unit of weight 1 is known to be the whole stratum."""
-    if weight is None or (drawn > 1).all():
+def _certain_strata(strata: Groups, sample_size: Floats, weight: Floats | None) -> Floats:
+    """Return each stratum's sampling fraction, 1 or 0, where no population sizes are given.
+
+    Only a lone unit of weight 1, in one of several strata, is taken to be its whole stratum.
+    """
+    if weight is None or (sample_size > 1).all():
         return np.zeros(strata.size)
-    certain = (drawn == 1) & (strata.sum(weight != 1) == 0) & (strata.size > 1)
+    certain = (sample_size == 1) & (strata.sum(weight != 1) == 0) & (strata.size > 1)
     if certain.any():
         DesignWarning.warn(
             f"In {strata.where(certain)}, the only sampled unit has weight 1, so it counts as "
@@ -302,63 +381,72 @@ def _certainty(strata: Groups, drawn: Floats, weight: Floats | None) -> Floats:
     return certain.astype(np.float64)
 
 
-def _stage_weight(name: str, columns: Columns, parents: Groups) -> Floats:
-    values = columns.numbers(name)
-    _require(values >= 1, values, name, "weights of 1 or more")
-    weights = values[parents.example_row]
-    if (varies := parents.sum(~np.isclose(values, weights[parents.codes])) > 0).any():
+def _stage_weight(column_name: str, columns: Columns, strata: Groups) -> Floats:
+    """Return the one value of a `stage_weights` column in each of the stage's strata."""
+    values = columns.numbers(column_name)
+    _require_valid(values >= 1, values, column_name, "weights of 1 or more")
+    weights = values[strata.example_row]
+    if (varies := strata.sum(~np.isclose(values, weights[strata.codes])) > 0).any():
         raise InputError(
-            f"'{name}' has more than one value in {parents.where(varies)}, so it is not the"
+            f"'{column_name}' has more than one value in {strata.where(varies)}, so it is not the"
             " population over the sample size. For unequal probabilities, name it as weight."
         )
     return weights
 
 
-def _population(
+def _population_sizes(
     design: Design,
-    place: int,
+    stage_index: int,
     columns: Columns,
-    parents: Groups,
-    drawn: Floats,
+    strata: Groups,
+    sample_size: Floats,
     weight: Floats | None,
 ) -> Floats:
-    """The number of units that this stage drew from, in each stratum or parent cluster."""
-    given = design.population[place]
-    if isinstance(given, str):
-        values = columns.numbers(given)
-        _require(values > 0, values, given, "a population size in every row")
-        sizes = values[parents.example_row]
-        varies = parents.sum(values != sizes[parents.codes]) > 0
+    """Return the number of units that a stage drew from in each of its strata.
+
+    After the first stage, the `strata` are the clusters of the stage before. `sample_size` and the
+    result have the shape (strata,), and `weight` has the shape (rows,).
+    """
+    entry = design.population[stage_index]
+    if isinstance(entry, str):
+        values = columns.numbers(entry)
+        _require_valid(values > 0, values, entry, "a population size in every row")
+        sizes = values[strata.example_row]
+        varies = strata.sum(values != sizes[strata.codes]) > 0
         if varies.any():
             raise InputError(
-                f"Population column '{given}' has more than one value in {parents.where(varies)}. "
+                f"Population column '{entry}' has more than one value in {strata.where(varies)}. "
                 "Give one size for each stratum or cluster, and check that strata are named."
             )
     else:
-        sizes = np.full(parents.size, given)
-        if place == 0 and parents.size > 1:
-            implied = (sizes / drawn)[parents.codes]
+        sizes = np.full(strata.size, entry)
+        if stage_index == 0 and strata.size > 1:
+            implied = (sizes / sample_size)[strata.codes]
             if weight is None or not np.allclose(weight, implied, WEIGHT_TOLERANCE):
                 raise InputError(
-                    f"population is the one number {given:g}, but {quoted(design.strata)} has "
-                    f"{parents.size} strata. Name a column that holds each stratum's size."
+                    f"population is the one number {entry:g}, but {quoted(design.strata)} has "
+                    f"{strata.size} strata. Name a column that holds each stratum's size."
                 )
-    over = drawn > sizes
-    if over.any():
-        first = over.argmax()
+    oversampled = sample_size > sizes
+    if oversampled.any():
+        first = oversampled.argmax()
         raise InputError(
-            f"The sample is larger than its population in {parents.where(over)}: "
-            f"{drawn[first]:,.0f} units drawn from {sizes[first]:,.10g}. Check that population "
-            f"('{given}') is a count of the units at stage {place + 1}, not a fraction."
+            f"The sample is larger than its population in {strata.where(oversampled)}: "
+            f"{sample_size[first]:,.0f} units drawn from {sizes[first]:,.10g}. Check that"
+            f" population ('{entry}') is a count of the units at stage {stage_index + 1}, not a"
+            " fraction."
         )
     return sizes
 
 
-def _require(sound: Mask, values: Floats, column: str, expected: str) -> None:
-    if not sound.all():
-        found = ("a blank" if np.isnan(own) else f"{own:g}" for own in np.unique(values[~sound]))
+def _require_valid(valid: Mask, values: Floats, column: str, expected: str) -> None:
+    """Stop unless every row is `valid`, saying what the column must hold and what it has."""
+    if not valid.all():
+        bad_values = (
+            "a blank" if np.isnan(value) else f"{value:g}" for value in np.unique(values[~valid])
+        )
         raise InputError(
-            f"Column '{column}' must hold {expected}, but has {listing(found)} in "
-            f"{plural((~sound).sum(), 'row')}. Correct those rows, or remove them if they were "
+            f"Column '{column}' must hold {expected}, but has {listing(bad_values)} in "
+            f"{plural((~valid).sum(), 'row')}. Correct those rows, or remove them if they were "
             "not sampled."
         )

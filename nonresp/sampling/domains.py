@@ -1,4 +1,4 @@
-"""The groups that estimates describe, within the whole design."""
+"""Domains: the groups that estimates describe. Every row of the sample stays in the design."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -12,37 +12,51 @@ from nonresp.sampling.groups import Groups, Mask
 
 @dataclass(frozen=True, eq=False)
 class Domains(Groups):
-    """Where the population is only part of the sample, a last group holds the units outside it."""
+    """A partition of all the sample's rows into the domains of an estimate.
+
+    A subpopulation or a skip pattern can put some rows outside the population that the estimate
+    describes. The variance still needs those rows, so they form one extra group, the last. That
+    group counts in `size`, and its label is a placeholder.
+    """
 
     inside: Callable[[Columns], Mask] | None = None
-    """Which rows are in the population, given the columns."""
+    """A function from the columns to a mask of the rows in the population, or None for all rows.
+
+    It is a function because a replicate may impute other values in the columns that it reads.
+    """
     deciding: tuple[str, ...] = ()
-    """The columns that decide that."""
+    """The names of the columns that decide whether a row is in the population."""
 
     @property
     def described(self) -> Mask:
-        """By group, whether it is part of the population."""
+        """Whether each group is part of the population, with the shape (groups,)."""
         return np.arange(self.size) < self.size - bool(self.inside)
 
     @property
     def population(self) -> Mask:
-        """The same, by row."""
+        """Whether each row is in the population, with the shape (rows,)."""
         return self.described[self.codes]
 
     @property
     def columns(self) -> list[str]:
+        """The names of all the columns on which a row's domain depends."""
         return [*self.labels, *self.deciding]
 
     @cached_property
     def identity(self) -> Hashable:
-        """What equal domains share, though they were formed apart."""
+        """A cache key that is equal for equal domains, even if they were formed separately."""
         return (*self.columns, hash(self.codes.tobytes()) if self.size > 1 else 0)
 
     def relabelled(self, columns: Columns) -> Groups:
-        """The same domains by other values of the columns. A new combination goes in one more."""
-        fresh = columns.groups(list(self.labels))
-        places = {self.levels[place]: place for place in np.flatnonzero(self.described)}
-        codes = np.array([places.get(level, self.size) for level in fresh.levels])[fresh.codes]
+        """Sort the rows into these domains again, by their values in `columns`.
+
+        The domains keep their numbers. The result has one more group, numbered `size`, for rows
+        whose combination of labels is not among the domains.
+        """
+        new_groups = columns.groups(list(self.labels))
+        domain_of_level = {self.levels[domain]: domain for domain in np.flatnonzero(self.described)}
+        domain_of_group = [domain_of_level.get(level, self.size) for level in new_groups.levels]
+        codes = np.array(domain_of_group)[new_groups.codes]
         if self.inside:
             codes = np.where(self.inside(columns), codes, self.size - 1)
         return Groups(codes, self.size + 1)

@@ -31,48 +31,66 @@ from nonresp.sampling.status import (
 
 @dataclass(frozen=True, eq=False)
 class Subsample:
-    """The design of a follow-up, over all the rows of the first phase."""
+    """The design of a follow-up. Its arrays cover all the rows of the first phase."""
 
     pool: Mask
-    """The first phase's nonrespondents, from which it was drawn."""
+    """A mask of the first phase's nonrespondents, from whom the subsample was drawn."""
     layout: Layout
-    """Rows outside the subsample have weight and fraction 1, and add no variance."""
+    """The follow-up's design. Rows not subsampled have weight and fraction 1, and no variance."""
     cuts_across: bool
-    """Whether its clusters group units that the first phase drew one by one."""
+    """Whether the follow-up drew clusters of units that the first phase had sampled one by one."""
 
 
 class ItemGap(NamedTuple):
-    """Respondents who left an item blank, and those on the same route who gave it."""
+    """The blanks in an item on one route through the skip patterns. Both masks are (rows,)."""
 
     missing: Mask
+    """The respondents on this route who left the item blank."""
     peers: Mask
+    """The respondents on this route who gave the item, and who take over the blanks' weight."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The rows that stand for at least one unit; `present` marks them in the user's frame."""
+    """The checked rows of a survey, with their design and their dispositions.
+
+    A row stands for `count` identical sampled units. Rows of the user's frame with a count of 0 are
+    left out, and so are rows to which final weights give no weight. Every array has the shape
+    (rows,), over the rows that remain, except `present`.
+
+    A sample never changes. A follow-up, an imputation or an outcome with blanks makes a copy with
+    other dispositions or values. The "current outcome" is the one for which such a copy was made.
+    """
 
     columns: Columns
     design: Design
     status: Status | None
+    """The status column and its codes. None means that every row is a respondent."""
     edits: Edits
     layout: Layout
     disposition: Integers
+    """Each row's `Disposition`, as an integer."""
     partial: Mask
+    """The rows whose status is a partial response, unless the first phase demoted them."""
     demoted: Mask
-    """Those who answered too few items to count as respondents."""
+    """The rows marked as respondents that answered too few items, and so are nonrespondents."""
     present: Mask
+    """A mask over the rows of the user's frame, true for the rows that this sample holds."""
     item_gaps: tuple[ItemGap, ...] = ()
-    """For the item at hand, the blanks among those asked it, innermost skip pattern first."""
+    """The current outcome's `ITEM_MISSING` rows, by route. The innermost route comes first."""
     withheld: Mask | None = None
-    """The nonrespondents who answered the survey, but not the item at hand."""
+    """The rows that answered the survey, but count as nonrespondents for the current outcome."""
     subsample: Subsample | None = None
+    """The design of the follow-up, if there is one."""
     followed_up: Mask | None = None
-    """Those whose outcomes a follow-up obtained, even where they do not count as respondents."""
+    """The rows that answered a follow-up, even if this sample counts them as nonrespondents."""
     imputed_rows: dict[str, Mask] = field(default_factory=dict)
-    """By column, the rows whose value was imputed, other than by deduction."""
+    """For each imputed column, a mask of the rows that were imputed, other than by deduction."""
     unweighted_full_sample: "Sample | None" = None
-    """Where the weights are final, all the rows, with no weights. Only the others are here."""
+    """With final weights, the sample before its weightless rows were left out; otherwise None.
+
+    Its weights are all NaN, so it serves only for counts, such as unweighted response rates.
+    """
     _masks: dict[Dispositions, Mask] = field(default_factory=dict, init=False)
     _tallies: WeakKeyDictionary[Groups, Floats] = field(
         default_factory=WeakKeyDictionary, init=False
@@ -82,30 +100,34 @@ class Sample:
     def of(
         cls, frame: pd.DataFrame, design: Design, status: Status | None, edits: Edits
     ) -> "Sample":
+        """Check the user's frame, classify its rows, and apply the edits and the design."""
         if any(str(cell).startswith('{"ImportId"') for cell in frame.iloc[:2, :1].to_numpy().flat):
             raise InputError(
-                "The first rows are a web form's questions and their ids, not units. Leave them"
-                " out."
+                "The first rows of the data are a web form's questions and their ids, not sampled"
+                " units. Leave those rows out."
             )
         present = read_counts(design, Columns(frame)) > 0
         if not present.any():
             raise InputError("The data hold no sampled units.")
         columns = Columns(frame.copy(deep=False) if present.all() else frame[present])
-        keys = Counter(map(match_key, [*columns.frame.columns, *edits.derive]))
-        if taken := [name for name in edits.derive if keys[match_key(name)] > 1]:
-            raise InputError(f"derive: the data already have {quoted(taken)}. Choose a new name.")
-        coded, nobody = columns, np.zeros(len(columns), dtype=bool)
+        name_counts = Counter(map(match_key, [*columns.frame.columns, *edits.derive]))
+        if clashes := [name for name in edits.derive if name_counts[match_key(name)] > 1]:
+            raise InputError(f"derive: the data already have {quoted(clashes)}. Choose a new name.")
+
+        with_status = columns
         if status and edits.derive and not columns.has(status.column):
-            coded = edits.applied(columns, nobody, nobody, present)
-        disposition, partial = classify(status, coded)
+            # The status column may be derived. Until it is, no row is known to be a respondent.
+            nobody = np.zeros(len(columns), dtype=bool)
+            with_status = edits.applied(columns, nobody, nobody, present)
+        disposition, partial = classify(status, with_status)
         responded = disposition == Disposition.RESPONDENT
         if status:
-            spared = filter(columns.has, [status.column, *design.strata, *design.cluster])
-            silent = disposition == Disposition.NONRESPONDENT
-            columns = without_written_blanks(columns, responded, silent, spared)
+            exempt = filter(columns.has, [status.column, *design.strata, *design.cluster])
+            nonrespondents = disposition == Disposition.NONRESPONDENT
+            columns = without_written_blanks(columns, responded, nonrespondents, exempt)
         columns = edits.applied(columns, responded, responded, present)
         if status and status.together:
-            columns.name(status.together)  # so that a wrong name stops here
+            columns.name(status.together)  # Report a misspelt column now, and not at the variance.
         demoted = too_few_items(status, columns, responded, edits)
         disposition[demoted] = Disposition.NONRESPONDENT
         if status and not (responded & ~demoted).any():
@@ -116,49 +138,83 @@ class Sample:
         if not design.replicates:
             warn_if_unnamed(columns, design.weight)
         elif status and status.together:
-            raise InputError("The replicates carry all of the design's variance: drop together.")
-        by_row = disposition, partial & ~demoted, demoted
-        if (kept := ~weightless_rows(design, columns, disposition, demoted)).all():
-            return cls(columns, design, status, edits, lay_out(design, columns), *by_row, present)
-        unknown = replace(lay_out(Design(count=design.count), columns), weight=kept * np.nan)
-        unweighted_full_sample = cls(columns, design, status, edits, unknown, *by_row, present)
-        columns, present = Columns(columns.frame[kept]), present.copy()
-        present[unweighted_full_sample.present] = kept
-        by_row = disposition[kept], unweighted_full_sample.partial[kept], demoted[kept]
-        layout = lay_out(design, columns, final=True)
+            raise InputError(
+                "The replicate weights carry all of the design's variance, so drop together from"
+                " the status."
+            )
+        partial = partial & ~demoted
+
+        weighted = ~weightless_rows(design, columns, disposition, demoted)
+        if weighted.all():
+            layout = lay_out(design, columns)
+            return cls(
+                columns, design, status, edits, layout, disposition, partial, demoted, present
+            )
+
+        # The weights are final. Estimate from the rows that have one, and keep all rows for counts.
+        no_weights = np.full(len(columns), np.nan)
+        counts_only = replace(lay_out(Design(count=design.count), columns), weight=no_weights)
+        full_sample = cls(
+            columns, design, status, edits, counts_only, disposition, partial, demoted, present
+        )
+        columns, present = Columns(columns.frame[weighted]), present.copy()
+        present[full_sample.present] = weighted
         return cls(
             columns,
             design,
             status,
             edits,
-            layout,
-            *by_row,
+            lay_out(design, columns, final=True),
+            disposition[weighted],
+            partial[weighted],
+            demoted[weighted],
             present,
-            unweighted_full_sample=unweighted_full_sample,
+            unweighted_full_sample=full_sample,
         )
 
-    def require_base_weights(self, what: str) -> None:
+    def require_base_weights(self, subject: str) -> None:
+        """Stop if the weights are final. `subject` opens the message, as in "A follow-up"."""
         if self.unweighted_full_sample:
             raise InputError(
-                f"{what} needs the nonrespondents' weights, but '{self.design.weight}' holds final"
-                " weights, adjusted elsewhere. Name the base weights in its place."
+                f"{subject} needs the nonrespondents' weights, but '{self.design.weight}' holds"
+                " final weights, adjusted elsewhere. Name the base weights in its place."
             )
 
     def __len__(self) -> int:
         return len(self.columns)
 
     def rows(self, dispositions: Dispositions) -> Mask:
+        """Return a mask, of shape (rows,), of the rows whose disposition is in the set.
+
+        The mask is cached and shared, so do not change it in place.
+
+        The set is packed into one int8, in which bit k is 1 if disposition k is a member. For
+        example, `CONTACTED` holds 0, 1 and 6, and packs to 0b1000011. Shifting that number right by
+        a row's disposition brings the row's bit to the lowest position, where `& 1` reads it. The
+        work thus takes one byte for each row, however large the set.
+
+        The seven dispositions fill bits 0 to 6. An eighth would not fit: bit 7 is the sign bit, and
+        `np.int8` refuses a number of 128 or more. It would need a wider type, and then
+        `astype(bool)` in place of the view.
+        """
         if dispositions not in self._masks:
-            bits = np.int8(sum(1 << kind for kind in dispositions))
-            shifted = bits >> self.disposition.astype(np.int8, copy=False)
+            packed_set = np.int8(sum(1 << disposition for disposition in dispositions))
+            shifted = packed_set >> self.disposition.astype(np.int8, copy=False)
+            # Each byte is now 0 or 1, so it can be read as a bool without a copy.
             self._masks[dispositions] = (shifted & 1).view(bool)
         return self._masks[dispositions]
 
     def units(self, groups: Groups, dispositions: Dispositions) -> Floats:
-        """By group, the number of units with these dispositions."""
+        """Count the units with these dispositions in each group, with the shape (groups,).
+
+        A row counts as `count` units. Weights play no part.
+        """
         if groups not in self._tallies:
-            kinds = Groups(self.disposition, len(Disposition))
-            self._tallies[groups] = groups.table(kinds, self.count) @ np.eye(kinds.size)
+            by_disposition = Groups(self.disposition, len(Disposition))
+            # The table may be sparse. Multiplying by the identity makes it dense either way.
+            self._tallies[groups] = groups.table(by_disposition, self.count) @ np.eye(
+                by_disposition.size
+            )
         return self._tallies[groups][:, sorted(dispositions)].sum(axis=1)
 
     def has(self, disposition: Disposition) -> bool:
@@ -170,23 +226,31 @@ class Sample:
 
     @property
     def answered_at_first(self) -> Mask:
+        """The respondents who answered before any follow-up."""
         return self.responded & ~self.subsample.pool if self.subsample else self.responded
 
     @property
     def is_complete(self) -> bool:
+        """Whether there is no nonresponse: every unit either responded or proved ineligible."""
         return not self.rows(ASKED - RESPONDENTS - {Disposition.FOUND_INELIGIBLE}).any()
 
     @property
     def adjusted_elsewhere(self) -> bool:
-        """A file with replicate weights and no nonrespondent has nearly always left them out."""
+        """Whether the weights seem to have been adjusted for nonresponse before they came here.
+
+        Final weights were. A file with replicate weights and no nonrespondents is taken to have
+        been too, since such a file has nearly always left its nonrespondents out.
+        """
         return bool(self.unweighted_full_sample or (self.design.replicates and self.is_complete))
 
     @property
     def count(self) -> Floats:
+        """The number of identical sampled units that each row stands for."""
         return self.layout.count
 
     @cached_property
     def responding_count(self) -> Floats:
+        """Each row's `count` if it is a respondent, and 0 otherwise."""
         return self.count * self.responded
 
     @cached_property
@@ -196,121 +260,161 @@ class Sample:
 
     @cached_property
     def together(self) -> Groups | None:
-        """The groups of rows that respond as one, if there are any."""
+        """The groups of rows that respond or refuse as one, or None if the status names none.
+
+        A row that is blank in the `together` column gets a group to itself.
+        """
         if not (self.status and self.status.together):
             return None
-        named = self.columns.groups([self.status.together], exact=True)
+        labelled = self.columns.groups([self.status.together], exact=True)
         alone = self.columns.blank_words(self.status.together)
-        codes = np.where(alone, named.size + np.cumsum(alone) - 1, named.codes)
+        codes = np.where(alone, labelled.size + np.cumsum(alone) - 1, labelled.codes)
         if (self.count[alone] > 1).any():
             raise InputError(
                 f"'{self.status.together}' is blank in rows that count several units. Fill it in,"
                 " or give those units a row each."
             )
-        return Groups(codes, named.size + int(alone.sum()))
+        return Groups(codes, labelled.size + int(alone.sum()))
 
     def unanswered(self, column: str) -> Mask:
-        """The respondents whose value is blank or made up."""
-        # Which they are does not depend on the values imputed.
+        """Return a mask of the respondents who were due to answer the column, and did not.
+
+        An imputed value counts as unanswered, unless it was deduced. A blank does not count where a
+        skip pattern shows that the item was not asked.
+        """
+        # The result does not depend on which values were imputed. An inner recording hides these
+        # reads from the caller's, so that the column does not count as an input of the steps.
         with self.columns.recording():
             imputed_rows = self.imputed_rows.get(self.columns.name(column), False)
             blank = self.columns.gaps(column, self.responded) & ~self.route(column).skipped
             return (blank | imputed_rows) & self.responded
 
     def route(self, column: str, imputed: bool = True) -> Route:
-        """Who was asked the column. Imputed answers to its filters count only if `imputed`."""
+        """Return who was asked the column. Unless `imputed`, an imputed filter counts as blank."""
         return self.edits.route(self.columns, column, {} if imputed else self.imputed_rows)
 
     def population(self, columns: Columns, outcomes: Sequence[str] = ()) -> Route:
-        """Who is in the subpopulation, and was asked those outcomes that have no `otherwise`."""
+        """Return who is in the population that these outcomes describe, and who is known not to be.
+
+        A row is inside if it is in the subpopulation, and was asked every outcome whose skip
+        pattern has no `otherwise`. The values are read from `columns`, which may be a replicate's.
+        """
         routes = [self.edits.meeting(columns, self.edits.subpopulation)]
         routes += [self.edits.route(columns, name) for name in self.narrowing(outcomes)]
-        inside, outside = np.transpose(routes, (1, 0, 2))
+        inside, outside = np.transpose(routes, (1, 0, 2))  # each of shape (routes, rows)
         return Route(inside.all(axis=0), outside.any(axis=0))
 
     def routes(self, outcome: str, imputed: bool = True) -> list[Route]:
-        """Who was asked the outcome, then its filters. Only a subpopulation may have been."""
+        """Return a route for each skip pattern that leads to the outcome, the innermost first.
+
+        An outcome with no skip pattern has no routes, with one exception. If every respondent
+        outside the subpopulation left it blank, it is taken to have been asked only inside.
+        """
         names = self.edits.filtered(self.columns, outcome)
         routes = [self.route(name, imputed) for name in names]
         if routes and self.edits.made_from(self.columns, outcome):
-            # Its inputs may take different routes, so a blank on any of them is to be made up.
+            # A derived outcome's inputs may have different skip patterns. Put first a route that
+            # covers them all, so that a blank in any input is reweighted.
             known = ~np.any([route.unknown for route in routes], axis=0)
             outside = routes[0].skipped & bool(self.narrowing([outcome]))
             routes.insert(0, Route(known & ~outside, outside))
         if self.edits.subpopulation and not routes:
-            part = self.population(self.columns)
-            outside = part.skipped & self.responded
+            subpopulation = self.population(self.columns)
+            outside = subpopulation.skipped & self.responded
             if outside.any() and self.unanswered(self.columns.split(outcome)[0])[outside].all():
-                return [part]
+                return [subpopulation]
         return routes
 
     def narrowing(self, outcomes: Sequence[str]) -> list[str]:
-        """Those of the outcomes that describe only the units who were asked."""
+        """Return the outcomes whose skip pattern has no `otherwise`, and so limits who counts."""
         patterns = {name: self.edits.pattern(self.columns, name) for name in outcomes}
-        return [name for name, own in patterns.items() if own and own.otherwise is None]
+        return [name for name, pattern in patterns.items() if pattern and pattern.otherwise is None]
 
     def domains(self, groups: Groups, outcomes: Sequence[str] = ()) -> Domains:
-        """The groups, within the population that these outcomes describe."""
+        """Return the groups as domains of the population that these outcomes describe.
+
+        Rows that are not known to be in that population move to a last, extra group. A group is
+        dropped if all its rows are known to be outside the subpopulation.
+        """
         narrowing = self.narrowing(outcomes)
         if not (narrowing or self.edits.subpopulation):
             return Domains(groups.codes, groups.size, groups.labels, groups.keys)
         deciding = [self.columns.name(name) for name in self.edits.subpopulation]
-        deciding += [own for name in narrowing for own in self.edits.filters(self.columns, name)]
+        for outcome in narrowing:
+            deciding += self.edits.filters(self.columns, outcome)
         kept = groups.sum(~self.population(self.columns).skipped) > 0
 
         def inside(columns: Columns) -> Mask:
             return self.population(columns, narrowing).asked
 
-        size, places = int(kept.sum()), np.cumsum(kept) - 1
-        codes = np.where(inside(self.columns), places[groups.codes], size)
-        keys = {name: np.append(own[kept], 0) for name, own in groups.keys.items()}
-        return Domains(codes, size + 1, groups.labels, keys, inside, tuple(deciding))
+        outside_code, new_codes = int(kept.sum()), np.cumsum(kept) - 1
+        codes = np.where(inside(self.columns), new_codes[groups.codes], outside_code)
+        # The outside group is never shown, so any label will do for it.
+        keys = {name: np.append(positions[kept], 0) for name, positions in groups.keys.items()}
+        return Domains(codes, outside_code + 1, groups.labels, keys, inside, tuple(deciding))
 
     def without_answers(self, gaps: Mask, routes: Sequence[Route]) -> "Sample":
-        """The sample for an item with blanks. Those on a known route are made up within it."""
+        """Return the sample for an outcome that the respondents in `gaps`, a mask, left blank.
+
+        A blank whose route is at least partly known becomes `ITEM_MISSING`, and its weight will go
+        to respondents on that route. Any other blank becomes a `NONRESPONDENT`.
+        """
         if not routes:
             return self.without(gaps)
-        # By row and skip pattern: 1 if asked, -1 if not, and 0 where a filter is blank.
+        # Shape (rows, routes): 1 if asked, -1 if not, and 0 where a filter is blank.
         paths = np.column_stack([route.asked * 1 - route.skipped for route in routes])
         routed = gaps & paths.any(axis=1)
         sample = self.without(gaps & ~routed) if (gaps & ~routed).any() else self
         item_gaps = []
+        # The paths with most known filters come first. A peer must match only the known filters.
         for path in sorted(np.unique(paths[routed], axis=0), key=np.count_nonzero)[::-1]:
-            same = (paths == path).all(axis=1)
+            on_path = (paths == path).all(axis=1)
             compatible = ((paths == path) | (path == 0)).all(axis=1)
-            item_gaps.append(ItemGap(routed & same, self.responded & ~gaps & compatible))
+            item_gaps.append(ItemGap(routed & on_path, self.responded & ~gaps & compatible))
         disposition = np.where(routed, Disposition.ITEM_MISSING, sample.disposition)
         return replace(sample, disposition=disposition, item_gaps=tuple(item_gaps))
 
     def check_answers(self, outcome: str, blank: Mask, pool: Mask | None) -> None:
-        """Respondents should have some values, and no one else any, but for a `pool` of donors."""
-        known = self.responded, self.followed_up, self.withheld, self.demoted, pool
-        others = ~np.any([mask for mask in known if mask is not None], axis=0)
-        if self.status and (others & ~blank).any():
-            self._warn_of_strays(outcome, blank, others, self.status.column)
+        """Stop if no respondent gave the outcome, and warn if rows that should be blank are not.
+
+        `blank` masks the rows without a value. `pool` masks any donors for imputation, who may have
+        a value without being respondents.
+        """
+        may_have_values = self.responded, self.followed_up, self.withheld, self.demoted, pool
+        unexpected = ~np.any([mask for mask in may_have_values if mask is not None], axis=0)
+        if self.status and (unexpected & ~blank).any():
+            self._warn_of_ignored_values(outcome, blank, unexpected, self.status.column)
         if not (self.responded & ~blank).any():
             raise InputError(
                 f"No respondent has a value of '{outcome}'. Check the column and the status codes."
             )
 
-    def _warn_of_strays(self, outcome: str, blank: Mask, others: Mask, status: str) -> None:
-        silent, remedy = others & self.rows(ASKED), "check that status"
-        if silent.any() and not blank[silent].any():
-            first, *more = self.columns.series(self.columns.split(outcome)[0])[silent].unique()
-            if more:
-                return  # Every nonrespondent has a value of its own, so it comes from the frame.
-            remedy += f", and that no respondent's {quoted([label_of(first)])} stands for a blank"
-        elif not (blank[silent].all() or self.followed_up is not None):
+    def _warn_of_ignored_values(
+        self, outcome: str, blank: Mask, unexpected: Mask, status_column: str
+    ) -> None:
+        """Warn of values in the `unexpected` rows, with the remedy that their pattern suggests."""
+        nonrespondents, remedy = unexpected & self.rows(ASKED), "check that status"
+        if nonrespondents.any() and not blank[nonrespondents].any():
+            first_value, *other_values = self.columns.series(self.columns.split(outcome)[0])[
+                nonrespondents
+            ].unique()
+            if other_values:
+                return  # All nonrespondents have values, which vary: the frame supplied them.
+            remedy += (
+                f", and that no respondent's {quoted([label_of(first_value)])} stands for a blank"
+            )
+        elif not (blank[nonrespondents].all() or self.followed_up is not None):
             remedy += ", or add a followup step if they answered a follow-up"
-        codes, strays = self.columns.groups([status], exact=True), others & ~blank
+        codes, ignored = self.columns.groups([status_column], exact=True), unexpected & ~blank
         DesignWarning.warn(
-            f"'{outcome}' is filled in for {plural(strays.sum(), 'row')} not marked as respondents,"
-            f" in {codes.where(codes.sum(strays) > 0)}. Those values were ignored: {remedy}."
+            f"'{outcome}' is filled in for {plural(ignored.sum(), 'row')} not marked as"
+            f" respondents, in {codes.where(codes.sum(ignored) > 0)}. Those values were ignored:"
+            f" {remedy}."
         )
 
     @cached_property
     def before_item_blanks(self) -> "Sample":
-        """The sample in which those who left the item at hand blank still count as respondents."""
+        """This sample with its `ITEM_MISSING` rows counted as respondents again."""
         if not self.item_gaps:
             return self
         missing = self.disposition == Disposition.ITEM_MISSING
@@ -318,14 +422,14 @@ class Sample:
         return replace(self, disposition=disposition, item_gaps=())
 
     def with_columns(self, columns: Columns) -> "Sample":
-        """The same units with other values. What was counted for them still holds."""
-        other = replace(self, columns=columns)
-        other._masks.update(self._masks)
-        other._tallies.update(self._tallies)
-        return other
+        """Return this sample with other columns. The cached masks and counts carry over."""
+        sample = replace(self, columns=columns)
+        sample._masks.update(self._masks)
+        sample._tallies.update(self._tallies)
+        return sample
 
     def without(self, answers: Mask) -> "Sample":
-        """The same sample, had these respondents not answered."""
+        """Return this sample with the respondents in the mask `answers` made nonrespondents."""
         disposition = self.disposition.copy()
         disposition[answers] = Disposition.NONRESPONDENT
         withheld = answers if self.withheld is None else answers | self.withheld

@@ -1,4 +1,4 @@
-"""What became of each sampled unit."""
+"""What became of each sampled unit: the user's status codes, and the dispositions they map to."""
 
 from enum import IntEnum
 from itertools import combinations
@@ -16,26 +16,66 @@ from nonresp.sampling.labels import Codes, same_code
 
 
 class Disposition(IntEnum):
+    """What became of a sampled unit, as the weighting and the variance see it.
+
+    The status column gives only the first four. A follow-up adds the next two, and an outcome with
+    blanks adds the last, each in a copy of the `Sample`.
+
+    `Sample.rows` uses each value as a bit position in an int8, so the values must stay within 0 to
+    6. An eighth disposition would need bit 7, which is the sign bit.
+    """
+
     RESPONDENT = 0
+    """A unit that answered, in full or in part, at first or in a follow-up."""
     NONRESPONDENT = 1
+    """An eligible unit that did not answer, or that answered too few of the status's `items`.
+
+    Under a follow-up, only subsampled units keep this disposition: those that still did not answer,
+    even if the follow-up's code for them means unknown eligibility. In the sample for one outcome,
+    a respondent who left it blank is a nonrespondent too, unless it is `ITEM_MISSING`.
+    """
     INELIGIBLE = 2
+    """A unit that the first phase found to be outside the population."""
     UNKNOWN = 3
-    # Under a follow-up, its answers are respondents and its failures nonrespondents. The rest are:
+    """A unit that did not answer, and whose eligibility the first phase could not settle."""
     NOT_FOLLOWED_UP = 4
+    """A nonrespondent of the first phase that was not drawn into the follow-up's subsample."""
     FOUND_INELIGIBLE = 5
-    # For one outcome: a respondent who was asked it, and left it blank.
+    """A unit that the follow-up subsampled and found to be outside the population.
+
+    It differs from `INELIGIBLE` because it also stands for nonrespondents who were not followed up.
+    """
     ITEM_MISSING = 6
+    """A respondent who left the current outcome blank, on a route that is at least partly known.
+
+    It occurs only where skip patterns or a subpopulation say who was asked the outcome. The unit
+    counts as a respondent in the response step, and then passes its weight to the respondents on
+    its route who gave the outcome. See `Sample.without_answers`.
+    """
 
 
 Dispositions = frozenset[Disposition]
+"""A set of dispositions. `Sample.rows` turns one into a mask of rows."""
 RESPONDENTS = frozenset({Disposition.RESPONDENT})
+"""The units whose answers enter the estimates."""
 CONTACTED = RESPONDENTS | {Disposition.NONRESPONDENT, Disposition.ITEM_MISSING}
+"""The eligible units that were pursued to the end, whether or not they answered.
+
+The name does not mean that anyone was reached: a nonrespondent who was never at home is included.
+Without a follow-up, this set covers the same rows as `ELIGIBLE`. With one, it leaves out the units
+that were not subsampled, and the units that the follow-up found ineligible.
+"""
 ELIGIBLE = CONTACTED | {Disposition.NOT_FOLLOWED_UP, Disposition.FOUND_INELIGIBLE}
-"""As far as the first phase knew."""
+"""The units that the first phase took to be eligible, even if a follow-up then found otherwise."""
 KNOWN = ELIGIBLE | {Disposition.INELIGIBLE}
+"""The units whose eligibility the first phase settled, either way: all but `UNKNOWN`."""
 ASKED = ELIGIBLE | {Disposition.UNKNOWN}
-"""The units from which an answer was sought, as far as is known."""
+"""The units from which an answer was sought, and that might have given one: all but `INELIGIBLE`.
+
+This set concerns the survey as a whole. For who was asked one item, see `edits.Route`.
+"""
 EVERYONE = frozenset(Disposition)
+"""All the sampled units."""
 
 
 MEANINGS = {
@@ -45,6 +85,7 @@ MEANINGS = {
     "ineligible": Disposition.INELIGIBLE,
     "unknown": Disposition.UNKNOWN,
 }
+"""The disposition that goes with each of the lists of codes in a `Status`."""
 
 
 class Status(Options):
@@ -53,16 +94,25 @@ class Status(Options):
     Parameters
     ----------
     column : str
-    respondent, nonrespondent, ineligible, unknown : code or list of codes
-        `unknown` means that eligibility is unknown. Every code in the data must be listed;
-        `""` stands for a blank. Letter case does not matter, and 9 matches 09 unless the
-        data hold both.
-    partial : code or list of codes
-        Partial responses. They count as respondents, except in the rates RR1, RR3 and RR5.
+        The column that says what became of each unit. Every code in it must be listed under one
+        meaning, and `""` stands for a blank. Letter case does not matter, and 9 matches 09 unless
+        the data hold both.
+    respondent : code or list of codes
+        The codes of units that answered.
+    nonrespondent : code or list of codes, optional
+        The codes of eligible units that did not answer.
+    ineligible : code or list of codes, optional
+        The codes of units that are outside the population.
+    unknown : code or list of codes, optional
+        The codes of units whose eligibility is unknown.
+    partial : code or list of codes, optional
+        The codes of partial responses. They count as respondents, except in the rates RR1, RR3 and
+        RR5.
     items : list of str, optional
+        The columns that decide whether a respondent answered enough. One who answered fewer than
+        `minimum` of them counts as a nonrespondent.
     minimum : int, optional
-        A respondent who answered fewer than `minimum` of the columns `items` (by default, none of
-        them) counts as a nonrespondent.
+        How many of `items` a respondent must have answered. The default is 1.
     together : str, optional
         Units that share a value of this column, such as a landowner's sites, respond or refuse
         together. A unit with a blank is on its own.
@@ -87,9 +137,9 @@ class Status(Options):
     together: str | None = None
 
     def _check(self) -> None:
-        for (first, one), (second, other) in combinations(self.codes, 2):
-            if one != other and same_code(first, second):
-                raise _double_meaning(second, one, other)
+        for (code, meaning), (other_code, other_meaning) in combinations(self.codes, 2):
+            if meaning != other_meaning and same_code(code, other_code):
+                raise _double_meaning(other_code, meaning, other_meaning)
         if (self.minimum or 0) > len(self.items):
             raise InputError(
                 f"minimum is {self.minimum}, but items names {plural(len(self.items), 'column')}."
@@ -97,41 +147,45 @@ class Status(Options):
 
     @property
     def codes(self) -> list[tuple[str, str]]:
-        """Each code that is listed, with its meaning."""
+        """Every listed code, as a pair of the code and its meaning."""
         return [(code, meaning) for meaning in MEANINGS for code in getattr(self, meaning)]
 
     def meanings(self, columns: Columns) -> tuple[Groups, list[str]]:
-        """The column's codes, and the meaning of each: empty if it is not listed."""
+        """Return the rows grouped by status code, and each group's meaning ("" if not listed)."""
         codes = columns.groups([self.column], exact=True)
         meanings = [""] * codes.size
-        found = columns.find(self.column, [code for code, _ in self.codes], codes.names)
-        for (code, meaning), places in zip(self.codes, found, strict=True):
-            for place in places:
-                if meanings[place] not in ("", meaning):
-                    raise _double_meaning(code, meanings[place], meaning)
-                meanings[place] = meaning
+        matches = columns.find(self.column, [code for code, _ in self.codes], codes.names)
+        for (code, meaning), levels in zip(self.codes, matches, strict=True):
+            for level in levels:
+                if meanings[level] not in ("", meaning):
+                    raise _double_meaning(code, meanings[level], meaning)
+                meanings[level] = meaning
         return codes, meanings
 
 
-def _double_meaning(code: str, first: str, second: str) -> InputError:
+def _double_meaning(code: str, meaning: str, other_meaning: str) -> InputError:
     return InputError(
-        f"Status code '{code}' is listed as {first} and as {second}. Keep it in one list."
+        f"Status code '{code}' is listed as {meaning} and as {other_meaning}. Keep it in one list."
     )
 
 
 def classify(status: Status | None, columns: Columns) -> tuple[Integers, Mask]:
-    """Each row's disposition, and whether it is a partial response."""
+    """Return each row's disposition, and whether the row is a partial response.
+
+    Both arrays have the shape (rows,), and the dispositions are int8. Without a status, every row
+    is a respondent.
+    """
     if status is None:
         return np.zeros(len(columns), dtype=np.int8), np.zeros(len(columns), dtype=bool)
     codes, meanings = status.meanings(columns)
     if not all(meanings):
-        strays = [
+        unlisted = [
             f"'{name}' ({plural(rows, 'row')})"
             for name, meaning, rows in zip(codes.names, meanings, codes.sum(), strict=True)
             if not meaning
         ]
         raise InputError(
-            f"Status column '{status.column}' has codes that are not listed: {listing(strays)}. "
+            f"Status column '{status.column}' has codes that are not listed: {listing(unlisted)}. "
             'List each as respondent, nonrespondent, ineligible or unknown; "" stands for a blank.'
         )
     disposition = np.array([MEANINGS[meaning] for meaning in meanings], dtype=np.int8)
@@ -140,17 +194,20 @@ def classify(status: Status | None, columns: Columns) -> tuple[Integers, Mask]:
 
 
 def too_few_items(status: Status | None, columns: Columns, responded: Mask, edits: Edits) -> Mask:
-    """The respondents who count as nonrespondents. An item that was not asked is not missed."""
+    """Return a mask of the rows in `responded` that answered too few items, and warn of them.
+
+    An item counts as answered where a skip pattern shows that it was not asked.
+    """
     if not (status and status.items):
         return np.zeros(len(columns), dtype=bool)
-    given = [
+    answered = [
         ~columns.gaps(name, responded) | edits.route(columns, name).skipped for name in status.items
     ]
-    least = status.minimum or 1
-    if (demoted := responded & (np.sum(given, axis=0) < least)).any():
+    minimum = status.minimum or 1
+    if (demoted := responded & (np.sum(answered, axis=0) < minimum)).any():
         DesignWarning.warn(
             f"{plural(demoted.sum(), 'row')} marked as respondents answered"
-            f" {f'fewer than {least}' if least > 1 else 'none'} of {quoted(status.items)}, and"
+            f" {f'fewer than {minimum}' if minimum > 1 else 'none'} of {quoted(status.items)}, and"
             " count as nonrespondents. Check that items and minimum are as you meant them."
         )
     return demoted
