@@ -27,18 +27,18 @@ from nonresp.sampling.labels import (
 )
 
 
-def _as_break(given: Any) -> float | date:
+def _as_break(entry: Any) -> float | date:
     try:
         return (
-            date.fromisoformat(text) if ISO_DAY.fullmatch(text := label_of(given)) else float(given)
+            date.fromisoformat(text) if ISO_DAY.fullmatch(text := label_of(entry)) else float(entry)
         )
     except (ValueError, TypeError):
         raise InputError(
-            f"expected a number, or a date such as 2024-10-31, but got {given!r}."
+            f"expected a number, or a date such as 2024-10-31, but got {entry!r}."
         ) from None
 
 
-def _as_cell(value: float | date) -> str:
+def _break_label(value: float | date) -> str:
     return str(value) if isinstance(value, date) else f"{value:.12g}"
 
 
@@ -50,9 +50,10 @@ class Bins(Options):
     bin : str
         The column to cut.
     breaks : list of numbers, or of dates such as 2024-10-31
-        In rising order. Each starts a bin, and lies in it.
+        The limits between bins, in rising order. A value equal to a break is in the bin above it.
     labels : list of str, optional
-        One more than `breaks`. By default "under 4", "4 to under 8" and "8 and over".
+        The bins' names, one more than `breaks`. With breaks at 4 and 8, the defaults are "under 4",
+        "4 to under 8" and "8 and over".
     day_first : bool, optional
         Whether 01/02/2024 is in February, if the column's other dates do not show it.
     """
@@ -67,57 +68,64 @@ class Bins(Options):
     def _check(self) -> None:
         if len(set(map(type, self.breaks))) > 1:
             raise InputError("breaks must be all numbers or all dates.")
-        edges = list(map(_as_cell, self.breaks))
+        edges = list(map(_break_label, self.breaks))
         if len(set(edges)) < len(edges) or list(self.breaks) != sorted(self.breaks):
             raise InputError(f"breaks must rise, but are {listing(edges)}.")
-        wanted = len(self.breaks) + 1
-        different = set(map(match_key, self.labels)) - {BLANK}
-        if self.labels and not len(self.labels) == len(different) == wanted:
-            raise InputError(f"labels needs {wanted} different names, one more than breaks.")
+        bin_count = len(self.breaks) + 1
+        distinct_labels = set(map(match_key, self.labels)) - {BLANK}
+        if self.labels and not len(self.labels) == len(distinct_labels) == bin_count:
+            raise InputError(f"labels needs {bin_count} different names, one more than breaks.")
 
     @property
     def inputs(self) -> list[str]:
         return [self.bin]
 
     def cut(self, columns: Columns) -> "pd.Categorical[str]":
-        edges = list(map(_as_cell, self.breaks))
-        if days := [own for own in self.breaks if isinstance(own, date)]:
-            inner = [f"{low} to {high - timedelta(1)}" for low, high in pairwise(days)]
-            labels = [f"before {edges[0]}", *inner, f"{edges[-1]} and later"]
+        """Return each row's bin."""
+        edges = list(map(_break_label, self.breaks))
+        if days := [edge for edge in self.breaks if isinstance(edge, date)]:
+            middle_labels = [f"{low} to {high - timedelta(1)}" for low, high in pairwise(days)]
+            labels = [f"before {edges[0]}", *middle_labels, f"{edges[-1]} and later"]
             values, points = self._days(columns), np.array(days, "datetime64[D]").astype(float)
         else:
-            inner = [f"{low} to under {high}" for low, high in pairwise(edges)]
-            labels = [f"under {edges[0]}", *inner, f"{edges[-1]} and over"]
+            middle_labels = [f"{low} to under {high}" for low, high in pairwise(edges)]
+            labels = [f"under {edges[0]}", *middle_labels, f"{edges[-1]} and over"]
             values = self._numbers(columns, points := np.array(self.breaks))
         codes = np.where(np.isnan(values), -1, np.searchsorted(points, values, side="right"))
         return pd.Categorical.from_codes(codes, pd.Index(self.labels or labels), ordered=True)
 
     def _numbers(self, columns: Columns, points: Floats) -> Floats:
+        """Return the numbers to cut at `points`. A column shown by value labels gives its codes."""
         name, aliases = columns.name(self.bin), columns.aliases(self.bin)
         if not all(map(NUMBER.fullmatch, aliases)):  # Labels in words hide the numbers to cut.
             cells = columns.series(name).astype(object)
-            columns = columns.replaced(name, cells.map(lambda own: aliases.get(own, [own])[0]))
+            columns = columns.replaced(
+                name, cells.map(lambda label: aliases.get(label, [label])[0])
+            )
         return columns.snapped(name, columns.numbers(name), points)
 
     def _days(self, columns: Columns) -> Floats:
+        """Return each row's date as days since 1970, or NaN for a blank."""
         codes, distinct = pd.factorize(columns.series(self.bin), use_na_sentinel=False)
         labels = np.array(list(map(label_of, distinct)))
-        given = ~np.isin(np.char.lower(labels), [BLANK, *NO_NUMBER])
-        found = readings(list(labels[given]), self.day_first)
-        if len(found) > 1:
+        filled = ~np.isin(np.char.lower(labels), [BLANK, *NO_NUMBER])
+        possible_days = readings(list(labels[filled]), self.day_first)
+        if len(possible_days) > 1:
             raise InputError(
-                f"The dates in '{self.bin}', such as {quoted(labels[given][:1])}, can be read in"
+                f"The dates in '{self.bin}', such as {quoted(labels[filled][:1])}, can be read in"
                 " more than one way. Set day_first to true or false."
             )
-        if not found:
-            odd = [own for own in labels[given][:200] if not readings([own], self.day_first)]
+        if not possible_days:
+            unreadable = [
+                label for label in labels[filled][:200] if not readings([label], self.day_first)
+            ]
             raise InputError(
                 f"Column '{self.bin}' must hold dates, all written one way, but has"
-                f" {quoted(odd or labels[given])}. Correct those cells, or list them under read:"
-                " {missing: ...}."
+                f" {quoted(unreadable or labels[filled])}. Correct those cells, or list them under"
+                " read: {missing: ...}."
             )
         days = np.full(len(labels), np.nan)
-        days[given] = found[0].astype(float)
+        days[filled] = possible_days[0].astype(float)
         return days[codes]
 
 
@@ -140,27 +148,33 @@ class Grouping(Options):
 
     def _check(self) -> None:
         if BLANK in chain(*self.into.values()):
-            raise InputError("a blank stays blank. To group it, first recode it under read.")
+            raise InputError(
+                "a blank stays blank. To put it in a group, first recode it under read."
+            )
 
     @property
     def inputs(self) -> list[str]:
         return [self.group]
 
     def cut(self, columns: Columns) -> "pd.Categorical[str]":
+        """Return each row's group."""
         if columns.separator(self.group):
             raise InputError(f"'{self.group}' holds ticked boxes. Merge them with read.recode.")
         listed = [(code, name) for name, codes in self.into.items() for code in codes]
         codes, levels = tuple(code for code, _ in listed), columns.groups([self.group])
         check_conditions(columns, {self.group: codes}, lumped=bool(self.others))
         blanks = [BLANK, *NO_ANSWER, *(UNCLEAR if self.others else ())]
-        names = [None if own in blanks else self.others or own for own in levels.names]
-        placed: dict[int, str] = {}
-        for (code, name), hits in zip(
+        names = [None if label in blanks else self.others or label for label in levels.names]
+        group_of_level: dict[int, str] = {}
+        for (code, name), matched_levels in zip(
             listed, columns.find(self.group, codes, levels.names), strict=True
         ):
-            for hit in hits:
-                if placed.setdefault(hit, name) != name:
-                    raise InputError(f"'{code}' is in '{placed[hit]}' and in '{name}'. Keep one.")
-                names[hit] = name
+            for level in matched_levels:
+                if group_of_level.setdefault(level, name) != name:
+                    raise InputError(
+                        f"'{code}' is in '{group_of_level[level]}' and in '{name}'. Keep it in one"
+                        " group."
+                    )
+                names[level] = name
         order = pd.Index(list(dict.fromkeys([*self.into, *filter(None, names)])))
         return pd.Categorical.from_codes(order.get_indexer(pd.Index(names))[levels.codes], order)

@@ -1,4 +1,4 @@
-"""One column's cells as labelled groups, with a word on labels that look like slips."""
+"""One column's cells as labelled groups, with warnings of labels that look like typing errors."""
 
 from collections import Counter
 from typing import Any
@@ -13,7 +13,7 @@ from nonresp.sampling.numbers import MISSING
 
 
 def factorize(series: "pd.Series[Any]") -> tuple[Integers, list[Any]]:
-    """Codes, and the values that they stand for. Any blank is the last."""
+    """Return each row's code, and the distinct values. A blank is the last value, as None."""
     if len(series) and isinstance(series.dtype, np.dtype) and series.dtype.kind == "i":
         values = series.to_numpy(dtype=np.intp)
         low, high = int(values.min()), int(values.max())
@@ -29,50 +29,59 @@ def factorize(series: "pd.Series[Any]") -> tuple[Integers, list[Any]]:
 def coded(
     name: str, series: "pd.Series[Any]", codes: Integers, values: list[Any], exact: bool
 ) -> Groups:
-    found = list(map(label_of, values))
+    """Turn the `codes` and `values` from `factorize` into groups with sorted labels.
+
+    Labels that differ only in letter case are merged, unless `exact`. A categorical column keeps
+    its own order, and a blank always comes last.
+    """
+    value_labels = list(map(label_of, values))
     fold = str if exact else folded
     spellings: dict[str, set[str]] = {}
-    for label in found:
+    for label in value_labels:
         spellings.setdefault(fold(label), set()).add(label)
-    merged = [label for same in spellings.values() if len(same) > 1 for label in sorted(same)]
+    merged = [
+        label for variants in spellings.values() if len(variants) > 1 for label in sorted(variants)
+    ]
     if merged:
         ReadingWarning.warn(
             f"In column '{name}', labels that differ only in case were merged: {quoted(merged)}. If"
             " they are distinct, rename them."
         )
-    labels = [min(same) for same in spellings.values()]
+    labels = [min(variants) for variants in spellings.values()]
     if not exact and series.dtype != "category" and not pd.api.types.is_numeric_dtype(series):
-        _check_codes(name, labels)
+        _warn_of_doubtful_labels(name, labels)
     if not isinstance(series.dtype, pd.CategoricalDtype):
         labels.sort(key=natural_order)
-    labels.sort(key=BLANK.__eq__)
-    place = {fold(label): code for code, label in enumerate(labels)}
-    order = np.array([place[fold(label)] for label in found])
-    if (order != np.arange(len(order))).any():
-        codes = order.take(codes)
+    labels.sort(key=lambda label: label == BLANK)  # The sort is stable, so only the blank moves.
+    code_of_label = {fold(label): code for code, label in enumerate(labels)}
+    new_codes = np.array([code_of_label[fold(label)] for label in value_labels])
+    if (new_codes != np.arange(len(new_codes))).any():
+        codes = new_codes.take(codes)
     return Groups.labelled(name, codes, labels)
 
 
-def _check_codes(name: str, labels: list[str]) -> None:
-    """Labels stay as typed, though some are probably not meant as labels of their own."""
-    bare = set(map(str.casefold, labels))
-    if stopped := [own for own in labels if own[-1] in ".,;" and own[:-1].casefold() in bare]:
+def _warn_of_doubtful_labels(name: str, labels: list[str]) -> None:
+    """Warn of labels that were kept as typed, but are probably not meant as separate categories."""
+    lower_case = set(map(str.casefold, labels))
+    if punctuated := [
+        label for label in labels if label[-1] in ".,;" and label[:-1].casefold() in lower_case
+    ]:
         ReadingWarning.warn(
-            f"In column '{name}', {quoted(stopped)} differs from another label only by its last"
+            f"In column '{name}', {quoted(punctuated)} differs from another label only by its last"
             " mark, and was kept apart. If they mean the same, spell them alike."
         )
-    markers = [label for label in labels if label.casefold() in MISSING]
+    missing_marks = [label for label in labels if label.casefold() in MISSING]
     numbers = [label for label in labels if NUMBER.fullmatch(label)]
-    if not numbers or len(numbers) + len(markers) + (BLANK in labels) < len(labels):
+    if not numbers or len(numbers) + len(missing_marks) + (BLANK in labels) < len(labels):
         return
-    if markers:
+    if missing_marks:
         ReadingWarning.warn(
-            f"In column '{name}', {quoted(markers)} was read as a label among numbers. If it means"
-            " missing, leave those cells blank."
+            f"In column '{name}', {quoted(missing_marks)} was read as a label among numbers. If it"
+            " means missing, leave those cells blank."
         )
     keys = Counter(map(match_key, numbers))
-    if twins := [label for label in numbers if keys[match_key(label)] > 1]:
+    if same_number := [label for label in numbers if keys[match_key(label)] > 1]:
         ReadingWarning.warn(
-            f"In column '{name}', {quoted(twins)} are different labels. If they mean the same,"
-            " spell them alike."
+            f"In column '{name}', {quoted(same_number)} are different labels. If they mean the"
+            " same, spell them alike."
         )

@@ -27,21 +27,32 @@ from nonresp.sampling.labels import (
 from nonresp.sampling.numbers import LETTERED, MISSING, parse_all, remedy_for, sign_of
 
 MOST_CLASSES = 100_000
+"""The most weighting classes or domains that a set of columns may make."""
 LARGEST = 1e30
-"""Degrees of freedom take the fourth power of a weight times a value, which must not overflow."""
+"""The largest magnitude that counts as a finite number.
+
+Degrees of freedom take the fourth power of a weight times a value, which must not overflow.
+"""
 T = TypeVar("T")
 
 
 class Columns:
-    """Finds columns by name, and codes each at most once."""
+    """A data frame whose columns are found by name, and read as labels or as numbers.
+
+    A name matches in any letter case, unless it matches a column exactly. Each column is parsed and
+    coded at most once. Methods that change a column return a new `Columns`, which shares the cached
+    work on all the other columns. Masks and arrays of values have the shape (rows,).
+    """
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
         self.names = [str(name) for name in frame.columns.tolist()]
-        self._memos: dict[str, dict[Any, Any]] = {name: {} for name in self.names}
-        self._replaced: dict[str, Any] = {}
-        """The values that `frame` has yet to take in: a replicate never needs them there."""
-        self._records: list[set[str]] = []
+        self._caches: dict[str, dict[Any, Any]] = {name: {} for name in self.names}
+        """What has been worked out for each column. A changed column gets a new dictionary."""
+        self._pending: dict[str, Any] = {}
+        """Changed columns, which enter `frame` only when it is read. Replicates never read it."""
+        self._recordings: list[set[str]] = []
+        """The column names gathered by each open `recording`, the innermost last."""
         self._results: dict[Hashable, tuple[list[dict[Any, Any]], Mask, Any]] = {}
 
     def __len__(self) -> int:
@@ -49,111 +60,134 @@ class Columns:
 
     @property
     def frame(self) -> pd.DataFrame:
-        if self._replaced:
+        """The data frame, with every new or replaced column in it."""
+        if self._pending:
             self._frame = self._frame.copy(deep=False)
-            for name, values in self._replaced.items():
-                if (place := self.names.index(name)) < self._frame.shape[1]:
-                    self._frame.isetitem(place, values)
+            for name, values in self._pending.items():
+                if (position := self.names.index(name)) < self._frame.shape[1]:
+                    self._frame.isetitem(position, values)
                 else:
                     self._frame[name] = values
-            self._replaced = {}
+            self._pending = {}
         return self._frame
 
-    def has(self, wanted: str) -> bool:
-        return wanted in self._memos or match_key(wanted) in map(match_key, self._memos)
+    def has(self, name: str) -> bool:
+        return name in self._caches or match_key(name) in map(match_key, self._caches)
 
-    def name(self, wanted: str) -> str:
-        """The column's name as the data spell it."""
-        return self.names[self._place(wanted)]
+    def name(self, name: str) -> str:
+        """Return the column's name as the data spell it. Stop if there is no such column."""
+        return self.names[self._position(name)]
 
-    def series(self, wanted: str) -> "pd.Series[Any]":
-        name = self.names[place := self._place(wanted)]
-        if "series" not in (memo := self._memos[name]):
-            if name in self._replaced:
-                memo["series"] = pd.Series(
-                    self._replaced[name], self._frame.index, name=name, copy=False
+    def series(self, requested_name: str) -> "pd.Series[Any]":
+        name = self.names[position := self._position(requested_name)]
+        if "series" not in (cache := self._caches[name]):
+            if name in self._pending:
+                cache["series"] = pd.Series(
+                    self._pending[name], self._frame.index, name=name, copy=False
                 )
             else:
-                memo["series"] = self._frame.iloc[:, place]
-        return memo["series"]
+                cache["series"] = self._frame.iloc[:, position]
+        return cache["series"]
 
     @contextmanager
     def recording(self) -> Iterator[set[str]]:
-        """Yield a set that gathers the names of the columns read. An outer one misses them."""
-        self._records.append(set())
+        """Yield a set that gathers the names of the columns read within the block.
+
+        When recordings are nested, only the innermost gathers a name.
+        """
+        self._recordings.append(set())
         try:
-            yield self._records[-1]
+            yield self._recordings[-1]
         finally:
-            self._records.pop()
+            self._recordings.pop()
 
     def remembered(
-        self, key: Hashable, names: Iterable[str], rows: Mask, work: Callable[[], T]
+        self, key: Hashable, names: Iterable[str], rows: Mask, compute: Callable[[], T]
     ) -> T:
-        """The result of work on these columns and rows, redone only if they have changed."""
-        memos, last = [self._memos[self.split(name)[0]] for name in names], self._results.get(key)
-        if not (last and all(map(is_, memos, last[0])) and np.array_equal(rows, last[1])):
-            self._results[key] = last = memos, rows.copy(), work()
-        return last[2]
+        """Return `compute()`, or the last result under `key` if columns and rows are unchanged."""
+        caches = [self._caches[self.split(name)[0]] for name in names]
+        if key in self._results:
+            last_caches, last_rows, result = self._results[key]
+            # A column is unchanged as long as its cache is the same object.
+            if all(map(is_, caches, last_caches)) and np.array_equal(rows, last_rows):
+                return result
+        self._results[key] = entry = caches, rows.copy(), compute()
+        return entry[2]
 
-    def _place(self, wanted: str) -> int:
-        names, wanted = self.names, str(wanted)
-        places = [place for place, name in enumerate(names) if name == wanted] or [
-            place for place, name in enumerate(names) if match_key(name) == match_key(wanted)
+    def _position(self, requested_name: str) -> int:
+        """Return the position of the one column with this name, and record that it was read."""
+        names, requested_name = self.names, str(requested_name)
+        positions = [position for position, name in enumerate(names) if name == requested_name] or [
+            position
+            for position, name in enumerate(names)
+            if match_key(name) == match_key(requested_name)
         ]
-        if not places and wanted in self._frame.attrs.get("nested", ()):
+        if not positions and requested_name in self._frame.attrs.get("nested", ()):
             raise InputError(
-                f"Column '{wanted}' holds records or lists of lists. Give each part its own column."
+                f"Column '{requested_name}' holds records or lists of lists. Give each part its"
+                " own column."
             )
-        if not places:
-            raise InputError(f"The data have no column '{wanted}'. {suggestion(wanted, names)}")
-        if len(places) > 1:
+        if not positions:
             raise InputError(
-                f"The data have {len(places)} columns named '{wanted}'. Rename them, in the file or"
-                " by position with read: {header: 1, columns: [...]}."
+                f"The data have no column '{requested_name}'. {suggestion(requested_name, names)}"
             )
-        if self._records:
-            self._records[-1].add(names[places[0]])
-        return places[0]
+        if len(positions) > 1:
+            raise InputError(
+                f"The data have {len(positions)} columns named '{requested_name}'. Rename them, in"
+                " the file or by position with read: {header: 1, columns: [...]}."
+            )
+        if self._recordings:
+            self._recordings[-1].add(names[positions[0]])
+        return positions[0]
 
     def groups(self, names: Sequence[str], exact: bool = False) -> Groups:
-        """Group rows by their labels. Unless `exact`, letter case does not part two labels."""
-        parts = []
+        """Group the rows by their labels in these columns. No columns give one group.
+
+        Labels that differ only in letter case are merged, unless `exact`.
+        """
+        partitions = []
         for name in dict.fromkeys(map(self.name, names)):
             key = "groups", exact or bool(self.separator(name))
-            if key not in (memo := self._memos[name]):
-                memo[key] = coded(name, self.series(name), *self._factorized(name), key[1])
-            parts.append(memo[key])
-        return parts[0].cross(*parts[1:]) if parts else Groups.whole(len(self))
+            if key not in (cache := self._caches[name]):
+                cache[key] = coded(name, self.series(name), *self._factorized(name), key[1])
+            partitions.append(cache[key])
+        return partitions[0].cross(*partitions[1:]) if partitions else Groups.whole(len(self))
 
     def alike(self, names: Sequence[str]) -> Groups:
-        """Group rows whose cells are the same, without the work of labelling them."""
-        parts = (self._factorized(self.name(name)) for name in names)
-        first, *others = (Groups(codes, len(values)) for codes, values in parts)
+        """Group the rows whose cells are equal in these columns, without making labels."""
+        factorized = (self._factorized(self.name(name)) for name in names)
+        first, *others = (Groups(codes, len(values)) for codes, values in factorized)
         return first.cross(*others)
 
     def _factorized(self, name: str) -> tuple[Integers, list[Any]]:
-        """Codes, and the values that they stand for. Those of copied values are copied too."""
-        if "factorized" not in (memo := self._memos[name]):
-            if "taken" in memo:
-                origin, rows = memo.pop("taken")
+        """Return each row's code, and the distinct values that the codes stand for.
+
+        A column made by `taken` copies its codes from the original, which is faster than coding it.
+        """
+        if "factorized" not in (cache := self._caches[name]):
+            if "taken" in cache:
+                origin, rows = cache.pop("taken")
                 codes, values = origin._factorized(name)
                 codes, present = renumber(codes.take(rows), len(values))
-                memo["factorized"] = codes, [values[code] for code in present]
+                cache["factorized"] = codes, [values[code] for code in present]
             else:
-                memo["factorized"] = factorize(self.series(name))
-        return memo["factorized"]
+                cache["factorized"] = factorize(self.series(name))
+        return cache["factorized"]
 
     def classes(self, names: Sequence[str]) -> Groups:
-        """Groups to weight or estimate by, of which there must not be one for every row."""
+        """Group the rows into weighting classes or domains. Stop if there would be too many."""
         for name in names if len(self) > MOST_CLASSES else ():
             _, values = self._factorized(self.name(name))
-            _check_classes(len(values), names)  # before the slow work of labelling them
+            _check_class_count(len(values), names)  # before the slow work of labelling them
         groups = self.groups(names)
-        _check_classes(groups.size, names)
+        _check_class_count(groups.size, names)
         return groups
 
     def is_categorical(self, name: str, rows: Mask) -> bool:
-        """Whether the column holds words. Numbers with a few stray words are numbers, in error."""
+        """Return whether the column holds categories, to judge by its cells in `rows`.
+
+        A column of numbers with a few stray words is not categorical: those words are errors.
+        """
         if self.split(name)[1] is not None:
             return False
         series = self.series(name)
@@ -164,7 +198,12 @@ class Columns:
         return self.remembered(("words", name), [name], rows, lambda: _mostly_words(series[rows]))
 
     def numbers(self, name: str, rows: Mask | None = None) -> Floats:
-        """The column as floats, NaN where blank. Only `rows` have to hold finite numbers."""
+        """Return the column as floats, with NaN for a blank.
+
+        Stop if a cell in `rows` (by default, any cell) is neither blank nor a finite number. In the
+        other rows, text that is no number comes back as infinity. A name such as `colour=red` gives
+        1 for that level and 0 for the others.
+        """
         column, level = self.split(name)
         if level is not None:
             return self._indicator(column, level)
@@ -175,43 +214,56 @@ class Columns:
         if rows is not None:
             bad &= rows
         if bad.any():
-            found = [str(value) for value in series[bad].unique()]
+            bad_cells = [str(value) for value in series[bad].unique()]
             remedy = (
                 "Correct those cells; or list them under read: {missing: ...}; or give each a"
-                f" value, as in read: {{recode: {{{name}: {{'{found[0]}': 0}}}}}}. If the column"
-                " holds codes, treat it as categorical."
+                f" value, as in read: {{recode: {{{name}: {{'{bad_cells[0]}': 0}}}}}}. If the"
+                " column holds codes, treat it as categorical."
             )
             if np.isfinite(values[bad]).all():
                 remedy = f"Numbers beyond {LARGEST:g} count as infinite. {remedy}"
-            remedy = remedy_for(name, found) or remedy
-            if listed := re.fullmatch(r"\d+([,;| ])[\d,;| ]+", found[0].strip()):
+            remedy = remedy_for(name, bad_cells) or remedy
+            if listed := re.fullmatch(r"\d+([,;| ])[\d,;| ]+", bad_cells[0].strip()):
                 remedy += (
                     f" If it lists ticked boxes, set read: {{multiple: {{{name}: '{listed[1]}'}}}}."
                 )
             raise InputError(
-                f"Column '{name}' must hold finite numbers, but has {quoted(found)} in "
+                f"Column '{name}' must hold finite numbers, but has {quoted(bad_cells)} in "
                 f"{plural(bad.sum(), 'row')}. {remedy}"
             )
-        top = np.argmax(np.nan_to_num(values)) if series.dtype.kind == "O" and len(self) else None
-        if top is not None and 0 < values[top] <= 1 and sign_of(series.iloc[top]) == "%":
-            ReadingWarning.warn(  # as a probability of selection, it would pass every check
-                f"In column '{name}', '{series.iloc[top]}' was read as {values[top]:g}. Confirm it"
-                f" with read: {{unit: {{{name}: percent}}}}, or divide by 100 with fraction."
+        largest_row = (
+            np.argmax(np.nan_to_num(values)) if series.dtype.kind == "O" and len(self) else None
+        )
+        if (
+            largest_row is not None
+            and 0 < values[largest_row] <= 1
+            and sign_of(series.iloc[largest_row]) == "%"
+        ):
+            # Percentages of at most 1 would pass every check as probabilities of selection.
+            ReadingWarning.warn(
+                f"In column '{name}', '{series.iloc[largest_row]}' was read as"
+                f" {values[largest_row]:g}. Confirm it with read: {{unit: {{{name}: percent}}}}, or"
+                " divide by 100 with fraction."
             )
         return values
 
     def parsed(self, name: str) -> Floats:
-        """The column as floats: NaN where blank, and infinite where it holds no number."""
-        if "parsed" not in (memo := self._memos[self.name(name)]):
+        """Return the column as floats, unchecked: NaN for a blank, and infinity for other text."""
+        if "parsed" not in (cache := self._caches[self.name(name)]):
             series = self.series(name)
             if pd.api.types.is_numeric_dtype(series):
-                memo["parsed"] = series.to_numpy(dtype=np.float64, na_value=np.nan)
+                cache["parsed"] = series.to_numpy(dtype=np.float64, na_value=np.nan)
             else:
-                memo["parsed"] = parse_all(series)
-        return memo["parsed"]
+                cache["parsed"] = parse_all(series)
+        return cache["parsed"]
 
     def gaps(self, name: str, rows: Mask | None) -> Mask:
-        """Which rows have no value. Whether the column holds words is judged on `rows`."""
+        """Return a mask of all the rows that have no value in the column.
+
+        `rows` does not limit the mask. It only gives the rows by which to judge whether the column
+        is categorical, since a word such as "None" is a blank among numbers but an answer among
+        words.
+        """
         if self.split(name)[1] is not None:
             return np.isnan(self.numbers(name))
         rows = np.ones(len(self), dtype=bool) if rows is None else rows
@@ -220,60 +272,61 @@ class Columns:
         return self.blank_words(name)
 
     def blank_words(self, name: str) -> Mask:
+        """Return a mask of the rows that are blank, or hold a mark such as N/A, among labels."""
         levels = self.groups([name])
         return (levels.blank() | np.isin(levels.names, [*NO_ANSWER, *LETTERED]))[levels.codes]
 
     def sort_key(self, name: str) -> Floats:
-        """Numbers that put the values in an order which their spelling does not change."""
+        """Return a number for each row that sorts the column, however its values are spelled."""
         if not np.isinf(numbers := self.parsed(name)).any():
             return np.nan_to_num(numbers, nan=np.finfo(float).max)
         codes, distinct = pd.factorize(self.series(name).astype(str).fillna(""))
         return pd.factorize(distinct.str.strip().str.lower(), sort=True)[0][codes] * 1.0
 
     def replaced(self, name: str, values: Any, parsed: Floats | None = None) -> "Columns":
-        """With one column new, or replaced. What was worked out for the others is shared."""
+        """Return a copy with one column added or replaced. `parsed` is its floats, if known."""
         name, changed = self.name(name) if self.has(name) else name, copy(self)
         changed.names = self.names if name in self.names else [*self.names, name]
-        changed._memos = self._memos | {name: {} if parsed is None else {"parsed": parsed}}
-        changed._replaced, changed._records = self._replaced | {name: values}, []
+        changed._caches = self._caches | {name: {} if parsed is None else {"parsed": parsed}}
+        changed._pending, changed._recordings = self._pending | {name: values}, []
         return changed
 
     def taken(self, name: str, rows: Integers) -> "Columns":
-        """With each value of one column copied from the row that `rows` gives."""
+        """Return a copy in which row i of one column has the value from row `rows[i]`."""
         series, parsed = self.series(name), self.parsed(name).take(rows)
         values = parsed if series.dtype == np.float64 else series.array.take(rows)
         changed = self.replaced(name, values, parsed)
-        changed._memos[self.name(name)]["taken"] = self, rows
+        changed._caches[self.name(name)]["taken"] = self, rows
         return changed
 
     def adopted(self, name: str, other: "Columns") -> "Columns":
-        """With one column as `other` has it, and what it has worked out for that."""
+        """Return a copy that takes one column, and the cached work on it, from `other`."""
         changed = self.replaced(name, other.series(name).array)
-        changed._memos[name] = other._memos[name]
+        changed._caches[name] = other._caches[name]
         return changed
 
     def patched(self, name: str, rows: Mask, other: "Columns") -> "Columns":
-        """With some rows of one column as `other` has them."""
-        own, numbers = self.series(name), np.where(rows, other.parsed(name), self.parsed(name))
-        if pd.api.types.is_numeric_dtype(own) and not np.isinf(numbers[rows]).any():
+        """Return a copy that takes these rows of one column from `other`."""
+        series, numbers = self.series(name), np.where(rows, other.parsed(name), self.parsed(name))
+        if pd.api.types.is_numeric_dtype(series) and not np.isinf(numbers[rows]).any():
             return self.replaced(name, numbers)
-        cells = np.where(rows, other.series(name).to_numpy(object), own.to_numpy(object))
+        cells = np.where(rows, other.series(name).to_numpy(object), series.to_numpy(object))
         return self.replaced(name, cells, numbers)
 
     def filled(self, name: str, rows: Mask, value: Any) -> "Columns":
-        """With one value in some rows of a column."""
-        same = pd.DataFrame({name: np.full(len(self), value, dtype=object)})
-        return self.patched(name, rows, Columns(same))
+        """Return a copy with `value` in these rows of one column."""
+        constant = pd.DataFrame({name: np.full(len(self), value, dtype=object)})
+        return self.patched(name, rows, Columns(constant))
 
     def split(self, name: str) -> tuple[str, str | None]:
-        """The column that a name refers to, and the level if it has the form `colour=red`."""
+        """Split a name such as `colour=red` into column and level. A plain name's level is None."""
         column, equals, level = str(name).partition("=")
         if equals and not self.has(name) and self.has(column):
             return self.name(column), level
         return self.name(name), None
 
     def _indicator(self, column: str, level: str) -> Floats:
-        """For a name such as `colour=red`: 1 for that level, else 0."""
+        """Return 1 where the column holds the level, NaN where it is blank, and 0 elsewhere."""
         answers = list(self.answers(column))
         if not self.find(column, [level], answers)[0]:
             raise InputError(
@@ -282,72 +335,94 @@ class Columns:
         return np.where(self.blank_words(column), np.nan, self.holding(column, [level]))
 
     def separator(self, name: str) -> str | None:
-        """What parts the boxes, in a column of ticked boxes."""
+        """Return the text between the boxes in a column of ticked boxes; None for other columns."""
         return self._frame.attrs.get("multiple", {}).get(self.name(name))
 
     def aliases(self, name: str) -> Aliases:
+        """Return the code and the value label behind each label of a column, if it has any."""
         return self._frame.attrs.get("codebook", {}).get(self.name(name), {})
 
     def find(self, name: str, codes: Sequence[str], shown: Sequence[str]) -> list[list[int]]:
-        """Which of a column's labels each code names, by code or by value label."""
+        """Return, for each code, the positions in `shown` that it names by code or value label."""
         return find(codes, shown, self.aliases(name))
 
     def as_shown(self, name: str, values: Sequence[Any]) -> list[Any]:
-        """Values from elsewhere, by code or by value label, as this column shows them."""
+        """Translate codes or value labels into the labels that this column shows.
+
+        A value that does not name exactly one label is left as it is.
+        """
         if not (shown := list(self.aliases(name))):
             return list(values)
         labels = list(dict.fromkeys(map(label_of, values)))
-        hits = dict(zip(labels, self.find(name, labels, shown), strict=True))
-        return [shown[hit[0]] if len(hit := hits[label_of(own)]) == 1 else own for own in values]
+        matches = dict(zip(labels, self.find(name, labels, shown), strict=True))
+        translated = []
+        for value in values:
+            positions = matches[label_of(value)]
+            translated.append(shown[positions[0]] if len(positions) == 1 else value)
+        return translated
 
     def answers(self, name: str) -> dict[str, list[int]]:
-        """Each level, or each box that can be ticked, and the levels that hold it."""
+        """Map each possible answer to the numbers of the column's groups that hold it.
+
+        An answer is a label, with one group. In a column of ticked boxes it is a box, with a group
+        for each combination that ticks it.
+        """
         levels, separator = self.groups([name]), self.separator(name)
         if not separator:
-            return {label: [place] for place, label in enumerate(levels.names)}
+            return {label: [level] for level, label in enumerate(levels.names)}
         boxes: dict[str, list[int]] = {}
         spellings: dict[str, str] = {}
-        for place, label in enumerate(levels.names):
+        for level, label in enumerate(levels.names):
             parts = [label] if label in (BLANK, *NO_ANSWER) else label.split(separator)
             for box in filter(None, map(str.strip, parts)):
-                boxes.setdefault(spellings.setdefault(folded(box), box), []).append(place)
+                boxes.setdefault(spellings.setdefault(folded(box), box), []).append(level)
         return {box: boxes[box] for box in sorted(boxes, key=natural_order)}
 
     def holding(self, name: str, codes: Sequence[str]) -> Mask:
-        """The rows that hold one of the codes; among ticked boxes, those that tick one."""
+        """Return a mask of the rows that hold one of the codes, or that tick one of those boxes."""
         if not self.separator(name):
             return self.equal_to(name, codes)
         answers = self.answers(name)
-        places = list(answers.values())
-        boxes = [box for hits in find(codes, list(answers)) for box in hits]
-        return np.isin(self.groups([name]).codes, [p for box in boxes for p in places[box]])
+        levels_by_box = list(answers.values())
+        boxes = [box for positions in find(codes, list(answers)) for box in positions]
+        levels = [level for box in boxes for level in levels_by_box[box]]
+        return np.isin(self.groups([name]).codes, levels)
 
     def equal_to(self, name: str, codes: Sequence[str], any_spelling: bool = False) -> Mask:
-        """The rows whose whole cell is one of the codes."""
+        """Return a mask of the rows whose whole cell is one of the codes. See `labels.find`."""
         values, aliases = self.parsed(name), self.aliases(name)
         numbers = [float(key) for key in map(code_key, codes) if NUMBER.fullmatch(key)]
-        # Labelling every value of a measurement would be slow. Yes and No parse as 1 and 0.
-        possible = ~np.isfinite(values) | bool(aliases)
+        # Labelling every value of a measurement would be slow, so label only the cells that could
+        # match. Cells of 1 and 0 always could, since Yes and No parse as those numbers.
+        candidates = ~np.isfinite(values) | bool(aliases)
         for number in {0, 1, *numbers}:
-            possible |= np.isclose(values, number, rtol=1e-6, atol=0)
-        places, distinct = pd.factorize(self.series(name)[possible], use_na_sentinel=False)
-        found = find(codes, list(map(label_of, distinct)), aliases, any_spelling)
-        possible[possible] = np.isin(places, [place for hits in found for place in hits])
-        return possible
+            candidates |= np.isclose(values, number, rtol=1e-6, atol=0)
+        cell_codes, distinct = pd.factorize(self.series(name)[candidates], use_na_sentinel=False)
+        matches = find(codes, list(map(label_of, distinct)), aliases, any_spelling)
+        candidates[candidates] = np.isin(
+            cell_codes, [position for positions in matches for position in positions]
+        )
+        return candidates
 
     def snapped(self, name: str, values: Floats, points: Iterable[float]) -> Floats:
-        """The values, with any that stand for one of the points in single precision set to it."""
-        stored = pd.api.types.is_numeric_dtype(self.series(self.split(name)[0]))
+        """Return the values, with each single-precision form of one of `points` set to that point.
+
+        A file in single precision holds 0.3 as 0.30000001, which would compare as above 0.3.
+        """
+        is_numeric = pd.api.types.is_numeric_dtype(self.series(self.split(name)[0]))
         for point in points:
             if not float(point).is_integer():
                 single = float(np.float32(point))
                 # Text holds a single-precision number to eight figures or more.
-                near = np.abs(values - single) <= (0 if stored else 5e-8 * abs(single))
+                near = np.abs(values - single) <= (0 if is_numeric else 5e-8 * abs(single))
                 values = np.where(near, point, values)
         return values
 
     def complete_numbers(self, name: str, rows: Mask, purpose: str) -> Floats:
-        """The column as floats, which `rows` must all have; 0 elsewhere."""
+        """Return the column as floats, with 0 outside `rows`. Stop if it is blank in any of `rows`.
+
+        `purpose` names what needs the column, for the message.
+        """
         values = self.numbers(name, rows)
         gaps = np.isnan(values) & rows
         if gaps.any():
@@ -359,13 +434,14 @@ class Columns:
 
 
 def _mostly_words(cells: "pd.Series[Any]") -> bool:
+    """Return whether fewer than half of the cells that are not blank look like numbers."""
     words = cells.dropna().astype(str).str.strip().str.casefold().value_counts()
     words = words[~words.index.isin(MISSING)]
     numeric = words.index.str.fullmatch(r"[-+−<>$€£(]?\s*[\d.,'’\s]*\d[.,]?\s*[%)$€£]?")
     return bool(words[numeric].sum() * 2 < words.sum())
 
 
-def _check_classes(size: int, names: Sequence[str]) -> None:
+def _check_class_count(size: int, names: Sequence[str]) -> None:
     if size > MOST_CLASSES:
         raise InputError(
             f"{quoted(names)} would make {size:,} classes or domains, and the most is"
@@ -374,7 +450,7 @@ def _check_classes(size: int, names: Sequence[str]) -> None:
 
 
 def require_labels(groups: Groups, rows: Mask | None, remedy: str) -> None:
-    """Stop if any of the rows lacks a label."""
+    """Stop if any of `rows` (None for all) is blank in a column that defines the groups."""
     for column in groups.labels:
         blank = groups.blank(column)
         if blank.any() and (gaps := groups.sum(rows)[blank].sum()):

@@ -18,21 +18,26 @@ LATITUDE = re.compile(_WORD.format("(decimal|dd)?(lat|latitude)(dd)?"), re.I)
 EASTING = re.compile(_WORD.format("(utm|coord)?x(coord|coordinate)?|easting|utm_?e"), re.I)
 NORTHING = re.compile(_WORD.format("(utm|coord)?y(coord|coordinate)?|northing|utm_?n"), re.I)
 
-BULK, FAR, NEAR = 0.8, 10, 2
-"""A stray lies FAR times beyond the circle that holds the BULK of the sites."""
+BULK_SHARE = 0.8
+"""The share of the sites within the radius by which distances from their centre are judged."""
+FAR_RADII = 10
+"""A site that lies more than this many radii from the centre is a stray."""
+NEAR_RADII = 2
+"""A slip explains a stray if undoing the slip brings it within this many radii of the centre."""
 PLACEHOLDERS = 0, -1, -9, -99, -999, -9999, -99999, 999, 9999, 99999
-ANTARCTIC = -66
+"""Numbers that files often hold in place of an unknown coordinate."""
+ANTARCTIC_LATITUDE = -66
 
 
 class Coordinates(Options):
-    """The columns that place each site.
+    """The columns that give each site's position.
 
     Parameters
     ----------
-    x, y : str
-        Projected coordinates, east then north, both in one unit.
-    longitude, latitude : str
-        In their place, decimal degrees. Distances are then along the globe.
+    x, y : str, optional
+        The columns of projected coordinates, east then north, both in one unit.
+    longitude, latitude : str, optional
+        The columns of decimal degrees, in place of `x` and `y`. Distances are then along the globe.
     """
 
     x: str | None = None
@@ -41,8 +46,8 @@ class Coordinates(Options):
     latitude: str | None = None
 
     def _check(self) -> None:
-        given = {name for name, column in self if column}
-        if given not in ({"x", "y"}, {"longitude", "latitude"}) or len(set(self.names)) < 2:
+        named = {name for name, column in self if column}
+        if named not in ({"x", "y"}, {"longitude", "latitude"}) or len(set(self.names)) < 2:
             raise InputError(
                 "name two different columns: [x, y] if they are projected, or {longitude: ...,"
                 " latitude: ...}."
@@ -62,9 +67,9 @@ class Coordinates(Options):
         return str(self.x or self.longitude), str(self.y or self.latitude)
 
     def read(self, columns: Columns) -> Floats:
-        """Rows by the two coordinates."""
+        """Return the checked coordinates, east then north, with the shape (rows, 2)."""
         pairs = np.column_stack([columns.numbers(name) for name in self.names])
-        self._refuse(np.isnan(pairs.sum(axis=1)), pairs, "is blank", "Fill it in")
+        self._stop_if_any(np.isnan(pairs.sum(axis=1)), pairs, "is blank", "Fill it in")
         if self.in_degrees:
             self._check_degrees(pairs)
         elif LONGITUDE.search(self.names[0]) and np.abs(pairs).max() <= 360:
@@ -76,52 +81,69 @@ class Coordinates(Options):
         return pairs
 
     def in_space(self, pairs: Floats) -> Floats:
-        """Points whose straight distances rank as the sites' own do."""
+        """Return points whose straight-line distances rank as the distances between sites do.
+
+        Projected `pairs`, of shape (rows, 2), are returned as they are. Degrees become points on
+        the unit sphere, of shape (rows, 3).
+        """
         if not self.in_degrees:
             return pairs
         east, north = np.radians(pairs[:, 0] % 360), np.radians(pairs[:, 1])
-        around = np.cos(north)
-        return np.column_stack([around * np.cos(east), around * np.sin(east), np.sin(north)])
+        parallel_radius = np.cos(north)
+        return np.column_stack(
+            [parallel_radius * np.cos(east), parallel_radius * np.sin(east), np.sin(north)]
+        )
 
     def _check_degrees(self, pairs: Floats) -> None:
         east, north = pairs.T
         outside = (np.abs(north) > 90) | (east < -180) | (east > 360)
         if (np.abs(east[outside]) <= 90).all() and (np.abs(north[outside]) <= 180).all():
-            self._refuse(outside, pairs, "has a latitude beyond 90", "They look swapped: mend that")
+            self._stop_if_any(
+                outside,
+                pairs,
+                "has a latitude beyond 90",
+                "The columns look swapped, so exchange them",
+            )
         remedy = "Give decimal degrees, or name projected columns as [x, y]"
-        self._refuse(outside, pairs, "is out of range for a longitude and a latitude", remedy)
+        self._stop_if_any(outside, pairs, "is out of range for a longitude and a latitude", remedy)
         plainly_named = LATITUDE.search(self.names[1])
-        if north.max() < ANTARCTIC and np.abs(east).max() <= 90 and not plainly_named:
+        if north.max() < ANTARCTIC_LATITUDE and np.abs(east).max() <= 90 and not plainly_named:
             DesignWarning.warn(
                 f"{quoted(self.names)} put every site in the Antarctic. If they lie elsewhere,"
                 " longitude and latitude are swapped."
             )
 
     def _check_strays(self, pairs: Floats) -> None:
-        """A distant site may be real, unless a common slip would put it among the rest."""
+        """Stop if common slips explain at least half of the sites that lie far from the rest.
+
+        A distant site that no slip explains may be real, and is accepted.
+        """
         centre = np.median(self.in_space(pairs), axis=0)
 
-        def distance(own: Floats) -> Floats:
-            return np.linalg.norm(self.in_space(own) - centre, axis=1)
+        def distance(positions: Floats) -> Floats:
+            return np.linalg.norm(self.in_space(positions) - centre, axis=1)
 
-        radius = np.quantile(distance(pairs), BULK, method="lower")
-        if not (radius and (far := distance(pairs) > FAR * radius).any()):
+        radius = np.quantile(distance(pairs), BULK_SHARE, method="lower")
+        if not (radius and (far := distance(pairs) > FAR_RADII * radius).any()):
             return
         slips = {
             "holds a placeholder": np.isin(pairs, PLACEHOLDERS).any(axis=1),
-            "is swapped": distance(pairs[:, ::-1]) < NEAR * radius,
+            "is swapped": distance(pairs[:, ::-1]) < NEAR_RADII * radius,
             "has the wrong sign": np.minimum(distance(pairs * [-1, 1]), distance(pairs * [1, -1]))
-            < NEAR * radius,
+            < NEAR_RADII * radius,
         }
         if 2 * np.sum(far & np.any([*slips.values()], axis=0)) >= far.sum():
             for slip, rows in slips.items():
                 problem = f"{slip}, to judge by its distance from the other sites,"
-                self._refuse(far & rows, pairs, problem, "Correct it")
+                self._stop_if_any(far & rows, pairs, problem, "Correct it")
 
-    def _refuse(self, wrong: Mask, pairs: Floats, problem: str, remedy: str) -> None:
+    def _stop_if_any(self, wrong: Mask, pairs: Floats, problem: str, remedy: str) -> None:
         if wrong.any():
-            # A trend report quotes a year's error, so it gives no exact position.
-            rough = ("blank" if np.isnan(own) else f"{own:.3g}" for own in pairs[wrong.argmax()])
+            # A trend report may print this message, so it must not reveal a site's exact position.
+            rough = (
+                "blank" if np.isnan(coordinate) else f"{coordinate:.3g}"
+                for coordinate in pairs[wrong.argmax()]
+            )
             raise InputError(
                 f"The position in {quoted(self.names)} {problem} in {plural(wrong.sum(), 'row')},"
                 f" such as about ({', '.join(rough)}). {remedy}; every sampled site needs one."
@@ -133,11 +155,11 @@ def _named_north_first(first: str, second: str) -> bool:
     return bool(north and (LONGITUDE.search(second) or EASTING.search(second)))
 
 
-def _as_coordinates(given: Any) -> Any:
-    if given is None or isinstance(given, Mapping | Coordinates):
-        return given
-    if len(names := as_tuple(given)) != 2:
-        raise InputError(f"expected two columns, as in [x, y], but got {given!r}.")
+def _as_coordinates(entry: Any) -> Any:
+    if entry is None or isinstance(entry, Mapping | Coordinates):
+        return entry
+    if len(names := as_tuple(entry)) != 2:
+        raise InputError(f"expected two columns, as in [x, y], but got {entry!r}.")
     if _named_north_first(*map(str, names)):
         raise InputError(
             f"{quoted(names)} look swapped: east comes first. If they are right, write"

@@ -16,22 +16,27 @@ from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import ASKED, RESPONDENTS
 
 MOST_LEVELS = 20
-BANDS = 5
+"""A numeric column with more distinct values than this is taken to be a measurement."""
+FIFTHS = 5
 
 
 def is_measurement(sample: Sample, name: str) -> bool:
-    """Whether a column is numbers with too many values to be codes for groups."""
+    """Return whether a column holds numbers with too many values to be codes for groups."""
     rows = sample.rows(ASKED)
     if sample.columns.is_categorical(name, rows):
         return False
     if name in sample.design.strata + sample.design.cluster:
         return False
-    values = sample.columns.numbers(name, rows & False)[rows]
+    no_rows = np.zeros_like(rows)  # A cell that is no number is passed over here, not refused.
+    values = sample.columns.numbers(name, no_rows)[rows]
     return bool(len(np.unique(values[np.isfinite(values)])) > MOST_LEVELS)
 
 
 def covariate_groups(sample: Sample, name: str) -> Groups:
-    """A covariate's levels; a measurement is cut into fifths, each including its upper limit."""
+    """Group the rows by a covariate's levels, or by its fifths if it is a measurement.
+
+    Each fifth includes its upper limit.
+    """
     if not is_measurement(sample, name):
         return sample.columns.groups([name])
     rows = sample.rows(ASKED)
@@ -53,37 +58,45 @@ def covariate_groups(sample: Sample, name: str) -> Groups:
 
 
 def _quintiles(values: Floats, count: Floats) -> Floats:
-    shares = np.arange(1, BANDS) / BANDS
+    shares = np.arange(1, FIFTHS) / FIFTHS
     return np.unique(np.quantile(values, shares, weights=count, method="inverted_cdf"))
 
 
 def as_fifths(sample: Sample, name: str) -> tuple[str, str]:
-    """A name for a measurement's fifths, and the entry under `derive` that makes just those."""
+    """Return a name for a column of a measurement's fifths, and the `derive` entry to make it."""
     values = sample.columns.parsed(name)
     known = sample.rows(ASKED) & np.isfinite(values)
     distinct, breaks = np.unique(values[known]), []
     for cut in _quintiles(values[known], sample.count[known]):
         if cut < distinct[-1]:
-            # A bin starts at its break, so that lies above the cut, and not above the next value.
-            above = Decimal(label_of(distinct[distinct > cut][0]))
-            floors = (above.quantize(Decimal(10) ** -n, ROUND_FLOOR) for n in range(20))
-            breaks.append(next((own for own in floors if float(own) > cut), above))
-    plain = re.sub(r"\W+", "_", name).strip("_") + "_fifths"
+            # A fifth includes its upper limit, but a bin starts at its break. So take the number
+            # with fewest decimals that is above the cut, and not above the next value.
+            next_value = Decimal(label_of(distinct[distinct > cut][0]))
+            floors = (
+                next_value.quantize(Decimal(10) ** -decimals, ROUND_FLOOR) for decimals in range(20)
+            )
+            breaks.append(next((floor for floor in floors if float(floor) > cut), next_value))
+    new_name = re.sub(r"\W+", "_", name).strip("_") + "_fifths"
     column = name if re.fullmatch(r"\w+", name) else json.dumps(name, ensure_ascii=False)
-    return plain, f"{plain}: {{bin: {column}, breaks: [{', '.join(f'{own:f}' for own in breaks)}]}}"
+    breaks_text = ", ".join(f"{edge:f}" for edge in breaks)
+    return new_name, f"{new_name}: {{bin: {column}, breaks: [{breaks_text}]}}"
 
 
 def binning_advice(sample: Sample, by: Sequence[str], fewest: int = 2) -> str:
-    """Sentences to add to a message, if most classes of some column are one number's few units."""
+    """Return advice to cut a column of `by` into bins, for the end of a message, or else "".
+
+    The advice is given for a measurement of which most values have under `fewest` respondents.
+    Numbers with leading zeros are taken to be codes, and draw no advice.
+    """
     for name in filter(partial(is_measurement, sample), by):
         levels = sample.columns.groups([name])
         small = sample.units(levels, RESPONDENTS) < fewest
-        padded = any(re.match(r"0\d", label) for label in levels.names)
-        if not padded and small[sample.units(levels, ASKED) > 0].mean() > 0.5:
-            plain, entry = as_fifths(sample, name)
+        zero_padded = any(re.match(r"0\d", label) for label in levels.names)
+        if not zero_padded and small[sample.units(levels, ASKED) > 0].mean() > 0.5:
+            new_name, entry = as_fifths(sample, name)
             return (
                 f" '{name}' looks like a measurement: each of its {levels.size:,} values is a class"
                 " of its own, and merging those by response rate would undo the adjustment. Form"
-                f" classes by {plain} instead, with derive: {{{entry}}}."
+                f" classes by {new_name} instead, with derive: {{{entry}}}."
             )
     return ""

@@ -17,9 +17,9 @@ from nonresp.sampling.groups import Mask
 from nonresp.sampling.labels import UNCLEAR, Conditions, Label, describe_conditions, find, label_of
 
 FEWEST_WITNESSES = 3
-"""So many nonrespondents, all with NA in a column, show that it stands for a blank there."""
+"""The fewest nonrespondents, all with NA in a column, that show NA to be a blank there."""
 BY_CHANCE = 0.05
-"""Unless NA is so common among the others that they would all have it this often."""
+"""NA stays an answer if all the nonrespondents would hold it by chance at least this often."""
 
 
 class Asked(Options):
@@ -37,15 +37,15 @@ class Asked(Options):
     otherwise: Label = None
 
 
-def _as_derived(given: Any) -> Any:
-    given = {"expression": given} if isinstance(given, str | int | float) else given
+def _as_derived(entry: Any) -> Any:
+    entry = {"expression": entry} if isinstance(entry, str | int | float) else entry
     kinds: dict[str, type[Options]] = {"bin": Bins, "group": Grouping, "expression": Expression}
     for key, kind in kinds.items():
-        if isinstance(given, kind) or (isinstance(given, Mapping) and key in given):
-            return kind.model_validate(given)
+        if isinstance(entry, kind) or (isinstance(entry, Mapping) and key in entry):
+            return kind.model_validate(entry)
     raise InputError(
         "expected an expression, such as 'bucks + does'; or bin with breaks; or group with into."
-        f" But got {given!r}."
+        f" But got {entry!r}."
     )
 
 
@@ -53,27 +53,36 @@ Derived = Annotated[Bins | Grouping | Expression, BeforeValidator(_as_derived)]
 
 
 class Route(NamedTuple):
-    """Who meets some conditions, and who is known not to. The others left a filter blank."""
+    """Who meets some conditions, and who is known not to, as masks of shape (rows,)."""
 
     asked: Mask
+    """The rows that meet every condition."""
     skipped: Mask
+    """The rows that are known to fail a condition."""
 
     @property
     def unknown(self) -> Mask:
+        """The rows whose route cannot be told, because a filter is blank."""
         return ~(self.asked | self.skipped)
 
 
 class Match(NamedTuple):
-    """How the `rows` of a joined table matched, and the columns that it `added`."""
+    """How a joined table matched the sample."""
 
     title: str
+    """What messages call the table."""
     rows: int
+    """The number of rows in the table."""
     matched: int
+    """The number of the table's rows that matched a sampled unit."""
     found: Mask
-    """By row of the user's frame."""
+    """A mask over the rows of the user's frame, true where the table has a row for the unit."""
     added: list[str]
+    """The names of the columns that the join added."""
     absent: str | None
+    """The value that a respondent with no row in the table takes in those columns, if any."""
     summed: bool
+    """Whether the table's rows were summed for each unit."""
 
     def __str__(self) -> str:
         dropped = self.rows - self.matched
@@ -85,11 +94,12 @@ class Match(NamedTuple):
         )
 
     def with_absent(self, columns: Columns, respondents: Mask, present: Mask) -> Columns:
-        rowless = respondents & ~self.found[present]
+        """Return the columns with `absent` in the blanks of respondents that the table lacks."""
+        unmatched = respondents & ~self.found[present]
         for name in self.added if self.absent else ():
-            if (rows := rowless & columns.gaps(name, None)).any():
+            if (rows := unmatched & columns.gaps(name, None)).any():
                 columns = columns.filled(name, rows, *columns.as_shown(name, [self.absent]))
-                if (rowless == respondents).all():
+                if (unmatched == respondents).all():
                     BlankWarning.warn(
                         f"None of a phase's {plural(respondents.sum(), 'respondent')} has a row in"
                         f" {self.title}, so they count as {self.absent}. Check that it covers them."
@@ -106,26 +116,33 @@ class Edits(Options):
     joins: tuple[InstanceOf[Match], ...] = ()
 
     def made_from(self, columns: Columns, name: str) -> list[str]:
-        """The columns that a derived one reads; none for any other."""
+        """Return the columns that a derived column reads directly, or none if it is not derived."""
         rule = self.derive.get(columns.split(name)[0])
-        return [columns.split(own)[0] for own in rule.inputs] if rule else []
+        return [columns.split(input_name)[0] for input_name in rule.inputs] if rule else []
 
     def origins(self, columns: Columns, name: str) -> set[str]:
-        """The data's own columns to which this one goes back."""
-        inner = [self.origins(columns, own) for own in self.made_from(columns, name)]
-        return set().union(*inner) or {columns.split(name)[0]}
+        """Return the data's original columns from which a column comes: itself, if not derived."""
+        input_origins = [
+            self.origins(columns, input_name) for input_name in self.made_from(columns, name)
+        ]
+        return set().union(*input_origins) or {columns.split(name)[0]}
 
     def _inputs(self, name: str) -> list[str]:
-        read = self.derive[name].inputs if name in self.derive else []
-        read += [own.partition("=")[0] for own in read if "=" in own]
-        read += getattr(self.derive.get(name), "when", {})
-        return read + (list(self.asked[name].when) if name in self.asked else [])
+        """Return the names on which an edited column depends: its inputs and its filters."""
+        inputs = self.derive[name].inputs if name in self.derive else []
+        inputs += [input_name.partition("=")[0] for input_name in inputs if "=" in input_name]
+        inputs += getattr(self.derive.get(name), "when", {})
+        return inputs + (list(self.asked[name].when) if name in self.asked else [])
 
     def in_order(self) -> list[str]:
-        """The edited columns, each after those that it depends on."""
+        """Return the names of the edited columns, each after the columns on which it depends."""
         edited = [*self.derive, *self.asked]
         graph = {
-            name: [edited[place] for hits in find(self._inputs(name), edited) for place in hits]
+            name: [
+                edited[position]
+                for positions in find(self._inputs(name), edited)
+                for position in positions
+            ]
             for name in edited
         }
         try:
@@ -134,20 +151,28 @@ class Edits(Options):
             circle = quoted(dict.fromkeys(error.args[1]))
             raise InputError(f"Under derive and asked, {circle} depends on itself.") from None
 
-    def applied(self, columns: Columns, responded: Mask, gained: Mask, present: Mask) -> Columns:
-        """With the derived columns, `otherwise` for respondents not asked, and `absent` for the
-        respondents just `gained`. `present` marks the columns' rows in the user's frame."""
+    def applied(
+        self, columns: Columns, responded: Mask, new_respondents: Mask, present: Mask
+    ) -> Columns:
+        """Return the columns with the joins' blanks filled, and `derive` and `asked` applied.
+
+        Rows in `responded` that were not asked an item get its `otherwise`. Only `new_respondents`,
+        who answered in the current phase, get a join's `absent`. `present` marks the rows of
+        `columns` in the user's frame.
+        """
         for match in self.joins:
-            columns = match.with_absent(columns, gained, present)
+            columns = match.with_absent(columns, new_respondents, present)
         for name in self.in_order():
             with prefixed(f"{'derive' if name in self.derive else 'asked'}: {name}"):
                 if name in self.derive:
                     columns = columns.replaced(name, self.derivation(columns, name, responded))
                 if name in self.asked:
                     columns = self._with_skips(columns, name, responded)
-        for match in (own for own in self.joins if own.summed and not own.absent):
+        for match in self.joins:
+            if not match.summed or match.absent:
+                continue
             asked = np.all([self.route(columns, name).asked for name in match.added], axis=0)
-            if count := np.count_nonzero(gained & asked & ~match.found[present]):
+            if count := np.count_nonzero(new_respondents & asked & ~match.found[present]):
                 BlankWarning.warn(
                     f"There is no row in {match.title} for {plural(count, 'respondent')}, so they"
                     " have no sums. If no row means none, set absent: 0."
@@ -155,7 +180,7 @@ class Edits(Options):
         return columns
 
     def derivation(self, columns: Columns, name: str, rows: Mask) -> Any:
-        """A derived column's values, of which those in these rows must be sound."""
+        """Return a derived column's values. Stop if an expression is undefined in any of `rows`."""
         if not isinstance(rule := self.derive[name], Expression):
             return rule.cut(columns)
         check_conditions(columns, rule.when)
@@ -163,89 +188,120 @@ class Edits(Options):
         return np.where(inside, rule.values(columns, rows & inside), np.nan)
 
     def _with_skips(self, columns: Columns, name: str, responded: Mask) -> Columns:
+        """Return the columns with `otherwise`, or a blank, where respondents skipped this item."""
         pattern = self.asked[name]
         check_conditions(columns, pattern.when)
         skipped = self.route(columns, name).skipped & responded
         value = columns.as_shown(name, [pattern.otherwise])[0]
-        against = skipped & ~columns.gaps(name, responded)
-        against &= ~columns.equal_to(name, [label_of(value)], any_spelling=True)
+        contradicting = skipped & ~columns.gaps(name, responded)
+        contradicting &= ~columns.equal_to(name, [label_of(value)], any_spelling=True)
         if value is None:
-            against &= columns.parsed(name) != 0  # many write 0 for a question that does not apply
-        if against.any():
+            contradicting &= columns.parsed(name) != 0  # Many write 0 for "does not apply".
+        if contradicting.any():
             ReadingWarning.warn(
-                f"'{name}' is filled in for {plural(against.sum(), 'row')} that should have skipped"
-                f" it, as it is asked only where {describe_conditions(pattern.when)}. Those values"
-                f" were {'ignored' if value is None else f'replaced by {value}'}: check them, and"
-                " the codes under when."
+                f"'{name}' is filled in for {plural(contradicting.sum(), 'row')} that should have"
+                f" skipped it, as it is asked only where {describe_conditions(pattern.when)}. Those"
+                f" values were {'ignored' if value is None else f'replaced by {value}'}: check"
+                " them, and the codes under when."
             )
         return columns.filled(name, skipped, value)
 
     def pattern(self, columns: Columns, name: str) -> Asked | None:
-        """Who was asked the column. A derived one follows its inputs, unless it is listed."""
+        """Return the column's skip pattern, or None if it has none.
+
+        A derived column that is not listed under `asked` inherits from its inputs. It takes the
+        conditions of every input that has no `otherwise`; or failing that, a pattern that all its
+        inputs share.
+        """
         column = columns.split(name)[0]
         for key, pattern in self.asked.items():
             if columns.has(key) and columns.name(key) == column:
                 return pattern
-        inherited = [self.pattern(columns, own) for own in self.made_from(columns, column)]
-        if own_when := getattr(self.derive.get(column), "when", None):
-            inherited.append(Asked(own_when))
-        # It exists only for those who have every input.
-        if narrowing := [own.when for own in inherited if own and own.otherwise is None]:
-            when = {key: codes for own in narrowing for key, codes in own.items()}
-            if any(set(codes) != set(when[key]) for own in narrowing for key, codes in own.items()):
+        inherited = [self.pattern(columns, source) for source in self.made_from(columns, column)]
+        if expression_when := getattr(self.derive.get(column), "when", None):
+            inherited.append(Asked(expression_when))
+        patterns = [pattern for pattern in inherited if pattern]
+        # A derived column exists only for the units that have every one of its inputs.
+        if narrowing := [pattern.when for pattern in patterns if pattern.otherwise is None]:
+            conditions = [condition for when in narrowing for condition in when.items()]
+            combined = dict(conditions)
+            if any(set(codes) != set(combined[filter_name]) for filter_name, codes in conditions):
                 raise InputError(
                     f"The columns behind '{column}' are asked after different answers to one"
                     f" filter. Give each an otherwise, or list '{column}' under asked."
                 )
-            return Asked(when)
-        first = inherited[0] if inherited else None
-        return first if first and all(own and own.when == first.when for own in inherited) else None
+            return Asked(combined)
+        if not patterns or len(patterns) < len(inherited):
+            return None
+        return patterns[0] if all(other.when == patterns[0].when for other in patterns) else None
 
     def filtered(self, columns: Columns, name: str) -> list[str]:
-        """The column, if a filter leads to it; and so on for its filters, and for its inputs."""
+        """Return one column for each distinct skip pattern on the way to this column.
+
+        The search starts at the column itself, and goes back through its filters and its inputs.
+        """
         pattern = self.pattern(columns, name)
-        outer = [*(pattern.when if pattern else ()), *self.made_from(columns, name)]
-        names = [name, *(inner for own in outer for inner in self.filtered(columns, own))]
-        routes: dict[str, str] = {}
-        for own in names:
-            if each := self.pattern(columns, own):
-                routes.setdefault(str(each.when), own)
-        return list(routes.values())
+        names = [name]
+        for source in [*(pattern.when if pattern else ()), *self.made_from(columns, name)]:
+            names += self.filtered(columns, source)
+        column_by_conditions: dict[str, str] = {}
+        for column in names:
+            if column_pattern := self.pattern(columns, column):
+                column_by_conditions.setdefault(str(column_pattern.when), column)
+        return list(column_by_conditions.values())
 
     def filters(self, columns: Columns, name: str) -> list[str]:
-        """Every column that decides who is asked this one."""
-        patterns = (self.pattern(columns, own) for own in self.filtered(columns, name))
-        return [columns.name(own) for pattern in patterns if pattern for own in pattern.when]
+        """Return every column that decides who is asked this column."""
+        patterns = (self.pattern(columns, column) for column in self.filtered(columns, name))
+        return [
+            columns.name(filter_name)
+            for pattern in patterns
+            if pattern
+            for filter_name in pattern.when
+        ]
 
     def route(self, columns: Columns, name: str, hidden: Mapping[str, Mask] = {}) -> Route:
+        """Return who was asked the column, and who skipped it. See `meeting` for `hidden`."""
         pattern = self.pattern(columns, name)
         return self.meeting(columns, pattern.when if pattern else {}, hidden)
 
     def meeting(self, columns: Columns, when: Conditions, hidden: Mapping[str, Mask] = {}) -> Route:
-        """`hidden` holds, by column, the rows whose value is to count as blank."""
+        """Return who meets all the conditions, and who is known to fail one.
+
+        A blank filter leaves the route unknown, unless the filter was itself skipped. `hidden`
+        holds, for each column, a mask of the rows whose value is to count as unknown.
+        """
         meets, fails = np.ones(len(columns), dtype=bool), np.zeros(len(columns), dtype=bool)
         for name, codes in when.items():
-            outer, held = self.route(columns, name, hidden), columns.holding(name, codes)
-            seen = ~(outer.unknown | hidden.get(columns.name(name), False))
+            filter_route, has_code = self.route(columns, name, hidden), columns.holding(name, codes)
+            readable = ~(filter_route.unknown | hidden.get(columns.name(name), False))
             blank = columns.gaps(name, None) | columns.equal_to(name, UNCLEAR)
-            meets &= seen & held
-            fails |= seen & ~held & (~blank | outer.skipped)
+            meets &= readable & has_code
+            fails |= readable & ~has_code & (~blank | filter_route.skipped)
         return Route(meets, fails)
 
 
 def without_written_blanks(
-    columns: Columns, responded: Mask, silent: Mask, spared: Iterable[str]
+    columns: Columns, responded: Mask, nonrespondents: Mask, exempt: Iterable[str]
 ) -> Columns:
-    """R writes NA for a blank. Where every `silent` row has it, it is no answer in the others."""
-    if np.count_nonzero(silent) < FEWEST_WITNESSES:
+    """Return the columns with words such as NA made blank, where they evidently stand for blanks.
+
+    R writes NA for a blank, but NA can also be an answer. It is taken as a blank in a column where
+    every nonrespondent has it, unless it is so common among respondents that this could be chance.
+    The columns named in `exempt` are left alone.
+    """
+    if np.count_nonzero(nonrespondents) < FEWEST_WITNESSES:
         return columns
-    first = columns.frame.iloc[int(silent.argmax())]
-    kept = {columns.name(name) for name in spared}
-    for name, cell in first[~first.index.duplicated(keep=False)].items():
-        if isinstance(cell, str) and cell in UNCLEAR and str(name) not in kept:
+    first_row = columns.frame.iloc[int(nonrespondents.argmax())]
+    exempt_names = {columns.name(name) for name in exempt}
+    for name, cell in first_row[~first_row.index.duplicated(keep=False)].items():
+        if isinstance(cell, str) and cell in UNCLEAR and str(name) not in exempt_names:
             series = columns.series(str(name))
             written = series.isin([cell]).to_numpy()
-            common = written[responded].mean() if responded.any() else 0
-            if written[silent].all() and common ** silent.sum() < BY_CHANCE:
+            respondent_share = written[responded].mean() if responded.any() else 0
+            if (
+                written[nonrespondents].all()
+                and respondent_share ** nonrespondents.sum() < BY_CHANCE
+            ):
                 columns = columns.replaced(str(name), series.mask(written).array)
     return columns

@@ -30,17 +30,17 @@ HIGHEST_DEGREE = 20
 
 
 def unquoted(text: str) -> tuple[str, dict[str, str]]:
-    """The text with a plain alias for each name in backticks, and the names by alias."""
+    """Replace each name in backticks by a plain alias. Return the text, and the names by alias."""
     aliases: dict[str, str] = {}
 
-    def alias(found: re.Match[str]) -> str:
-        return aliases.setdefault(found[1], f"quoted_{len(aliases)}_")
+    def alias(match: re.Match[str]) -> str:
+        return aliases.setdefault(match[1], f"quoted_{len(aliases)}_")
 
     return re.sub(r"`([^`]+)`", alias, text), {short: name for name, short in aliases.items()}
 
 
 def checked_names(expression: str, functions: Collection[str]) -> list[str]:
-    """The variables of an expression, once it is known to be arithmetic on columns."""
+    """Return an expression's variables. Stop unless it is arithmetic with only these functions."""
     names: list[str] = []
 
     def refuse(node: ast.AST, hint: str = "") -> InputError:
@@ -58,11 +58,15 @@ def checked_names(expression: str, functions: Collection[str]) -> list[str]:
             options = [*node.args[1:], *(keyword.value for keyword in node.keywords)]
             if name in ("minimum", "maximum") and not node.keywords and len(node.args) == 2:
                 visit(options.pop())
-            small = all(
+            options_are_small = all(
                 isinstance(option, ast.Constant) and option.value in range(HIGHEST_DEGREE + 1)
                 for option in options
             )
-            if not node.args or not small or (options and name not in {*SPLINES, "poly"}):
+            if (
+                not node.args
+                or not options_are_small
+                or (options and name not in {*SPLINES, "poly"})
+            ):
                 hint = f"Only poly, bs and cr take options: whole numbers up to {HIGHEST_DEGREE}."
                 raise refuse(node, hint)
             visit(node.args[0])
@@ -75,11 +79,11 @@ def checked_names(expression: str, functions: Collection[str]) -> list[str]:
         elif isinstance(node, ast.BoolOp):
             raise refuse(node, "For and, multiply two comparisons; for or, take their maximum.")
         elif isinstance(node, OPERATORS):
-            before = len(names)
+            names_before = len(names)
             for child in ast.iter_child_nodes(node):
                 visit(child)
             # Python would work out 9**9**9 to the last digit.
-            if isinstance(getattr(node, "op", None), ast.Pow) and len(names) == before:
+            if isinstance(getattr(node, "op", None), ast.Pow) and len(names) == names_before:
                 raise refuse(node, "Write the number out.")
         elif not (isinstance(node, ast.Constant) and isinstance(node.value, int | float)):
             raise refuse(node)
@@ -97,9 +101,10 @@ class Expression(Options):
     Parameters
     ----------
     expression : str
-        Such as `bucks + does`. It may stand alone, without this key.
+        Arithmetic on columns, such as `bucks + does`. It may stand alone, without this key.
     when : mapping, optional
-        The codes that a unit must hold to have a value. The others are outside its population.
+        For each column, the codes that a unit must hold to have a value. Other units are outside
+        the new column's population.
     """
 
     expression: str
@@ -116,7 +121,7 @@ class Expression(Options):
 
     @property
     def is_sum(self) -> bool:
-        """Whether it only adds multiples of its columns, and so is unbiased where they are."""
+        """Whether the expression is linear in its columns, and so is unbiased if they are."""
         for node in ast.walk(ast.parse(unquoted(self.expression)[0].strip(), mode="eval")):
             if isinstance(node, ast.Call | ast.Compare | ast.Pow):
                 return False
@@ -127,28 +132,32 @@ class Expression(Options):
         return True
 
     def values(self, columns: Columns, needed: Mask) -> Floats:
-        """Where the result is no number, stop if it is `needed`, and elsewhere leave it blank."""
+        """Return the expression's value in each row, or NaN where one of its columns is blank.
+
+        Where the result is not a finite number, stop if the row is in `needed`, and otherwise give
+        NaN.
+        """
         source, aliases = unquoted(self.expression)
-        run = _Evaluation(columns, needed, aliases)
+        evaluation = _Evaluation(columns, needed, aliases)
         try:
             with np.errstate(all="ignore"):
-                values = run.value(ast.parse(source.strip(), mode="eval").body)
+                values = evaluation.value(ast.parse(source.strip(), mode="eval").body)
         except (TypeError, KeyError, OverflowError, RecursionError):
             raise InputError(
                 f"'{self.expression}' cannot be worked out. Compare numbers with ==, !=, <, <=, >"
                 " or >=, and a column with a word by == or !=. For dates, use bin."
             ) from None
-        if count := np.count_nonzero(run.undefined & ~run.blank & needed):
+        if count := np.count_nonzero(evaluation.undefined & ~evaluation.blank & needed):
             raise InputError(
                 f"'{self.expression}' is not a finite number in {plural(count, 'row')}, as after"
                 " dividing by 0. Say who has a value, as in {expression: ..., when: {hunted:"
                 " Yes}}; or, for a rate, use ratios."
             )
-        return np.where(run.blank | run.undefined, np.nan, values)
+        return np.where(evaluation.blank | evaluation.undefined, np.nan, values)
 
 
 class _Evaluation:
-    """Walks a checked expression, noting the rows where a column is blank or a step undefined."""
+    """A walk over a checked expression that notes the rows where it is blank or undefined."""
 
     def __init__(self, columns: Columns, needed: Mask, aliases: dict[str, str]) -> None:
         self.columns, self.needed, self.aliases = columns, needed, aliases
@@ -168,29 +177,34 @@ class _Evaluation:
             result = function(*map(self.value, node.args))
         elif isinstance(node, ast.Compare):
             pairs = zip(node.ops, pairwise([node.left, *node.comparators]), strict=True)
-            result = reduce(np.logical_and, (self._compared(op, *two) for op, two in pairs)) * 1.0
+            result = (
+                reduce(np.logical_and, (self._compared(op, *sides) for op, sides in pairs)) * 1.0
+            )
         else:
-            result = np.float64(node.value + 0)  # which a word fails
+            result = np.float64(node.value + 0)  # Adding 0 makes a string raise TypeError.
         self.undefined |= ~np.isfinite(result)
         return result
 
     def _compared(self, sign: ast.cmpop, *sides: ast.expr) -> Any:
+        """Compare two sides: as labels if a coded column meets a constant, or else as numbers."""
         compare, columns = COMPARISONS[type(sign)], self.columns
-        names = [self.aliases.get(own.id, own.id) for own in sides if isinstance(own, ast.Name)]
-        fixed: list[Any] = [own.value for own in sides if isinstance(own, ast.Constant)]
-        if names and fixed and isinstance(sign, ast.Eq | ast.NotEq):
-            name, code = names[0], label_of(fixed[0])
+        names = [self.aliases.get(side.id, side.id) for side in sides if isinstance(side, ast.Name)]
+        constants: list[Any] = [side.value for side in sides if isinstance(side, ast.Constant)]
+        if names and constants and isinstance(sign, ast.Eq | ast.NotEq):
+            name, code = names[0], label_of(constants[0])
             coded = columns.is_categorical(name, self.needed) or columns.aliases(
                 columns.split(name)[0]
             )
-            if coded or isinstance(fixed[0], str):
+            if coded or isinstance(constants[0], str):
                 check_conditions(columns, {name: (code,)})
-                held = columns.holding(name, [code])
-                self.blank |= ~held & (columns.gaps(name, None) | columns.equal_to(name, UNCLEAR))
-                return compare(held, True)
+                has_code = columns.holding(name, [code])
+                self.blank |= ~has_code & (
+                    columns.gaps(name, None) | columns.equal_to(name, UNCLEAR)
+                )
+                return compare(has_code, True)
         left, right = map(self.value, sides)
         # In floating point, 0.1 + 0.2 lies above 0.3; and in single precision, so does 0.3.
         same = np.isclose(left, right, rtol=1e-12, atol=0)
-        for name, point in zip(names, fixed, strict=False):
+        for name, point in zip(names, constants, strict=False):
             same |= columns.snapped(name, columns.numbers(name, self.needed), [point]) == point
         return compare(np.where(same, right, left), right)

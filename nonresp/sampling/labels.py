@@ -1,4 +1,4 @@
-"""Values as labels, and which of them a code in an analysis names."""
+"""Values as text labels, and the rules by which a code in an analysis matches a label."""
 
 import re
 import unicodedata
@@ -20,14 +20,15 @@ from nonresp.sampling.groups import BLANK
 
 NUMBER = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?")
 NO_NUMBER = {"", ".", "na", "n/a", "#n/a", "nan", "null", "none"}
+"""The words, in lower case, that mean a blank in a column of numbers."""
 UNCLEAR = ["NA", "NaN", "NULL"]
 """Words that could be an answer, or how a program wrote a blank."""
 NO_ANSWER = [".", "N/A", "n/a", "#N/A"]
-"""Among words, that is. 'None' and 'NA' can be real answers."""
+"""The marks that mean a blank in a column of words, where 'None' and 'NA' can be real answers."""
 
 
 def label_of(value: Any) -> str:
-    """A value as the text that tables show."""
+    """Return a value as the text that tables show, or `BLANK` if it is missing or empty."""
     if value is None or value is pd.NA or value is pd.NaT or value != value:
         return BLANK
     if isinstance(value, float | np.floating):
@@ -45,18 +46,23 @@ def _six_figures(value: SupportsFloat) -> float:
 
 
 def folded(label: str) -> str:
+    """Return a label in a form that ignores letter case and Unicode variants."""
     return unicodedata.normalize("NFKC", label).casefold()
 
 
 def match_key(value: Any) -> str:
-    """What two spellings of one code share: 'RR' and 'rr', or 9, '9.0' and '09'."""
+    """Return a key shared by the spellings of one value: 'RR' and 'rr', or 9, '9.0' and '09'."""
     label = unicodedata.normalize("NFKC", label_of(value))
     return str(Decimal(label).normalize() + 0) if NUMBER.fullmatch(label) else label.casefold()
 
 
 @lru_cache(maxsize=1 << 14)
 def code_key(code: str) -> str:
-    """The same, for a code: TRUE also matches 1, and 99.900002, in single precision, 99.9."""
+    """Return a looser `match_key` for codes, by which TRUE also matches 1.
+
+    A number in single precision matches its short form, as 99.900002 does 99.9, and a date at
+    midnight matches the date alone.
+    """
     key = match_key(code)
     if "." in key and NUMBER.fullmatch(key) and abs(value := float(key)) < 1e5:
         short = _six_figures(value)
@@ -80,11 +86,11 @@ Conditions = dict[str, Annotated[Codes, Field(min_length=1)]]
 """For each column, the codes that it must hold."""
 
 Aliases = Mapping[str, Sequence[str]]
-"""By the label that a column shows, the value's code and its value label."""
+"""For each label that a column shows, the value's code and its value label."""
 
 
 class Codebook(dict[str, Aliases]):
-    """Each labelled column's aliases. It travels with a frame, as `attrs["codebook"]`."""
+    """The aliases of each column that has value labels, kept in a frame's `attrs["codebook"]`."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # pandas would copy it at every operation
@@ -92,7 +98,7 @@ class Codebook(dict[str, Aliases]):
 
 @lru_cache(maxsize=1 << 14)
 def _typed_key(label: str) -> str:
-    """Only letter case, and the .0 that software adds to a whole number, are passed over."""
+    """Return a strict key, which ignores only letter case and a .0 after a whole number."""
     return re.sub(r"^(-?\d+)\.0$", r"\1", folded(label))
 
 
@@ -102,51 +108,65 @@ def find(
     aliases: Aliases | None = None,
     any_spelling: bool = False,
 ) -> list[list[int]]:
-    """For each code, the places among `shown` of the labels that it names.
+    """Return, for each code, the positions in `shown` of the labels that it names.
 
-    A code that is there as typed names only itself, since 1.1 and 1.10 can be two units. With
-    `any_spelling`, as for amounts, it names every spelling of its number. A date such as
-    2024-10-31 names every spelling and time of that day.
+    A code that is among the labels as typed names only itself, since 1.1 and 1.10 can be two units.
+    With `any_spelling`, as for amounts, it names every spelling of its number. A date such as
+    2024-10-31 names every spelling and time of that day. With `aliases`, a code may also name a
+    label by its underlying code or its value label.
     """
     namings = [shown]
     if aliases:
-        namings += [[aliases.get(own, (own, own))[side] for own in shown] for side in (0, 1)]
+        namings += [
+            [aliases.get(label, (label, label))[side] for label in shown] for side in (0, 1)
+        ]
     keys = [code_key] if any_spelling else [_typed_key, code_key]
-    tries = [_first_hits([_places(codes, names, key) for key in keys]) for names in namings]
+    attempts = [
+        _first_matches([_positions_by_key(codes, names, key) for key in keys]) for names in namings
+    ]
     if any(map(ISO_DAY.fullmatch, map(str, codes))):
-        tries.insert(0, _places(codes, _as_days(shown), str))
-    # One value's label may be another's code, so the list as a whole says which is meant.
-    tries.sort(key=lambda found: -sum(map(bool, found)))
+        attempts.insert(0, _positions_by_key(codes, _as_days(shown), str))
+    # One value's label may be another's code, so prefer the naming that matches the most codes.
+    attempts.sort(key=lambda matches: -sum(map(bool, matches)))
     listed = set(codes)  # A code does not take over a label that is listed for itself.
     return [
-        [place for place in hits if shown[place] not in listed or shown[place] == code] or hits
-        for code, hits in zip(codes, _first_hits(tries), strict=True)
+        [
+            position
+            for position in positions
+            if shown[position] not in listed or shown[position] == code
+        ]
+        or positions
+        for code, positions in zip(codes, _first_matches(attempts), strict=True)
     ]
 
 
 def _as_days(labels: Sequence[str]) -> list[str]:
-    """The labels as ISO days, if there is only one way to read those that hold digits."""
-    dated = [own for own in labels if re.search(r"\d", own)]
-    found = readings(dated)
-    days = dict(zip(dated, map(str, found[0]), strict=True)) if len(found) == 1 else {}
-    return [days.get(own, own.partition(" ")[0]) for own in labels]
+    """Return the labels as ISO days, if there is only one way to read the labels with digits."""
+    dated = [label for label in labels if re.search(r"\d", label)]
+    possible_days = readings(dated)
+    days = (
+        dict(zip(dated, map(str, possible_days[0]), strict=True)) if len(possible_days) == 1 else {}
+    )
+    return [days.get(label, label.partition(" ")[0]) for label in labels]
 
 
-def _places(
+def _positions_by_key(
     codes: Sequence[str], names: Sequence[str], key: Callable[[str], str]
 ) -> list[list[int]]:
-    places = defaultdict(list)
-    for place, name in enumerate(names):
-        places[key(name)].append(place)
-    return [places.get(key(label_of(code)), []) for code in codes]
+    """Return, for each code, the positions of the names that have the same key."""
+    positions = defaultdict(list)
+    for position, name in enumerate(names):
+        positions[key(name)].append(position)
+    return [positions.get(key(label_of(code)), []) for code in codes]
 
 
-def _first_hits(tries: Sequence[list[list[int]]]) -> list[list[int]]:
-    return [next(filter(None, hits), []) for hits in zip(*tries, strict=True)]
+def _first_matches(attempts: Sequence[list[list[int]]]) -> list[list[int]]:
+    """Return, for each code, its positions from the first attempt that matched it."""
+    return [next(filter(None, candidates), []) for candidates in zip(*attempts, strict=True)]
 
 
 def same_code(first: str, second: str) -> bool:
-    """Whether no data could tell two codes apart."""
+    """Return whether two codes are so alike that no data could tell them apart."""
     return _typed_key(first) == _typed_key(second)
 
 
@@ -155,12 +175,12 @@ def describe_conditions(conditions: Conditions) -> str:
 
 
 def natural_order(label: str) -> tuple[float, bool, list[Any]]:
-    """Sort '<18' before '18-34' before '>=65', and 'unit 2' before 'unit 10'."""
+    """Return a sort key that puts '<18' before '18-34' before '>=65', and 'a2' before 'a10'."""
     bare = label.lstrip("<>=≤≥ ")
     leading = NUMBER.match(bare)
     pieces = re.split(r"(\d+)", label.casefold())
     return (
         float(leading[0]) if leading else np.inf,
         not label.startswith(("<", "≤")),
-        [(Decimal(piece) if place % 2 else 0, piece) for place, piece in enumerate(pieces)],
+        [(Decimal(piece) if position % 2 else 0, piece) for position, piece in enumerate(pieces)],
     )

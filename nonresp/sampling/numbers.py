@@ -1,4 +1,4 @@
-"""Cells as numbers."""
+"""Cells read as numbers, including Yes and No, money, percentages and durations."""
 
 import re
 import unicodedata
@@ -18,11 +18,12 @@ LETTERED = [f".{letter}" for letter in ascii_lowercase]
 """How Stata and SAS write their further kinds of missing value."""
 MISSING = NO_NUMBER | set(LETTERED)
 SPACED = "\u00a0\u202f '’"
+"""The spaces and apostrophes that may separate thousands."""
 STYLES = {
     ".": rf"[-+−]?([1-9]\d{{0,2}}([,{SPACED}]\d{{3}})+|\d*)(\.\d+)?([eE][-+]?\d+)?",
     ",": rf"[-+−]?([1-9]\d{{0,2}}([.{SPACED}]\d{{3}})+|\d*)(,\d+)?([eE][-+]?\d+)?",
 }
-"""A number's pattern, by its decimal mark."""
+"""The pattern of a written number, for each decimal mark."""
 CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 Unit = Literal["percent", "fraction", "hours", "minutes", "seconds"]
 SECONDS = {"hours": 3600, "minutes": 60, "seconds": 1}
@@ -32,11 +33,12 @@ _FLOATS: Any = "float64[pyarrow]"
 
 
 def parse_all(series: "pd.Series[Any]") -> Floats:
+    """Return a column as floats: NaN for a blank, and infinity for a cell that is no number."""
     plain, numbers = np.zeros(len(series), dtype=bool), np.empty(len(series))
     in_arrow = isinstance(series.dtype, pd.StringDtype) and series.dtype.storage == "pyarrow"
     # Words have few distinct values, and are parsed faster one by one.
     if in_arrow and series.iloc[:: len(series) // 200 + 1].str.fullmatch(_ASCII_NUMBER).any():
-        try:  # as if all but the usual blanks were numbers, which spares a slow match
+        try:  # Matching every cell is slow, so first assume that all but blanks are numbers.
             plain = ~series.isin(["", ".", "NA"]).to_numpy()
             numbers[plain] = series[plain].astype(_FLOATS).to_numpy(float, na_value=np.nan)
             plain &= np.isfinite(numbers)
@@ -52,7 +54,7 @@ def parse_all(series: "pd.Series[Any]") -> Floats:
 
 
 def _parse(value: Any) -> float:
-    """A cell as a number: NaN for a blank, infinity for what is no number at all."""
+    """Return a cell as a number: NaN for a blank, and infinity for anything else that is none."""
     if isinstance(value, timedelta):
         return value / timedelta(hours=1)
     word = unicodedata.normalize("NFKC", str(value)).strip().casefold().replace("−", "-")
@@ -62,17 +64,19 @@ def _parse(value: Any) -> float:
 
 
 def sign_of(cell: Any) -> str:
-    """The currency or the percent sign, if the cell is a number with one."""
-    found = SIGN.search(str(cell))
-    return found[0] if found and _marks(_digits(cell)) else ""
+    """Return the currency or percent sign of a cell that is a number with one, or else ""."""
+    symbol = SIGN.search(str(cell))
+    return symbol[0] if symbol and _possible_decimal_marks(_without_symbol(cell)) else ""
 
 
-def _digits(cell: Any) -> str:
+def _without_symbol(cell: Any) -> str:
+    """Return a cell's text without its currency or percent sign, and with a plain minus."""
     bare = SIGN.sub("", str(cell), 1).strip().replace("−", "-")
     return re.sub(r"^-\s*(.*)|^\(\s*(.*?)\s*\)$", r"-\1\2", bare)  # accountants bracket a loss
 
 
-def _marks(digits: str) -> set[str]:
+def _possible_decimal_marks(digits: str) -> set[str]:
+    """Return the decimal marks under which the text is a number: both of them for 1,400."""
     fitting = {mark for mark, style in STYLES.items() if re.fullmatch(style, digits)}
     return fitting if re.match(r"[-+]?[.,]?\d", digits) else set()
 
@@ -80,30 +84,33 @@ def _marks(digits: str) -> set[str]:
 def parse_signed(
     series: "pd.Series[Any]", decimal: str | None = None, unit: Unit | None = None
 ) -> Floats:
-    """A column of money or percentages. What could be read in two ways counts as no number."""
+    """Return a column of money or percentages as floats, with NaN for a blank.
+
+    A cell that could be read in two ways counts as no number, and comes back as infinity.
+    """
     codes, distinct = pd.factorize(series)
     values, signs = np.array([*map(_parse, distinct), np.nan]), list(map(sign_of, distinct))
-    digits = {place: _digits(cell) for place, cell in enumerate(distinct)}
-    digits = {place: own for place, own in digits.items() if _marks(own)}
-    marks = set(decimal or STYLES).intersection(*map(_marks, digits.values()))
-    kinds, written = set(signs) - {""}, "".join(digits.values())
+    digits = {position: _without_symbol(cell) for position, cell in enumerate(distinct)}
+    digits = {position: text for position, text in digits.items() if _possible_decimal_marks(text)}
+    marks = set(decimal or STYLES).intersection(*map(_possible_decimal_marks, digits.values()))
+    symbols, written = set(signs) - {""}, "".join(digits.values())
     # With three digits after every mark, only $1,400 and 1.125% leave no doubt.
-    if len(marks) == 2 and not re.search("[,]" if kinds == {"%"} else "[.]", written):
-        marks = {"."} if "," not in written or kinds <= {"$", "US$", "£"} else marks
+    if len(marks) == 2 and not re.search("[,]" if symbols == {"%"} else "[.]", written):
+        marks = {"."} if "," not in written or symbols <= {"$", "US$", "£"} else marks
     plain = np.isfinite(values) & (values != 0)
-    if len(marks) != 1 or len(kinds) != 1 or (kinds == {"%"} and plain.any() and not unit):
+    if len(marks) != 1 or len(symbols) != 1 or (symbols == {"%"} and plain.any() and not unit):
         return values[codes]
-    (mark,), scale = marks, 100 if unit == "fraction" and kinds == {"%"} else 1
-    for place, own in digits.items():
-        number = float(re.sub(rf"[^-+\deE{mark}]", "", own).replace(",", "."))
-        values[place] = number / (scale if signs[place] else 1)
-        if plain[place] and mark == "," and "." in own:  # perhaps a workbook's true number
-            values[place] = np.inf
+    (mark,), scale = marks, 100 if unit == "fraction" and symbols == {"%"} else 1
+    for position, text in digits.items():
+        number = float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
+        values[position] = number / (scale if signs[position] else 1)
+        if plain[position] and mark == "," and "." in text:  # perhaps a workbook's true number
+            values[position] = np.inf
     return values[codes]
 
 
 def duration(cell: Any, unit: Unit) -> float:
-    """A cell in this unit, which a plain number is taken to have already."""
+    """Return a cell such as 1:30 as a number of `unit`. A plain number is in that unit already."""
     if not (clock := CLOCK.fullmatch(str(cell))):
         return _parse(cell)
     seconds = np.dot([float(part or 0) for part in clock.groups()], [86400, 3600, 60, 1])
@@ -112,8 +119,8 @@ def duration(cell: Any, unit: Unit) -> float:
 
 
 def remedy_for(name: str, cells: list[str]) -> str:
-    """What settles a column whose `cells` are numbers of some sort, but could not be read."""
-    signs, bare = set(map(sign_of, cells)), list(map(_digits, cells))
+    """Return advice on reading `cells` that look like numbers but could not be read, or else ""."""
+    signs, bare = set(map(sign_of, cells)), list(map(_without_symbol, cells))
     if all(map(CLOCK.fullmatch, cells)):
         return (
             f"For durations, set read: {{unit: {{{name}: hours}}}}, which makes 1:30 into 1.5; or"
@@ -122,11 +129,15 @@ def remedy_for(name: str, cells: list[str]) -> str:
         )
     if len(signs - {""}) > 1:
         return f"It mixes {quoted(sorted(signs - {''}))}. Convert them to one."
-    decided = "," not in "".join(bare) or len(set.intersection(*map(_marks, bare))) == 1
+    decided = (
+        "," not in "".join(bare) or len(set.intersection(*map(_possible_decimal_marks, bare))) == 1
+    )
     if signs == {"%"} and decided:
         return (
             f"Say what its plain numbers are, with read: {{unit: {{{name}: percent}}}} or fraction."
             " If they are codes, list them under missing."
         )
-    marked = all(re.fullmatch(r"[-+]?[\d.,]{1,30}", own) and re.search(r"\d", own) for own in bare)
+    marked = all(
+        re.fullmatch(r"[-+]?[\d.,]{1,30}", text) and re.search(r"\d", text) for text in bare
+    )
     return "Say which mark is the decimal one, as in read: {decimal: '.'}." if marked else ""

@@ -14,13 +14,16 @@ from nonresp.options import Count, Names, Options, Positive, Several
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.groups import Floats, Groups, Integers
 
-FEWEST_NOTICED = 10
-"""Fewer numbered weights than this are more often a panel's waves."""
-_TELLING = re.compile(r"(rep|brr|jk|boot|bs).*w|(wt|wgt|weight).*(rep|brr|jk|boot)", re.I)
-FAINT = 0.01
-"""A direction with less than this of the strongest one's variance comes from an adjustment."""
-MOST_COUNTED = 1000
-"""Past this many directions, their number no longer changes an interval."""
+FEWEST_REPLICATES_NOTICED = 10
+"""The fewest numbered columns that may be taken for replicates. Fewer are often a panel's waves."""
+_REPLICATE_PREFIX = re.compile(r"(rep|brr|jk|boot|bs).*w|(wt|wgt|weight).*(rep|brr|jk|boot)", re.I)
+FAINTEST_DIRECTION = 0.01
+"""The share of the strongest direction's variance under which a direction is not counted.
+
+Such faint directions come from adjustments to the weights, and not from the design.
+"""
+MOST_DIRECTIONS_COUNTED = 1000
+"""The most directions worth counting. Beyond this, their number no longer changes an interval."""
 
 
 class ReplicateColumns(Options):
@@ -29,10 +32,12 @@ class ReplicateColumns(Options):
     Parameters
     ----------
     prefix : str, optional
-        What their names start with, before the digits.
+        The text with which the names of the replicate weights start, before the digits.
     columns : list of str, optional
-        In its place, the names.
+        The names of the replicate weights, in place of `prefix`.
     method : {"sdr", "brr", "fay", "jk1", "jkn", "bootstrap"}, optional
+        How the replicates were made: by successive differences, balanced repeated replication,
+        Fay's method, an unstratified or a stratified jackknife, or a bootstrap. It sets the scale.
     rho : float, optional
         Fay's coefficient: the share of its weight that a unit keeps when it is left out.
     scale : number or list of numbers, optional
@@ -66,57 +71,68 @@ class ReplicateColumns(Options):
             raise InputError(f"{self.method} has a scale of its own. Give either method or scale.")
 
     def read(self, columns: Columns, weight_name: str, weight: Floats) -> "Replicated":
+        """Read and check the replicate weights, as factors on `weight`, of shape (rows,)."""
         names = self._names(columns, columns.name(weight_name))
-        table = np.empty((len(columns), len(names)), order="F")
-        for place, name in enumerate(names):
-            table[:, place] = columns.numbers(name)
-            if blanks := np.isnan(table[:, place]).sum():
+        factors = np.empty((len(columns), len(names)), order="F")
+        for replicate, name in enumerate(names):
+            factors[:, replicate] = columns.numbers(name)
+            if blanks := np.isnan(factors[:, replicate]).sum():
                 raise InputError(
                     f"Replicate weight '{name}' is blank in {plural(blanks, 'row')} with a weight."
                     " Fill those cells, with 0 where the replicate leaves the unit out."
                 )
         if not self.multipliers:
-            table /= weight[:, None]
-        _check_centre(table, weight, weight_name)
-        return Replicated(table, self._scales(table), self.df)
+            factors /= weight[:, None]
+        _check_centre(factors, weight, weight_name)
+        return Replicated(factors, self._scales(factors), self.df)
 
-    def _names(self, columns: Columns, weight: str) -> list[str]:
+    def _names(self, columns: Columns, weight_name: str) -> list[str]:
+        """Return the names of the replicate weights' columns, in order."""
         names = list(map(columns.name, self.columns))
         if self.prefix:
-            sets = numbered(columns)
-            found = sets.get(self.prefix.casefold(), {})
+            by_prefix = numbered(columns)
+            by_number = by_prefix.get(self.prefix.casefold(), {})
             # Some files repeat the full weight as number 0.
-            found = {number: name for number, name in found.items() if number and name != weight}
-            if len(found) < 2 or max(found) - min(found) >= len(found):
+            by_number = {
+                number: name for number, name in by_number.items() if number and name != weight_name
+            }
+            if len(by_number) < 2 or max(by_number) - min(by_number) >= len(by_number):
                 runs = [
-                    f"{own[min(own)]} to {own[max(own)]}" for own in sets.values() if len(own) > 1
+                    f"{run[min(run)]} to {run[max(run)]}"
+                    for run in by_prefix.values()
+                    if len(run) > 1
                 ]
                 raise InputError(
                     f"replicates: expected columns named '{self.prefix}' and then 1, 2, 3 and so"
                     f" on, with no gap, but the numbered columns are {quoted(runs) or 'none'}."
                     " Correct prefix, or list the columns."
                 )
-            names = [found[number] for number in sorted(found)]
-        if len(set(names) - {weight}) < max(len(names), 2):
+            names = [by_number[number] for number in sorted(by_number)]
+        if len(set(names) - {weight_name}) < max(len(names), 2):
             raise InputError("replicates: list two or more columns, each once, and not the weight.")
         return names
 
-    def _scales(self, table: Floats) -> Floats:
-        size = table.shape[1]
-        if len(self.scale) not in (0, 1, size):
+    def _scales(self, factors: Floats) -> Floats:
+        """Return each replicate's scale, given `factors` of shape (rows, replicates)."""
+        replicates = factors.shape[1]
+        if len(self.scale) not in (0, 1, replicates):
             raise InputError(
-                f"replicates: scale has {len(self.scale)} numbers for {size} replicates. Give one"
-                " for all, or one for each."
+                f"replicates: scale has {len(self.scale)} numbers for {replicates} replicates. Give"
+                " one for all, or one for each."
             )
         if self.scale:
-            return np.resize(self.scale, size)
+            return np.resize(self.scale, replicates)
         if self.method == "jkn":
-            return _stratum_scales(table)
-        known = {"sdr": 4 / size, "jk1": 1 - 1 / size, "bootstrap": 1 / (size - 1)}
-        scale = known.get(str(self.method), 1 / (size * (1 - (self.rho or 0)) ** 2))
+            return _stratum_scales(factors)
+        method_scales = {
+            "sdr": 4 / replicates,
+            "jk1": 1 - 1 / replicates,
+            "bootstrap": 1 / (replicates - 1),
+        }
+        scale = method_scales.get(str(self.method), 1 / (replicates * (1 - (self.rho or 0)) ** 2))
         # Under the right scale, one unit's own total has a variance of about its square. Factors
         # that leave no unit out are often damped for a finite population.
-        implied = scale * np.median(((table[:: len(table) // 10_000 + 1] - 1) ** 2).sum(axis=1))
+        implied = scale * np.median(((factors[:: len(factors) // 10_000 + 1] - 1) ** 2).sum(axis=1))
         if not (0.2 if self.method in ("fay", "sdr") else 0.5) < implied < 1.8:
             DesignWarning.warn(
                 f"The replicate weights vary {np.sqrt(implied):.2g} times as much as those of"
@@ -124,14 +140,14 @@ class ReplicateColumns(Options):
                 " Check the method against the survey's documentation. If it is right, give its"
                 f" scale instead: {scale:.10g}."
             )
-        return np.full(size, scale)
+        return np.full(replicates, scale)
 
 
-def _stratum_scales(table: Floats) -> Floats:
-    """Each replicate's (n - 1) / n, from the n / (n - 1) on the rest of its stratum."""
-    raised = table.max(axis=0)
-    plain = np.any([np.abs(table - value) < 2e-3 for value in (0, 1, raised)], axis=0)
-    if not (plain.all() and (raised > 1).all() and (table == 0).any(axis=0).all()):
+def _stratum_scales(factors: Floats) -> Floats:
+    """Return each jkn replicate's (n - 1) / n, from the factor n / (n - 1) in its stratum."""
+    raised = factors.max(axis=0)
+    unadjusted = np.any([np.abs(factors - value) < 2e-3 for value in (0, 1, raised)], axis=0)
+    if not (unadjusted.all() and (raised > 1).all() and (factors == 0).any(axis=0).all()):
         raise InputError(
             "replicates: jkn needs each replicate's (n - 1) / n, for the n units of its stratum,"
             " and these weights do not show it. Give scale: a list, or 0.5 if every n is 2."
@@ -139,14 +155,17 @@ def _stratum_scales(table: Floats) -> Floats:
     return 1 / raised
 
 
-def _check_centre(table: Floats, weight: Floats, name: str) -> None:
-    """Replicates of another weight would count their distance from this one as variance."""
-    sums = weight @ table / (weight @ table.any(axis=1) or 1)
+def _check_centre(factors: Floats, weight: Floats, weight_name: str) -> None:
+    """Warn if the replicates do not average to the weight, and stop if they are far from it.
+
+    Replicates of another weight would count their distance from this one as variance.
+    """
+    sums = weight @ factors / (weight @ factors.any(axis=1) or 1)
     if abs(sums.mean() - 1) > max(sums.std(), 0.02):
         problem = (
-            f"The replicate weights sum to {sums.mean():.3g} times '{name}' on average, so they do"
-            " not seem to be replicates of it. Check that they go with that weight, in the same"
-            " units. Set multipliers: true only if they are factors on it."
+            f"The replicate weights sum to {sums.mean():.3g} times '{weight_name}' on average, so"
+            " they do not seem to be replicates of it. Check that they go with that weight, in the"
+            " same units. Set multipliers: true only if they are factors on it."
         )
         if not 0.5 < sums.mean() < 2:
             raise InputError(problem)
@@ -155,67 +174,91 @@ def _check_centre(table: Floats, weight: Floats, name: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Replicated:
-    """Rows by replicates, the factors on the weight. Each replicate has one of the `scales`."""
+    """The replicate weights that came with the data."""
 
     multipliers: Floats
+    """The factors on the weight, with the shape (rows, replicates)."""
     scales: Floats
+    """The factor on each replicate's squared error, with the shape (replicates,)."""
     df: int | None
+    """The degrees of freedom, if the design states them."""
 
     def covariance(self, cells: Groups, values: Floats, matrix: Floats) -> Floats:
-        """That of the sums of `values` times each column of `matrix`, which is by cell."""
-        moved = np.array([cells.sum(values * (own - 1)) for own in self.multipliers.T]) @ matrix
-        return np.asarray(moved.T * self.scales @ moved)
+        """Return the covariance, of shape (k, k), of k sums over the rows.
+
+        Sum j adds up `values[i] * matrix[cell of row i, j]`. The weighted `values` have the shape
+        (rows,), and `matrix` has the shape (cells, k).
+        """
+        deviations = (
+            np.array([cells.sum(values * (factors - 1)) for factors in self.multipliers.T]) @ matrix
+        )
+        return np.asarray(deviations.T * self.scales @ deviations)
 
     @cached_property
     def overall_df(self) -> float:
+        """The degrees of freedom of the whole sample, at least 1."""
         rows = len(self.multipliers)
         return max(float(self.directions(np.arange(rows), Groups.whole(rows))[0]), 1)
 
     def directions(self, rows: Integers, groups: Groups) -> Floats:
-        """By group of these rows, in how many independent ways they are varied against each other.
+        """Return each group's degrees of freedom, with the shape (groups,).
 
-        That is its primary units less its strata, which may be far fewer than the replicates.
+        `rows` holds row positions, and `groups` partitions those rows. The count is of the
+        independent directions in which the replicates vary a group's rows against each other. That
+        is the group's primary units less its strata, which may be far fewer than the replicates. A
+        stated `df` replaces every count but 0.
         """
-        found = np.full(groups.size, np.inf)
+        counts = np.full(groups.size, np.inf)
         ends = np.cumsum(groups.sum()).astype(np.intp)[:-1]
-        for place, own in enumerate(np.split(rows[np.argsort(groups.codes)], ends)):
-            shifts = (self.multipliers[own] - 1) * np.sqrt(self.scales)
-            if min(shifts.shape) <= MOST_COUNTED and (np.abs(shifts) > 1e-9).any():
-                shifts -= (common := shifts.mean(axis=0))
-                short = shifts if len(own) < len(common) else shifts.T
-                spread = np.linalg.eigvalsh(short @ short.T)
-                found[place] = np.sum(spread > FAINT * max(spread[-1], len(own) * common @ common))
-        stated = self.df or np.minimum(found, len(self.scales) - 1)
-        return np.where(found == 0, 0.0, stated)
+        for group, group_rows in enumerate(np.split(rows[np.argsort(groups.codes)], ends)):
+            shifts = (self.multipliers[group_rows] - 1) * np.sqrt(self.scales)
+            if min(shifts.shape) <= MOST_DIRECTIONS_COUNTED and (np.abs(shifts) > 1e-9).any():
+                shifts -= (mean_shift := shifts.mean(axis=0))
+                wide = shifts if len(group_rows) < len(mean_shift) else shifts.T
+                eigenvalues = np.linalg.eigvalsh(wide @ wide.T)
+                counts[group] = np.sum(
+                    eigenvalues
+                    > FAINTEST_DIRECTION
+                    * max(eigenvalues[-1], len(group_rows) * mean_shift @ mean_shift)
+                )
+        stated = self.df or np.minimum(counts, len(self.scales) - 1)
+        return np.where(counts == 0, 0.0, stated)
 
 
 def numbered(columns: Columns) -> dict[str, dict[int, str]]:
-    """By prefix, in lower case, the columns whose names end in each number."""
-    sets: dict[str, dict[int, str]] = defaultdict(dict)
+    """Return the names of the columns that end in a number, by lower-case prefix and by number."""
+    by_prefix: dict[str, dict[int, str]] = defaultdict(dict)
     for name in map(str, columns.frame.columns):
         if parts := re.fullmatch(r"(.*\D)(\d+)", name):
-            sets[parts[1].casefold()][int(parts[2])] = name
-    return sets
+            by_prefix[parts[1].casefold()][int(parts[2])] = name
+    return by_prefix
 
 
 def warn_if_unnamed(columns: Columns, weight_name: str | None) -> None:
-    """Replicate weights show by their names, or by averaging to the weight, as no items do."""
-    some = Columns(columns.frame.iloc[:: len(columns) // 500 + 1])
-    repeated = set(map(str, some.frame.columns[some.frame.columns.duplicated()]))
-    for prefix, found in numbered(columns).items():
-        if len(found) < FEWEST_NOTICED or repeated & set(found.values()):
+    """Warn of numbered columns that look like replicate weights, in a design that names none.
+
+    Replicate weights show by their names, or by averaging to the weight, which survey items do not.
+    """
+    subset = Columns(columns.frame.iloc[:: len(columns) // 500 + 1])
+    repeated = set(map(str, subset.frame.columns[subset.frame.columns.duplicated()]))
+    for prefix, by_number in numbered(columns).items():
+        if len(by_number) < FEWEST_REPLICATES_NOTICED or repeated & set(by_number.values()):
             continue
-        table = np.column_stack([some.parsed(name) for name in found.values()])
-        weight = some.parsed(weight_name) if weight_name else np.ones(len(some))
+        table = np.column_stack([subset.parsed(name) for name in by_number.values()])
+        weight = subset.parsed(weight_name) if weight_name else np.ones(len(subset))
         rows = np.isfinite(table).all(axis=1) & (weight > 0)
         table, weight = table[rows], weight[rows]
         if not np.ptp(table, axis=1).any():
             continue
-        reach = 0.1 * weight + 2 * np.minimum(table.std(axis=1), weight) / np.sqrt(len(found))
-        centred = np.mean(np.abs(table.mean(axis=1) - weight) < reach) > 0.8
-        codes = np.isin(table, np.arange(-1, 11)).all() and prefix != str(weight_name).casefold()
-        if _TELLING.search(prefix) or (centred and weight_name and not codes):
-            first, last = found[min(found)], found[max(found)]
+        tolerance = 0.1 * weight + 2 * np.minimum(table.std(axis=1), weight) / np.sqrt(
+            len(by_number)
+        )
+        centred = np.mean(np.abs(table.mean(axis=1) - weight) < tolerance) > 0.8
+        are_codes = (
+            np.isin(table, np.arange(-1, 11)).all() and prefix != str(weight_name).casefold()
+        )
+        if _REPLICATE_PREFIX.search(prefix) or (centred and weight_name and not are_codes):
+            first, last = by_number[min(by_number)], by_number[max(by_number)]
             DesignWarning.warn(
                 f"The columns '{first}' to '{last}' look like replicate weights, which the standard"
                 " errors ignore. In the design, set replicates: {prefix:"

@@ -199,7 +199,7 @@ class TestSkipPatterns:
         survey = small("R" * 40, out="yn" * 20, y=[1, NAN, 3, NAN] * 10).derive(z="2 * y")
         with pytest.warns(nr.SurveyWarning) as caught:
             survey.mean("z")
-        assert any("looks like a skip pattern" in str(each.message) for each in caught)
+        assert any("looks like a skip pattern" in str(warning.message) for warning in caught)
 
 
 @quiet

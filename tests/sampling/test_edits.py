@@ -156,7 +156,7 @@ def test_blanks_at_random_are_no_skip_pattern():
 
 
 def test_each_break_starts_a_bin_and_a_blank_stays_blank():
-    x = np.array([0.1, 0.7, 0.8, 4, 9, NAN], dtype=np.float32)  # whose 0.7 is below 0.7
+    x = np.array([0.1, 0.7, 0.8, 4, 9, NAN], dtype=np.float32)  # This 0.7 is just below 0.7.
     survey = small("R" * 6, x=x).derive(size={"bin": "x", "breaks": [0.7, 4]})
     rates = survey.response_rates("size").query("basis == 'unweighted'")
     assert list(zip(rates.level, rates.respondents, strict=True)) == [

@@ -52,14 +52,14 @@ def test_only_the_unweighted_rates_are_given():
 @pytest.mark.parametrize(
     "ask",
     [
-        lambda own: own.balance("a"),
-        lambda own: own.screen("a"),
-        lambda own: own.r_indicator("a"),
-        lambda own: own.sensitivity("y"),
-        lambda own: own.plan_followup("y"),
-        lambda own: own.adjust(nr.Propensity("a")),
-        lambda own: own.adjust(nr.Tilt("y", odds_ratio=2)),
-        lambda own: own.adjust(nr.Followup(nr.Status("a", "p", "q"))),
+        lambda survey: survey.balance("a"),
+        lambda survey: survey.screen("a"),
+        lambda survey: survey.r_indicator("a"),
+        lambda survey: survey.sensitivity("y"),
+        lambda survey: survey.plan_followup("y"),
+        lambda survey: survey.adjust(nr.Propensity("a")),
+        lambda survey: survey.adjust(nr.Tilt("y", odds_ratio=2)),
+        lambda survey: survey.adjust(nr.Followup(nr.Status("a", "p", "q"))),
     ],
 )
 def test_what_needs_the_nonrespondents_weights_stops(ask):
@@ -88,15 +88,18 @@ def test_other_rows_without_a_weight_stop(weights):
 def test_the_correction_is_for_the_respondents_fraction_or_refused():
     plain, corrected = (final(design=nr.Design("w", population=size)) for size in (None, 100))
     assert one(corrected.total("y")).se == approx(one(plain.total("y")).se * np.sqrt(1 - 4 / 100))
-    for own in (nr.Design("w", population="census"), nr.Design("w", cluster="a", population=9)):
+    for corrected_design in (
+        nr.Design("w", population="census"),
+        nr.Design("w", cluster="a", population=9),
+    ):
         with pytest.raises(nr.InputError, match="would remove the variance from nonresponse"):
-            final(design=own)
+            final(design=corrected_design)
 
 
 @quiet
 def test_counts_bins_and_imputation_keep_to_their_rows():
-    own = nr.Design("w", count="n")
-    survey = final(design=own, n=[1, 2, 0, 2, 1, 0, 1, 1], x=[1, 1, 1, 5, 5, 5, 5, None])
+    counted = nr.Design("w", count="n")
+    survey = final(design=counted, n=[1, 2, 0, 2, 1, 0, 1, 1], x=[1, 1, 1, 5, 5, 5, 5, None])
     survey = survey.derive(size={"bin": "y", "breaks": [4]}).impute(nr.Impute("x", "mean"))
     assert list(survey.weights) == [20, 0, 0, 30, 0, 0, 0, 30]
     assert list(survey.total("y", "size").estimate[:2]) == approx([20, 2 * 30 * 4 + 30 * 8])
@@ -147,7 +150,7 @@ def test_a_public_use_file_is_not_said_to_have_full_response(tmp_path):
 
 @pytest.mark.parametrize("variance", ["jackknife", nr.Jackknife(7), nr.Bootstrap(40)], ids=repr)
 @pytest.mark.parametrize(
-    "own",
+    "base_design",
     [
         nr.Design("w", strata="stratum", cluster="psu"),
         nr.Design(cluster="psu", population=[9, 60]),
@@ -155,18 +158,20 @@ def test_a_public_use_file_is_not_said_to_have_full_response(tmp_path):
     ],
     ids=["clusters", "two stages", "census"],
 )
-def test_our_replicates_read_back_to_the_same_standard_errors(own, variance):
+def test_our_replicates_read_back_to_the_same_standard_errors(base_design, variance):
     frame = mixed_frame()
-    adjusted = nr.Survey(frame, own, STATUS).adjust(nr.Classes("a"), nr.Rake({"b": "sample"}))
+    adjusted = nr.Survey(frame, base_design, STATUS).adjust(
+        nr.Classes("a"), nr.Rake({"b": "sample"})
+    )
     exported = adjusted.replicate_weights(variance)
     rows = frame.assign(final=adjusted.weights).join(exported.weights)
     again = nr.Survey(rows, nr.Design("final", replicates=exported.replicates), STATUS)
     for statistic in (nr.Survey.total, nr.Survey.mean):
-        expected, found = (
+        expected, read_back = (
             statistic(adjusted, "y", "a", variance=variance),
             statistic(again, "y", "a"),
         )
-        assert [*found.estimate, *found.se] == approx([*expected.estimate, *expected.se])
+        assert [*read_back.estimate, *read_back.se] == approx([*expected.estimate, *expected.se])
 
 
 @pytest.mark.parametrize("name", ["site", "row"])
@@ -183,11 +188,11 @@ def test_the_exported_files_say_how_to_read_them_back(run, tmp_path, name, varia
     )
     assert "replicate_design.yml" in run("replicates", tmp_path / "a.yml", "--out", tmp_path).stdout
     (tmp_path / "b.yml").write_text(shared + (tmp_path / "replicate_design.yml").read_text())
-    expected, found = (
-        nr.load_analysis(tmp_path / own).estimates().query("weighting == 'adjusted'")
-        for own in ("a.yml", "b.yml")
+    expected, read_back = (
+        nr.load_analysis(tmp_path / file_name).estimates().query("weighting == 'adjusted'")
+        for file_name in ("a.yml", "b.yml")
     )
-    assert [*found.estimate, *found.se] == approx([*expected.estimate, *expected.se])
+    assert [*read_back.estimate, *read_back.se] == approx([*expected.estimate, *expected.se])
 
 
 def test_a_files_own_replicates_are_exported_with_the_steps_redone():

@@ -18,12 +18,12 @@ def frame():
 def test_work_is_redone_only_for_other_values_or_rows(frame):
     columns, sums = Columns(frame), []
 
-    def total(own, rows):
+    def total(version, rows):
         def work():
-            sums.append(own.numbers("x")[rows].sum())
+            sums.append(version.numbers("x")[rows].sum())
             return sums[-1]
 
-        return own.remembered("total", ["X"], rows, work)
+        return version.remembered("total", ["X"], rows, work)
 
     rows = ALL.copy()
     assert total(columns, rows) == 7
@@ -36,8 +36,10 @@ def test_work_is_redone_only_for_other_values_or_rows(frame):
 
 
 def test_work_on_one_level_follows_its_column(frame):
-    def count(own):
-        return own.remembered("a", ["2020=a"], ALL, lambda: np.nansum(own.numbers("2020=a")))
+    def count(version):
+        return version.remembered(
+            "a", ["2020=a"], ALL, lambda: np.nansum(version.numbers("2020=a"))
+        )
 
     columns = Columns(frame)
     assert count(columns) == 1
