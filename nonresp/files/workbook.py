@@ -1,12 +1,10 @@
 """Reading a sheet of an Excel or OpenDocument workbook, each cell as the text that it shows."""
 
-import gc
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from functools import partial
 from itertools import chain, islice
@@ -63,19 +61,6 @@ def read_workbook(file: TableFile) -> tuple[pd.DataFrame, pd.DataFrame]:
     return frame, numbers.loc[frame.index, kept]
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Millions of cells set off the garbage collector again and again, and it finds nothing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collecting()
 def _columns(rows: Iterator[list[str]], width: int, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each cell's text and kind. Rows come in batches, as Python's strings take far more room."""
     import pyarrow
