@@ -18,42 +18,65 @@ from nonresp.files.text import check_size, opening, read_bytes
 from nonresp.files.typed import PACKAGES
 from nonresp.files.workbook import ZIPPED, is_workbook
 
-_COMPRESSED: dict[bytes, Callable[[Path], Any]] = {
+_OPENERS_BY_SIGNATURE: dict[bytes, Callable[[Path], Any]] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
 }
-_TABLES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".parquet", ".pq"}
-_TABLES |= {".rds", ".dbf", *PACKAGES}
-_NOTES = re.compile(r"(read.?me|licen[cs]e|citation|notes?)\.txt", re.I)
-_BESIDE = (".sas7bcat", ".cpg")
-"""What readers look for beside a table: SAS's value labels, and a shapefile's encoding."""
+_TABLE_ENDINGS = {
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".pq",
+}
+_TABLE_ENDINGS |= {".rds", ".dbf", *PACKAGES}
+_NOTE_NAMES = re.compile(r"(read.?me|licen[cs]e|citation|notes?)\.txt", re.I)
+_COMPANION_ENDINGS = (".sas7bcat", ".cpg")
+"""The files that readers look for beside a table: SAS's value labels and a shapefile's encoding."""
 
 
 @contextmanager
 def unpacked(path: Path, member: str | None = None) -> Iterator[Path]:
-    """A temporary copy of the table that the file packs; or else the file itself."""
+    """Yield a temporary copy of the table inside a packed file, or the file if it is not packed.
+
+    `member` names the table in a zip archive that holds several.
+    """
     with ExitStack() as copies:
         if read_bytes(path, 4) == ZIPPED and not is_workbook(path):
             with opening(path, "a zip archive"):
                 path = _unzipped(path, member, Path(copies.enter_context(TemporaryDirectory())))
         elif member is not None:
             raise InputError(f"'{path.name}' is not a zip archive, so it has no member to choose.")
-        start = read_bytes(path, 10)
-        if opener := next(
-            (own for mark, own in _COMPRESSED.items() if re.match(mark, start)), None
-        ):
+        if opener := _opener_for(path):
             with opening(path, "a compressed file"):
                 path = _decompressed(path, opener, Path(copies.enter_context(TemporaryDirectory())))
         yield path
 
 
+def _opener_for(path: Path) -> Callable[[Path], Any] | None:
+    """Return the function that decompresses the file, or None if the file is not compressed."""
+    first_bytes = read_bytes(path, 10)
+    for signature, opener in _OPENERS_BY_SIGNATURE.items():
+        if re.match(signature, first_bytes):
+            return opener
+    return None
+
+
 def _decompressed(path: Path, opener: Callable[[Path], Any], folder: Path) -> Path:
+    """Decompress the file into `folder`, and return the path of the copy."""
     if opener is gzip.open:
-        # Its last bytes give its size, unless it was cut short: deflate packs 1,032 to 1 at most.
+        # A gzip file's last four bytes state its unpacked size, unless the file was cut short.
+        # Deflate packs at most 1,032 to 1, so a larger figure is not to be believed.
         with path.open("rb") as file:
-            packed, stated = file.seek(-4, os.SEEK_END), int.from_bytes(file.read(), "little")
-        check_size(stated if stated < 1032 * packed else 0, path.name)
+            packed_size = file.seek(-4, os.SEEK_END)
+            stated_size = int.from_bytes(file.read(), "little")
+        check_size(stated_size if stated_size < 1032 * packed_size else 0, path.name)
     table = folder / re.sub(r"(?i)(?<=\w)\.(gz|bz2|xz)$", "", path.name)
     with opener(path) as source, table.open("wb") as copy:
         while copy.write(source.read(2**22)):
@@ -62,36 +85,51 @@ def _decompressed(path: Path, opener: Callable[[Path], Any], folder: Path) -> Pa
 
 
 def _unzipped(path: Path, member: str | None, folder: Path) -> Path:
+    """Copy the archive's table and its companion files into `folder`. Return the table's path."""
     with zipfile.ZipFile(path) as archive:
-        # A Mac adds a hidden twin of every file, and Excel one of each that is open.
-        files = {
+        # Skip folders and hidden twins: a Mac adds one for every file, and Excel for each open one.
+        entries = {
             PurePosixPath(entry.filename.replace("\\", "/")): entry
             for entry in archive.infolist()
             if not re.search(r"(^|[/\\])((\.|~\$)[^/\\]*)?$", entry.filename)
         }
-        table = _chosen(list(files), member, path.name)
-        beside = [own for own in files if own.parent == table.parent and own.suffix in _BESIDE]
-        check_size(sum(files[own].file_size for own in {table, *beside}), path.name)
-        for own in {table, *beside}:
-            with archive.open(files[own]) as source, (folder / own.name).open("wb") as copy:
-                shutil.copyfileobj(source, copy)  # which stops at the size that the entry states
+        table = _chosen_member(list(entries), member, path.name)
+        companions = [
+            file
+            for file in entries
+            if file.parent == table.parent and file.suffix in _COMPANION_ENDINGS
+        ]
+        needed = {table, *companions}
+        check_size(sum(entries[file].file_size for file in needed), path.name)
+        for file in needed:
+            with archive.open(entries[file]) as source, (folder / file.name).open("wb") as copy:
+                shutil.copyfileobj(source, copy)  # Reading stops at the size that the entry states.
     return folder / table.name
 
 
-def _chosen(files: list[PurePosixPath], member: str | None, name: str) -> PurePosixPath:
+def _chosen_member(
+    files: list[PurePosixPath], member: str | None, archive_name: str
+) -> PurePosixPath:
+    """Return the file that `member` names or, without `member`, the archive's only table."""
     if member is None:
-        tables = [own for own in files if _TABLES & set(map(str.lower, own.suffixes))]
-        found = [own for own in tables if not _NOTES.fullmatch(own.name)] or tables or files
+        tables = [file for file in files if _TABLE_ENDINGS & set(map(str.lower, file.suffixes))]
+        without_notes = [file for file in tables if not _NOTE_NAMES.fullmatch(file.name)]
+        candidates = without_notes or tables or files
     else:
-        found = [own for own in files if str(own) == member] or [
-            own for own in files if member.casefold() in (own.name.casefold(), str(own).casefold())
+        exact = [file for file in files if str(file) == member]
+        candidates = exact or [
+            file
+            for file in files
+            if member.casefold() in (file.name.casefold(), str(file).casefold())
         ]
-    if not found:
-        wanted = "table" if member is None else f"member '{member}'"
-        raise InputError(f"'{name}' has no {wanted}. {suggestion(member or '', map(str, files))}")
-    if len(found) > 1:
+    if not candidates:
+        lacking = "table" if member is None else f"member '{member}'"
+        hint = suggestion(member or "", map(str, files))
+        raise InputError(f"'{archive_name}' has no {lacking}. {hint}")
+    if len(candidates) > 1:
         raise InputError(
-            f"'{name}' has several files that could be meant: {quoted(found)}. Name one, as in"
-            f" read: {{member: {found[0]}}}; for another table, put member beside its file."
+            f"'{archive_name}' has several files that could be meant: {quoted(candidates)}. Name"
+            f" one, as in read: {{member: {candidates[0]}}}. For a table other than the data, put"
+            " member beside its file."
         )
-    return found[0]
+    return candidates[0]

@@ -8,8 +8,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 Sheets = dict[str, Callable[[], Iterator[list[str]]]]
+"""By sheet name, a function that yields the sheet's rows, each as a list of its cells' text."""
+
 NO_DATE = "#VALUE!"
-"""What a cell shows whose format is a date's, but whose number is far beyond any."""
+"""The text of a cell that is formatted as a date, but whose number is out of a date's range."""
 
 
 class Span(NamedTuple):
@@ -27,23 +29,29 @@ class Number(str):
 
 
 class Repeated(Number):
-    """A merged cell's number, in one of the rows below its first."""
+    """A merged cell's number, as copied into one of the rows below the cell's first."""
 
     __slots__ = ()
 
 
 def unmerged(rows: Iterable[list[str]], spans: Iterable[Span]) -> Iterator[list[str]]:
-    """A merged cell's value goes to each row that it spans, if the row holds anything else."""
+    """Yield the rows, with each merged cell's value copied into the rows that the cell spans.
+
+    A row that holds nothing else stays empty. Blank cells at the end of a row are dropped.
+    """
     waiting = sorted(spans, reverse=True)
-    carried: dict[int, tuple[int, str]] = {}
-    for place, row in enumerate(rows):
+    carried: dict[int, tuple[int, str]] = {}  # by column, the end of the span and its value
+    for row_index, row in enumerate(rows):
         while row and not row[-1]:
             row.pop()
-        carried = {column: own for column, own in carried.items() if place < own[0]}
-        for column, (_, value) in carried.items() if row else ():
-            row += [""] * (column + 1 - len(row))
-            row[column] = Repeated(value) if isinstance(value, Number) else value
-        while waiting and waiting[-1].top == place:
+        carried = {
+            column: (end, value) for column, (end, value) in carried.items() if row_index < end
+        }
+        if row:
+            for column, (_, value) in carried.items():
+                row += [""] * (column + 1 - len(row))
+                row[column] = Repeated(value) if isinstance(value, Number) else value
+        while waiting and waiting[-1].top == row_index:
             span = waiting.pop()
             if span.column < len(row):
                 carried[span.column] = span.end, row[span.column]
@@ -51,10 +59,11 @@ def unmerged(rows: Iterable[list[str]], spans: Iterable[Span]) -> Iterator[list[
 
 
 def text_of(value: Any, number_format: str = "") -> str:
+    """Return a cell's value as text, keeping the percent sign or leading zeros of its format."""
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, (int, float)):
-        is_percentage, digits = _style(number_format)
+        is_percentage, digits = _parse_number_format(number_format)
         if is_percentage:
             return Number(f"{(Decimal(repr(value)) * 100).normalize():f}%")
         return Number(str(int(value)).zfill(digits) if float(value).is_integer() else repr(value))
@@ -67,7 +76,7 @@ def text_of(value: Any, number_format: str = "") -> str:
 
 
 @lru_cache
-def _style(number_format: str) -> tuple[bool, int]:
-    """Whether the format shows a percentage, and to how many digits it pads a whole number."""
+def _parse_number_format(number_format: str) -> tuple[bool, int]:
+    """Return whether the format is a percentage, and the width to which it pads whole numbers."""
     digits = len(number_format) if re.fullmatch("0+", number_format) else 1
     return bool(re.search(r"(?<![\\\"])%", number_format)), digits

@@ -20,18 +20,20 @@ PREVIEW_CHARACTERS = 2_000_000
 
 
 def read_delimited(file: TableFile) -> tuple[pd.DataFrame, str]:
-    """The cells below the header, and the delimiter that parted them."""
+    """Return the cells below the header, and the delimiter that separates them."""
     text = read_text(file.path, file.encoding)
     delimiter = file.delimiter
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if delimiter in ("\n", "\r", "\0", '"'):
-        raise InputError(f"{delimiter!r} cannot part the cells of '{file.name}'. Name another.")
+        raise InputError(
+            f"{delimiter!r} cannot separate the cells of '{file.name}'. Name another delimiter."
+        )
     try:
-        delimiter = delimiter or _delimiter_of(text[:PREVIEW_CHARACTERS], file)
+        delimiter = delimiter or _guess_delimiter(text[:PREVIEW_CHARACTERS], file)
         if delimiter == " ":
             text = re.sub(r"(?m) +$", "", text)
-        return _cells(text, delimiter, file), delimiter
+        return _cells_under_header(text, delimiter, file), delimiter
     except (csv.Error, pd.errors.ParserError) as error:
         reason = str(error).rpartition("error: ")[2].strip()
         raise InputError(
@@ -40,93 +42,109 @@ def read_delimited(file: TableFile) -> tuple[pd.DataFrame, str]:
         ) from None
 
 
-def _rows(text: str, delimiter: str) -> Any:
+def _csv_reader(text: str, delimiter: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
-def _delimiter_of(text: str, file: TableFile) -> str:
+def _guess_delimiter(text: str, file: TableFile) -> str:
+    """Return the delimiter under which the most of the first rows have the same width."""
+
     def regularity(delimiter: str) -> tuple[int, int]:
-        """How many of the first rows share one width above 1, and that width."""
+        """Return how many of the first rows have the commonest width above 1, and that width."""
         lines = re.sub(r"(?m) +$", "", text) if delimiter == " " else text
-        widths = Counter(len(row) for row in islice(_rows(lines, delimiter), PREVIEW_ROWS))
+        widths = Counter(len(row) for row in islice(_csv_reader(lines, delimiter), PREVIEW_ROWS))
         return max(((rows, width) for width, rows in widths.items() if width > 1), default=(0, 1))
 
     best = max(DELIMITERS, key=regularity)
-    # Spaces part columns only if nothing else does, and several columns are looked for or quoted.
-    several = len(file.columns) > 1 or len(file.expected.names) > 1 or re.match('".*" "', text)
-    return " " if several and not regularity(best)[0] and regularity(" ")[0] > 1 else best
+    # Labels hold spaces too, so a space is the delimiter only if nothing else can be.
+    expects_several_columns = (
+        len(file.columns) > 1 or len(file.expected.names) > 1 or re.match('".*" "', text)
+    )
+    if expects_several_columns and not regularity(best)[0] and regularity(" ")[0] > 1:
+        return " "
+    return best
 
 
-def _cells(text: str, delimiter: str, file: TableFile) -> pd.DataFrame:
-    reader = _rows(text[:PREVIEW_CHARACTERS], delimiter)
+def _cells_under_header(text: str, delimiter: str, file: TableFile) -> pd.DataFrame:
+    """Find the header, and return the cells below it as text, under the header's names."""
+    reader = _csv_reader(text[:PREVIEW_CHARACTERS], delimiter)
     preview = [(row, reader.line_num) for row in islice(reader, file.preview_rows)]
-    top, header = find_header([row for row, _ in preview], file)
-    widths = {len(row) for row, _ in preview[top + 1 :] if row}
+    header_row, header = find_header([row for row, _ in preview], file)
+    widths = {len(row) for row, _ in preview[header_row + 1 :] if row}
     width = max({len(header), *widths})
     check_width(width, file.name)
-    line = preview[top][1] if top >= 0 else 0
-    body = "".join(text.split("\n", line)[line:])
+    header_line = preview[header_row][1] if header_row >= 0 else 0
+    body = "".join(text.split("\n", header_line)[header_line:])
     if widths == {len(header) + 1} and not file.columns:
-        rows = [row for row, _ in preview[top + 1 :] if row]
+        rows = [row for row, _ in preview[header_row + 1 :] if row]
         if _has_row_names(rows, body.startswith('"'), delimiter, file):
-            header, body = ["row name", *header], body.replace('\\"', '""')  # R's way with quotes
-    frame = _regular_cells(body, delimiter, width) if width == len(header) else None
+            header = ["row name", *header]
+            body = body.replace('\\"', '""')  # R escapes a quote with a backslash.
+    frame = _parse_with_arrow(body, delimiter, width) if width == len(header) else None
     if frame is None:
-        body = "\n" * line + body  # so that errors give the file's own line numbers
-        frame = _any_cells(body, delimiter, width)
-        _check_rows(body, delimiter, len(header), file)
-    for place in range(len(header), width):
-        if (filled := frame[place].str.strip() != "").any():
+        body = "\n" * header_line + body  # so that errors give the file's own line numbers
+        frame = _parse_with_pandas(body, delimiter, width)
+        _warn_of_suspect_rows(body, delimiter, len(header), file)
+    for position in range(len(header), width):
+        if (filled := frame[position].str.strip() != "").any():
             raise InputError(
                 f"'{file.name}' has {len(header)} columns in its header, but more in the row that"
                 f" starts {quoted(frame[filled].iloc[0, :3])}. Put quotes around any cell holding"
                 f" {delimiter!r}, or name every column with read: {{header: 1, columns: [...]}}."
             )
-    return under_header(frame.iloc[:, : len(header)], header, top)
+    return under_header(frame.iloc[:, : len(header)], header, header_row)
 
 
 def _has_row_names(rows: list[list[str]], in_quotes: bool, delimiter: str, file: TableFile) -> bool:
-    """Whether the cell that has no header is the first, as R's write.table leaves it."""
-    names = {row[0] for row in rows}
-    if delimiter == " " or len(names) < len(rows) or not any(row[-1].strip() for row in rows):
-        return delimiter == " "
-    numbered = all(map(str.isdecimal, names))
+    """Return whether rows that are one cell longer than the header start with R's row names.
+
+    R's write.table leaves the column of row names without a header. `in_quotes` says whether the
+    first cell is quoted.
+    """
+    if delimiter == " ":
+        return True
+    first_cells = {row[0] for row in rows}
+    if len(first_cells) < len(rows) or not any(row[-1].strip() for row in rows):
+        return False
+    numbered = all(map(str.isdecimal, first_cells))
     if in_quotes and numbered:
         return True
-    # A decimal comma in every row would look the same.
-    if likely := delimiter != "," and (in_quotes or numbered):
+    # In a file of commas, a decimal comma in every row would also add one cell.
+    likely = delimiter != "," and (in_quotes or numbered)
+    if likely:
         file.warn(
             "the header is one name short, so the first column was taken for R's row names."
-            " Confirm it, or not, with read: {header: 1, columns: [...]}."
+            " To confirm or correct that, name every column with read: {header: 1, columns: [...]}."
         )
     return likely
 
 
-def _regular_cells(body: str, delimiter: str, width: int) -> pd.DataFrame | None:
-    """The fast way, for a table in which each line is one whole row."""
+def _parse_with_arrow(body: str, delimiter: str, width: int) -> pd.DataFrame | None:
+    """Parse the cells quickly, or return None unless each line is one whole row."""
     import pyarrow
     import pyarrow.csv
 
-    quotes = '"' in body
-    if delimiter == " " or (quotes and (body.count('"') % 2 or f'{delimiter} "' in body)):
+    has_quotes = '"' in body
+    if delimiter == " " or (has_quotes and (body.count('"') % 2 or f'{delimiter} "' in body)):
         return None
     names = list(map(str, range(width)))
     try:
         table = pyarrow.csv.read_csv(
             pyarrow.BufferReader(body.encode()),
             pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quotes),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=has_quotes),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
         )
     except ValueError:
         return None
-    if quotes and table.num_rows != body.strip("\n").count("\n") + 1:
+    if has_quotes and table.num_rows != body.strip("\n").count("\n") + 1:
         return None
     frame: pd.DataFrame = table.to_pandas()
     return frame.set_axis(range(width), axis=1)
 
 
-def _any_cells(body: str, delimiter: str, width: int) -> pd.DataFrame:
+def _parse_with_pandas(body: str, delimiter: str, width: int) -> pd.DataFrame:
+    """Parse the cells slowly, allowing short rows and line breaks within quotes."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.ParserWarning)
         return pd.read_csv(
@@ -140,26 +158,30 @@ def _any_cells(body: str, delimiter: str, width: int) -> pd.DataFrame:
         ).fillna("")  # under a delimiter outside ASCII, short rows end in NaN
 
 
-def _check_rows(body: str, delimiter: str, width: int, file: TableFile) -> None:
-    """Point out legal rows that are probably mistakes: too short, or swallowed by a stray quote."""
-    reader, short, swallowing = _rows(body, delimiter), [], []
-    line, units = 0, 0
+def _warn_of_suspect_rows(body: str, delimiter: str, width: int, file: TableFile) -> None:
+    """Warn of legal rows that are probably mistakes: too short, or swallowed by a stray quote."""
+    reader = _csv_reader(body, delimiter)
+    short_rows, swallowing_lines = [], []
+    lines_read = filled_rows = 0
     for row in reader:
-        units += (filled := any(map(str.strip, row)))
-        if len(row) < width and filled:
-            short.append((units, line + 1))
-        if reader.line_num > line + 1 and any(
+        first_line = lines_read + 1
+        is_filled = any(map(str.strip, row))
+        filled_rows += is_filled
+        if len(row) < width and is_filled:
+            short_rows.append((filled_rows, first_line))
+        if reader.line_num > first_line and any(
             "\n" in cell and cell.count(delimiter) >= width - 1 for cell in row
         ):
-            swallowing.append(line + 1)
-        line = reader.line_num
-    if lines := [str(line) for unit, line in short if unit <= units - (file.footer or 0)]:
+            swallowing_lines.append(first_line)
+        lines_read = reader.line_num
+    last_data_row = filled_rows - (file.footer or 0)
+    if short_lines := [str(line) for number, line in short_rows if number <= last_data_row]:
         file.warn(
-            f"line {listing(lines)} has fewer cells than the header. The"
-            " last columns were left blank there: check that none was skipped instead."
+            f"line {listing(short_lines)} has fewer cells than the header, so its last columns"
+            " were left blank. Check that the missing cell does not belong earlier in the row."
         )
-    if swallowing:
+    if swallowing_lines:
         file.warn(
-            f"a quoted cell at line {listing(map(str, swallowing))} holds what look"
+            f"a quoted cell at line {listing(map(str, swallowing_lines))} holds what look"
             " like further rows, which were not read. Check for a stray quote."
         )

@@ -1,4 +1,4 @@
-"""Adding another table's columns to the sample: its one row for each unit, or its rows' sums."""
+"""Adding another table's columns to the sample, from one row for each unit or by summing many."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -10,7 +10,7 @@ from pydantic import Field
 
 from nonresp.errors import BlankWarning, InputError, plural, prefixed, quoted
 from nonresp.files.reading import Reading
-from nonresp.files.second_file import ids_of, owners_of, places_of
+from nonresp.files.second_file import ids_of, owners_of, rows_of_units
 from nonresp.options import Names, Options
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.edits import Match
@@ -18,8 +18,8 @@ from nonresp.sampling.groups import BLANK, Floats, Groups, Integers, Mask
 from nonresp.sampling.labels import NO_ANSWER, UNCLEAR, Label, code_key, match_key
 
 MOST_LEVELS = 500
-_UNNAMED = {BLANK, *NO_ANSWER, *UNCLEAR}
-_GAPS = [BLANK, "na", "."]
+_BLANK_LEVELS = {BLANK, *NO_ANSWER, *UNCLEAR}
+_BLANK_KEYS = [BLANK, "na", "."]
 
 
 class Join(Options):
@@ -28,6 +28,7 @@ class Join(Options):
     Parameters
     ----------
     file : str
+        The table's file, in any format that the data may have.
     id : str or list of str
         The columns, in both tables, that identify a unit.
     found : str, optional
@@ -35,17 +36,17 @@ class Join(Options):
     sum : list of str, optional
         The columns to add up, in a table with many rows for a unit.
     by : str or list of str, optional
-        Also sum within each level of these columns, to give such as `fish_coho`.
+        Also sum within each level of these columns, to give new columns such as `fish_coho`.
     count : str, optional
-        A name for a new column: the number of a unit's rows, in a table with many.
+        A name for a new column: the number of rows that a unit has in the table.
     absent : number or label, optional
         The value, in each new column, of a respondent with no row.
     rename : mapping, optional
-        New names for the table's columns, by which the other options then know them.
+        New names for the table's columns. The other options use the new names.
     outside : {"stop", "drop"}
         What to do about rows whose id is not in the sample.
     read : mapping, optional
-        What the file cannot say for itself.
+        How to read the file, with the same keys as the analysis's `read`.
     """
 
     file: str
@@ -61,49 +62,62 @@ class Join(Options):
 
     def _check(self) -> None:
         if self.by and not (self.sum or self.count):
-            raise InputError("by parts a unit's sums, so it needs sum or count.")
+            raise InputError("by splits a unit's sums into parts, so it needs sum or count.")
 
     def onto(
         self, frame: pd.DataFrame, table: pd.DataFrame, title: str
     ) -> tuple[pd.DataFrame, Match]:
-        """The frame with the new columns, and what matched. Messages call the table `title`."""
-        many, columns = bool(self.sum or self.count), Columns(frame)
+        """Return the sample's `frame` with the new columns, and a record of what matched.
+
+        `title` is what messages call the joined `table`.
+        """
+        is_summed = bool(self.sum or self.count)
+        columns = Columns(frame)
         with prefixed(f"In {title}"):
             second = Columns(_renamed(table, self.rename))
         remedy = "Remove the copies. If a unit has many rows, name the columns to add up under sum."
-        owners = owners_of(columns, second, self.id, title, None if many else remedy, True)
+        if_repeated = None if is_summed else remedy
+        owners = owners_of(columns, second, self.id, title, if_repeated, every_unit=True)
         if self.outside == "stop" or (owners < 0).all():
             remedy = "Correct them; or leave them out with the join's read.where, or outside: drop."
-            _refuse_strangers(second, owners, self.id, title, remedy)
-        places = places_of(owners, len(frame))
+            _refuse_unknown_ids(second, owners, self.id, title, remedy)
+        table_rows = rows_of_units(owners, len(frame))
+        has_row = table_rows >= 0
         with prefixed(f"In {title}"):
-            sums = self._sums(second, owners, len(frame)) if many else []
-        made = [(name, np.where(places < 0, np.nan, values)) for name, values in sums]
-        made += [(self.found, (places >= 0) * 1)] if self.found else []
-        joined = frame if many else _merged(columns, second, places, self.id, title)
-        for name, values in made:
-            if (columns := Columns(joined)).has(name):
+            sums = self._sums(second, owners, len(frame)) if is_summed else []
+        new_columns = [(name, np.where(has_row, values, np.nan)) for name, values in sums]
+        if self.found:
+            new_columns.append((self.found, has_row * 1))
+        joined = frame if is_summed else _merged(columns, second, table_rows, self.id, title)
+        for name, values in new_columns:
+            columns = Columns(joined)
+            if columns.has(name):
                 raise InputError(
-                    f"Joining {title} would make a second column '{name}'. Choose another name;"
-                    " for a column to sum, under rename."
+                    f"Joining {title} would make a second column '{name}'. Choose another name."
+                    " If it is a column to sum, give its new name under rename."
                 )
             joined = columns.replaced(name, values).frame
+        # The column that `found` names comes last, and is not one of the table's own.
         added = list(map(str, joined.columns[frame.shape[1] : -1 if self.found else None]))
         matched = int(np.count_nonzero(owners >= 0))
-        return joined, Match(title, len(table), matched, places >= 0, added, self.absent, many)
+        return joined, Match(title, len(table), matched, has_row, added, self.absent, is_summed)
 
-    def _sums(self, second: Columns, owners: Integers, size: int) -> list[tuple[str, Floats]]:
-        """A blank among a unit's rows leaves its sum blank."""
-        second, units = Columns(second.frame[owners >= 0]), Groups(owners[owners >= 0], size)
+    def _sums(self, second: Columns, owners: Integers, unit_count: int) -> list[tuple[str, Floats]]:
+        """Return the name of each summed column, with its values, of shape (unit_count,).
+
+        `owners` gives the sample's row for each row of `second`, or -1. A blank among a unit's rows
+        leaves the unit's sum blank.
+        """
+        matched = owners >= 0
+        second, units = Columns(second.frame[matched]), Groups(owners[matched], unit_count)
         levels = second.classes(self.by)
         if levels.size > MOST_LEVELS:
             raise InputError(
                 f"{quoted(self.by)} has {levels.size:,} levels, and by takes at most {MOST_LEVELS}."
             )
-        unnamed = np.array([bool(_UNNAMED & set(level)) for level in levels.levels], bool)[
-            levels.codes
-        ]
-        named = np.unique(levels.codes[~unnamed]).tolist() if self.by else []
+        blank_levels = np.array([bool(_BLANK_LEVELS & set(level)) for level in levels.levels], bool)
+        level_is_blank = blank_levels[levels.codes]
+        named_levels = np.unique(levels.codes[~level_is_blank]).tolist() if self.by else []
         amounts = [(second.name(name), second.numbers(name)) for name in self.sum]
         amounts += [(self.count, np.ones(len(second)))] if self.count else []
         sums = []
@@ -115,66 +129,75 @@ class Join(Options):
                     " units have no sum. If a blank means 0, set read: {recode:"
                     f' {{{name}: {{"": 0}}}}}}.'
                 )
-            if name != self.count and (lost := np.count_nonzero(unnamed & ~blank & (values != 0))):
+            if name != self.count and (
+                unassigned := np.count_nonzero(level_is_blank & ~blank & (values != 0))
+            ):
                 BlankWarning.warn(
-                    f"{quoted(self.by)} is blank in {plural(lost, 'row')}, whose '{name}' counts"
-                    " in that sum, but in none of its parts. Name the blank with read.recode."
+                    f"{quoted(self.by)} is blank in {plural(unassigned, 'row')}, whose '{name}'"
+                    " counts in that sum, but in none of its parts. Name the blank with"
+                    " read.recode."
                 )
             sums.append((name, units.sum(values)))
-            for level in named:
-                own = np.where((levels.codes == level) | (unnamed & blank), values, 0)
-                sums.append(("_".join([name, *levels.levels[level]]), units.sum(own)))
+            for level in named_levels:
+                in_level = np.where((levels.codes == level) | (level_is_blank & blank), values, 0)
+                sums.append(("_".join([name, *levels.levels[level]]), units.sum(in_level)))
         return sums
 
 
 def with_second_file(columns: Columns, table: pd.DataFrame, identifier: str, title: str) -> Columns:
-    """A join without options, as of a follow-up's own file."""
+    """Join a table that has one row for a unit, such as a follow-up's, to the sample's columns."""
     second, names = Columns(table), (identifier,)
     owners = owners_of(columns, second, names, title)
-    _refuse_strangers(second, owners, names, title, "Correct or remove those rows.")
-    return Columns(_merged(columns, second, places_of(owners, len(columns)), names, title))
+    _refuse_unknown_ids(second, owners, names, title, "Correct or remove those rows.")
+    return Columns(_merged(columns, second, rows_of_units(owners, len(columns)), names, title))
 
 
 def _renamed(table: pd.DataFrame, changes: Mapping[str, str]) -> pd.DataFrame:
     names = {Columns(table).name(old): new for old, new in changes.items()}
-    renamed = table.rename(columns=lambda own: names.get(str(own), own))
+    renamed = table.rename(columns=lambda column: names.get(str(column), column))
     for key, by_column in table.attrs.items():  # value labels, and the marks between boxes
         if isinstance(by_column, dict):
-            renamed.attrs[key] = type(by_column)({names.get(k, k): v for k, v in by_column.items()})
+            renamed.attrs[key] = type(by_column)(
+                {names.get(column, column): entry for column, entry in by_column.items()}
+            )
     return renamed
 
 
-def _refuse_strangers(
+def _refuse_unknown_ids(
     second: Columns, owners: Integers, ids: Names, title: str, remedy: str
 ) -> None:
+    """Raise an error if any row of the second table has an id that the sample lacks."""
     if (owners < 0).any():
-        strangers = ids_of(second, ids)[owners < 0].unique()
+        unknown_ids = ids_of(second, ids)[owners < 0].unique()
         raise InputError(
-            f"In {title}: found {plural(len(strangers), 'id')} that column {quoted(ids)} of the"
-            f" data lacks: {quoted(strangers)}. Ids must match as typed, leading zeros and letter"
+            f"In {title}: found {plural(len(unknown_ids), 'id')} that column {quoted(ids)} of the"
+            f" data lacks: {quoted(unknown_ids)}. Ids must match as typed, leading zeros and letter"
             f" case included. {remedy}"
         )
 
 
 def _merged(
-    columns: Columns, second: Columns, places: Integers, ids: Names, title: str
+    columns: Columns, second: Columns, table_rows: Integers, ids: Names, title: str
 ) -> pd.DataFrame:
-    """The sample's columns, their blanks filled from the second table, and its other columns."""
-    frame, table = columns.frame, second.frame.reset_index(drop=True).reindex(places)
-    extra, known = Columns(table.set_axis(frame.index)), set(map(match_key, frame.columns))
-    shared = np.array([match_key(name) in known for name in table.columns])
+    """Return the sample's columns, with blanks filled from the second table, then its new columns.
+
+    `table_rows` gives the second table's row for each row of the sample, or -1.
+    """
+    frame, table = columns.frame, second.frame.reset_index(drop=True).reindex(table_rows)
+    aligned, sample_keys = Columns(table.set_axis(frame.index)), set(map(match_key, frame.columns))
+    shared = np.array([match_key(name) in sample_keys for name in table.columns])
     for name in map(str, table.columns[shared]):
         if name in map(second.name, ids):
             continue
-        values, clash = _reconciled(columns, extra, name)
+        values, clash = _reconciled(columns, aligned, name)
         if clash.any():
             raise InputError(
                 f"Column '{name}' differs between the data and {title} for id"
-                f" {quoted(ids_of(columns, ids)[clash])}. Correct it, or, if it means something"
-                " else there, as a status does, rename it in one."
+                f" {quoted(ids_of(columns, ids)[clash])}. Correct the values. If the column means"
+                " something different in each table, as a status may, rename it in one."
             )
         columns = columns.replaced(name, values)
-    merged = pd.concat([columns.frame, extra.frame.loc[:, ~shared]], axis=1)
+    merged = pd.concat([columns.frame, aligned.frame.loc[:, ~shared]], axis=1)
     merged.attrs = dict(frame.attrs)
     for key, by_column in second.frame.attrs.items():
         if isinstance(by_column, dict):
@@ -182,26 +205,35 @@ def _merged(
     return merged
 
 
-def _reconciled(columns: Columns, extra: Columns, name: str) -> tuple[Any, Mask]:
-    """A column of both tables, with the first's blanks filled; and the rows where they disagree."""
-    both = columns.series(name), extra.series(name)
-    if both[0].where(both[1].notna()).equals(both[1]) and not extra.aliases(name):
-        return both[0].array, np.zeros(len(columns), dtype=bool)  # a mere copy, as is usual
-    own, added = (np.where(cells.isna(), np.array(None), cells.to_numpy(object)) for cells in both)
-    if columns.aliases(name):
-        added = np.array(columns.as_shown(name, list(added)), dtype=object)
-    elif extra.aliases(name):
-        own = np.array(extra.as_shown(name, list(own)), dtype=object)
-    # Spelling each value out is slow, so only those that are not plainly equal are.
-    rows, key = np.flatnonzero((own != added) & pd.notna(added)), cache(code_key)
-    old, new = (
-        np.array([BLANK if cell is None else key(str(cell)) for cell in side[rows]], dtype=object)
-        for side in (own, added)
+def _reconciled(columns: Columns, aligned: Columns, name: str) -> tuple[Any, Mask]:
+    """Return a column that both tables have, and a mask of the rows in which they disagree.
+
+    The sample's blanks are filled from `aligned`, the second table in the sample's order of rows.
+    """
+    in_sample, in_table = columns.series(name), aligned.series(name)
+    if in_sample.where(in_table.notna()).equals(in_table) and not aligned.aliases(name):
+        return in_sample.array, np.zeros(len(columns), dtype=bool)  # usually a mere copy
+    values, table_values = (
+        np.where(cells.isna(), np.array(None), cells.to_numpy(object))
+        for cells in (in_sample, in_table)
     )
-    empty, given = np.isin(old, _GAPS), ~np.isin(new, _GAPS)
-    clash = np.zeros(len(own), dtype=bool)
-    clash[rows] = (old != new) & given & ~empty
-    if not (empty & given).any() and not extra.aliases(name):
-        return columns.series(name).array, clash
-    own[rows[empty & given]] = added[rows[empty & given]]
-    return pd.Series(own).infer_objects().array, clash
+    if columns.aliases(name):
+        table_values = np.array(columns.as_shown(name, list(table_values)), dtype=object)
+    elif aligned.aliases(name):
+        values = np.array(aligned.as_shown(name, list(values)), dtype=object)
+    # Finding a value's key is slow, so do it only for values that are not plainly equal.
+    rows = np.flatnonzero((values != table_values) & pd.notna(table_values))
+    key_of = cache(code_key)
+    sample_keys, table_keys = (
+        np.array([BLANK if cell is None else key_of(str(cell)) for cell in cells], dtype=object)
+        for cells in (values[rows], table_values[rows])
+    )
+    blank_in_sample = np.isin(sample_keys, _BLANK_KEYS)
+    filled_in_table = ~np.isin(table_keys, _BLANK_KEYS)
+    clash = np.zeros(len(values), dtype=bool)
+    clash[rows] = (sample_keys != table_keys) & filled_in_table & ~blank_in_sample
+    rows_to_fill = rows[blank_in_sample & filled_in_table]
+    if not len(rows_to_fill) and not aligned.aliases(name):
+        return in_sample.array, clash
+    values[rows_to_fill] = table_values[rows_to_fill]
+    return pd.Series(values).infer_objects().array, clash

@@ -11,7 +11,7 @@ from nonresp.sampling.numbers import MISSING, SPACED, STYLES
 
 
 def _marks_that_fit(column: "pd.Series[str]") -> set[str]:
-    """The decimal marks under which every cell is a number, or missing."""
+    """Return the decimal marks under which every cell is a number or is missing."""
     marks = set(STYLES)
     for cells in (column.head(100), column):  # most columns of words fail at once
         cells = cells[~cells.str.lower().isin(MISSING)]
@@ -21,18 +21,19 @@ def _marks_that_fit(column: "pd.Series[str]") -> set[str]:
     return marks
 
 
-def _holds_any(column: "pd.Series[str]", signs: str) -> bool:
-    """Searching the column's bytes as one block is far faster than searching each cell."""
+def _holds_any(column: "pd.Series[str]", characters: str) -> bool:
+    """Return whether any cell of the column holds any of the characters."""
     import pyarrow
 
+    # Searching the column's bytes as one block is far faster than searching each cell.
     cells = pyarrow.array(column, pyarrow.large_string(), from_pandas=True)
     blocks = (bytes(chunk.buffers()[2] or b"") for chunk in getattr(cells, "chunks", [cells]))
-    possible = any(sign.encode() in block for block in blocks for sign in signs)
-    return possible and bool(column.str.contains(f"[{signs}]").any())
+    possible = any(character.encode() in block for block in blocks for character in characters)
+    return possible and bool(column.str.contains(f"[{characters}]").any())
 
 
-def _lists_boxes(column: "pd.Series[str]", delimiter: str) -> bool:
-    """Whether cells such as 1,3 could as well list ticked boxes as be decimals."""
+def _may_list_boxes(column: "pd.Series[str]", delimiter: str) -> bool:
+    """Return whether cells such as 1,3 could be lists of ticked boxes as well as decimals."""
     cells = column[~column.str.lower().isin(MISSING)].drop_duplicates()
     if not cells.str.fullmatch(r"[12]?\d(,[12]?\d)?").all():
         return False
@@ -43,7 +44,8 @@ def _lists_boxes(column: "pd.Series[str]", delimiter: str) -> bool:
     return all(first < second or (first > second and delimiter != ";") for first, second in pairs)
 
 
-def _plain(column: "pd.Series[str]", mark: str) -> "pd.Series[str]":
+def _in_plain_form(column: "pd.Series[str]", mark: str) -> "pd.Series[str]":
+    """Return numbers whose decimal mark is `mark` with a point, and no thousands separators."""
     separators = rf"(\d)[{',' if mark == '.' else '.'}{SPACED}]"
     return column.str.replace(separators, r"\1", regex=True).str.replace(",", ".")
 
@@ -53,54 +55,64 @@ def with_plain_numbers(
 ) -> pd.DataFrame:
     """Rewrite columns of numbers with a decimal point and no thousands separators.
 
-    `numbers` marks the cells that are numbers already, whatever the others' decimal mark.
+    `numbers` marks the cells that a workbook holds as numbers already. Those cells are left as
+    they are, whatever decimal mark the rest of their column has.
     """
-    known = None if numbers is None else numbers.loc[frame.index].to_numpy()
+    is_number = None if numbers is None else numbers.loc[frame.index].to_numpy()
     decimal, ticked = file.decimal, by_column(file.multiple, Columns(frame))
-    signs = f",{SPACED}" if delimiter == "," and not decimal else f".,{SPACED}"
+    doubtful_characters = f",{SPACED}" if delimiter == "," and not decimal else f".,{SPACED}"
     texts = {
-        place: column if known is None else column.mask(known[:, place], "")
-        for place, (title, column) in enumerate(frame.items())
+        position: column if is_number is None else column.mask(is_number[:, position], "")
+        for position, (title, column) in enumerate(frame.items())
         if title not in ticked and pd.api.types.is_string_dtype(column)
     }
-    fits = {place: _marks_that_fit(own) for place, own in texts.items() if _holds_any(own, signs)}
-    boxes = set()
-    for place, marks in fits.items():
-        title = str(texts[place].name)
-        free = not decimal and match_key(title) not in file.expected.structure
-        if marks == {","} and free and _lists_boxes(texts[place], delimiter):
-            boxes.add(place)
+    possible_marks = {
+        position: _marks_that_fit(column)
+        for position, column in texts.items()
+        if _holds_any(column, doubtful_characters)
+    }
+    possible_boxes = set()
+    for position, marks in possible_marks.items():
+        title = str(texts[position].name)
+        undecided = not decimal and match_key(title) not in file.expected.structure
+        if marks == {","} and undecided and _may_list_boxes(texts[position], delimiter):
+            possible_boxes.add(position)
             if file.expected.names and file.expected.uses(title):
                 file.warn(
                     f"column '{title}' was read with decimal commas, but it may list"
                     f" ticked boxes. If so, set read: {{multiple: {{{title}: ','}}}}; if not,"
                     " read: {decimal: ','}."
                 )
+    evidence = [column for position, column in texts.items() if position not in possible_boxes]
     witnesses = None
-    for place, marks in fits.items():
-        column = texts[place]
+    for position, marks in possible_marks.items():
+        column = texts[position]
         if len(marks) == 2 and not column.str.contains("[.,]").any():
             marks = {"."}
         elif decimal:
             marks = marks & {decimal}
         elif len(marks) == 2:
             if witnesses is None:
-                witnesses = _witnesses([own for at, own in texts.items() if at not in boxes], file)
+                witnesses = _columns_showing_marks(evidence, file)
             marks = set(witnesses)
             if not witnesses and (mark := _mark_among_hundreds(column, delimiter)):
                 marks = {mark}
             if file.expected.uses(str(column.name)):
-                _explain(column, marks, witnesses, delimiter, file)
+                _warn_of_chosen_mark(column, marks, witnesses, delimiter, file)
         if len(marks) == 1:
-            plain = _plain(column, *marks)
-            if known is not None:
-                plain = plain.mask(known[:, place], frame.iloc[:, place])
-            frame.isetitem(place, plain.array)
+            plain = _in_plain_form(column, *marks)
+            if is_number is not None:
+                plain = plain.mask(is_number[:, position], frame.iloc[:, position])
+            frame.isetitem(position, plain.array)
     return frame
 
 
 def _mark_among_hundreds(column: "pd.Series[str]", delimiter: str) -> str | None:
-    """Beside 500, 2,500 is in thousands. So is 2.500, as decimals would be padded in both."""
+    """Return the decimal mark that whole numbers in the hundreds imply for their column, if any.
+
+    Beside 500, the cell 2,500 is in thousands. So is 2.500 in a file of semicolons: had it been
+    padded to three decimals, 500 would have been padded too.
+    """
     if not column.str.fullmatch(r"[1-9]\d\d").any() or column.str.contains(r"\d{4}").any():
         return None
     if delimiter == ";":
@@ -108,43 +120,46 @@ def _mark_among_hundreds(column: "pd.Series[str]", delimiter: str) -> str | None
     return "." if column.str.contains(",").any() else None
 
 
-def _witnesses(columns: Sequence["pd.Series[str]"], file: TableFile) -> dict[str, str]:
-    """By decimal mark, a column that can have no other: from those in use, if any of them shows."""
-    found: dict[str, str] = {}
+def _columns_showing_marks(columns: Sequence["pd.Series[str]"], file: TableFile) -> dict[str, str]:
+    """Return, by decimal mark, the name of a column that can be read with that mark only.
+
+    Columns that the analysis does not use count only if none of those in use shows a mark.
+    """
+    witnesses: dict[str, str] = {}
     for in_use in (True, False):
         for column in columns:
             if file.expected.uses(str(column.name)) == in_use and _holds_any(column, ".,"):
                 marks = _marks_that_fit(column)
                 if len(marks) == 1:
-                    found.setdefault(marks.pop(), str(column.name))
-        if found:
+                    witnesses.setdefault(marks.pop(), str(column.name))
+        if witnesses:
             break
-    return found
+    return witnesses
 
 
-def _explain(
+def _warn_of_chosen_mark(
     column: "pd.Series[str]",
     marks: set[str],
     witnesses: dict[str, str],
     delimiter: str,
     file: TableFile,
 ) -> None:
-    """Say how a column such as 1,234 was read, unless that is as anyone would expect."""
-    commas = column.str.contains(",").any()
+    """Warn of how a column such as 1,234 was read, unless anyone would expect that reading."""
+    has_commas = column.str.contains(",").any()
     if len(marks) != 1:
-        if delimiter == ";" and not commas:
+        if delimiter == ";" and not has_commas:
             file.warn(
                 f"points in column '{column.name}' were read as decimal points. If"
                 " they separate thousands, set read: {decimal: ','}."
             )
         return
     (mark,) = marks
-    thousands, witness = commas == (mark == "."), witnesses.get(mark, "")
+    as_thousands, witness = has_commas == (mark == "."), witnesses.get(mark, "")
     reason = f"column '{witness}' has {mark!r} as its decimal mark"
-    if thousands or (not file.expected.uses(witness) and (commas or delimiter == ";")):
+    if as_thousands or (not file.expected.uses(witness) and (has_commas or delimiter == ";")):
         file.warn(
             f"column '{column.name}' was read with"
-            f" {'thousands separators' if thousands else 'decimals'}, because"
+            f" {'thousands separators' if as_thousands else 'decimals'}, because"
             f" {reason if witness else 'others of its numbers are in the hundreds'}. Confirm it"
             f" with read: {{decimal: {mark!r}}}."
         )

@@ -20,27 +20,34 @@ def _floats(values: Any) -> Any:
 
 
 def _times(seconds: Any, attributes: Attributes) -> Any:
+    """Return R's times as the clock showed them in their zone, or in UTC if they have none."""
     zone = str(attributes.get("tzone", [""])[0]) or "UTC"
     return pd.to_datetime(_floats(seconds), unit="s", utc=True).tz_convert(zone).tz_localize(None)
 
 
 def _long_integers(bits: Any, _: Attributes) -> Any:
+    """Return a column of R's integer64, which stores its bits in doubles and NA as the minimum."""
     whole = bits.view(np.int64)
     return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
 
 
-_CLASSES = {
+_CONVERTERS = {
     "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
     "POSIXct": _times,
     "hms": lambda seconds, _: pd.to_timedelta(seconds, unit="s"),
     "integer64": _long_integers,
-    "haven_labelled": lambda values, attributes: SimpleNamespace(values=values, of=attributes),
-    "data.frame": lambda columns, attributes: SimpleNamespace(columns=columns, of=attributes),
+    "haven_labelled": lambda values, attributes: SimpleNamespace(
+        values=values, attributes=attributes
+    ),
+    "data.frame": lambda columns, attributes: SimpleNamespace(
+        columns=columns, attributes=attributes
+    ),
 }
-"""R's classes whose bare numbers would mislead."""
+"""By class in R, how to convert an object whose bare numbers would mislead."""
 
 
 def read_rds(file: TableFile) -> pd.DataFrame:
+    """Return the data frame in an rds file, with haven's labelled columns read as in SPSS."""
     try:
         import rdata
     except ImportError:
@@ -50,26 +57,34 @@ def read_rds(file: TableFile) -> pd.DataFrame:
         ) from None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Missing constructor")  # as for a tibble
-        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **_CLASSES}
-        saved = rdata.read_rds(file.path, constructor_dict=classes, default_encoding=file.encoding)
-    if not hasattr(saved, "columns") or len(saved.columns) < len(saved.of["names"]):
+        converters = {**rdata.conversion.DEFAULT_CLASS_MAP, **_CONVERTERS}
+        saved = rdata.read_rds(
+            file.path, constructor_dict=converters, default_encoding=file.encoding
+        )
+    if not hasattr(saved, "columns") or len(saved.columns) < len(saved.attributes["names"]):
         raise InputError(
             f"'{file.name}' must hold one data frame, whose columns have different names. For a"
             " survey design, save its variables."
         )
     columns, labels = {}, {}
-    meta = SimpleNamespace(missing_user_values={}, missing_ranges={})
+    metadata = SimpleNamespace(missing_user_values={}, missing_ranges={})
     for name, column in saved.columns.items():
         if hasattr(column, "columns") or getattr(column, "ndim", 1) > 1:
             continue  # a table within the table
         if isinstance(column, SimpleNamespace):
-            column, own = column.values, column.of
-            if hasattr(named := own.get("labels"), "coords"):
+            column, attributes = column.values, column.attributes
+            if hasattr(value_labels := attributes.get("labels"), "coords"):
                 labels[name] = dict(
-                    zip(named.values.tolist(), named.dim_0.values.tolist(), strict=True)
+                    zip(
+                        value_labels.values.tolist(),
+                        value_labels.dim_0.values.tolist(),
+                        strict=True,
+                    )
                 )
-            meta.missing_user_values[name] = list(own.get("na_values", []))
-            if "na_range" in own:
-                meta.missing_ranges[name] = [dict(zip(("lo", "hi"), own["na_range"], strict=True))]
+            metadata.missing_user_values[name] = list(attributes.get("na_values", []))
+            if "na_range" in attributes:
+                metadata.missing_ranges[name] = [
+                    dict(zip(("lo", "hi"), attributes["na_range"], strict=True))
+                ]
         columns[str(name)] = _floats(column) if np.ma.is_masked(column) else column
-    return with_labels(pd.DataFrame(columns), labels, meta, file)
+    return with_labels(pd.DataFrame(columns), labels, metadata, file)

@@ -20,32 +20,33 @@ PREVIEW_ROWS = 60
 Option = TypeVar("Option")
 
 
-def _by_column(given: Any) -> Any:
-    return given if isinstance(given, Mapping) else {EVERY_COLUMN: given}
+def _as_mapping_by_column(option: Any) -> Any:
+    return option if isinstance(option, Mapping) else {EVERY_COLUMN: option}
 
 
-def _as_delimiter(given: Any) -> Any:
-    named = {"tab": "\t", "\\t": "\t", "space": " "}
-    return named.get(given, given) if isinstance(given, str) else given
+def _as_delimiter(mark: Any) -> Any:
+    marks_by_name = {"tab": "\t", "\\t": "\t", "space": " "}
+    return marks_by_name.get(mark, mark) if isinstance(mark, str) else mark
 
 
 Mark = Annotated[str, Field(min_length=1), BeforeValidator(_as_delimiter)]
 
 
 def by_column(options: Mapping[str, Option], columns: Columns) -> dict[str, Option]:
-    """The options of the columns that the table has, under its own spelling of their names."""
+    """Return the options for the columns that the table has, under the table's own spellings."""
     titles = list(map(str, columns.frame.columns))
-    found = zip(options.values(), find(list(options), titles), strict=True)
-    return {titles[place]: option for option, places in found for place in places}
+    matches = zip(options.values(), find(list(options), titles), strict=True)
+    return {titles[position]: option for option, positions in matches for position in positions}
 
 
 class Reading(Options):
-    """What a file cannot say for itself.
+    """How to read a table, where its file could be read in more than one way.
 
     Parameters
     ----------
     encoding, delimiter, decimal : str, optional
-        For text. Each is worked out from the file unless given.
+        A text file's encoding, the character between its cells, and its decimal mark. Each is
+        worked out from the file unless given.
     sheet : str, optional
         The workbook's sheet, by name or by number from 1.
     header : int or "none", optional
@@ -53,7 +54,7 @@ class Reading(Options):
     columns : list of str, optional
         Names for all the columns, by position.
     footer : int, optional
-        How many rows at the foot are not data. 0 says that all are.
+        How many rows at the foot are not data. 0 says that every row is data.
     repeated_header : {"stop", "skip"}
         What to do about rows that repeat the header.
     missing : list of codes, or a list for each column
@@ -69,12 +70,12 @@ class Reading(Options):
     skip : int, optional
         How many rows under the header are not data, such as a web form's questions.
     multiple : mapping, optional
-        For each column of ticked boxes, the mark that parts them.
+        For each column of ticked boxes, the mark that separates the boxes.
     member : str, optional
         The table's name within a zip archive that holds several.
     unit : mapping, optional
-        For each column of percentages or durations, the unit of its plain numbers, in which all
-        are read: percent, fraction, hours, minutes or seconds.
+        For each column of percentages or durations, the unit in which to read it: percent,
+        fraction, hours, minutes or seconds. Plain numbers are taken to be in that unit already.
     """
 
     encoding: str | None = None
@@ -85,7 +86,7 @@ class Reading(Options):
     columns: Names = ()
     footer: Natural | None = None
     repeated_header: Literal["stop", "skip"] = "stop"
-    missing: Annotated[dict[str, Codes], BeforeValidator(_by_column)] = {}
+    missing: Annotated[dict[str, Codes], BeforeValidator(_as_mapping_by_column)] = {}
     recode: dict[str, dict[str, str | None]] = {}
     codes: Names = ()
     where: Conditions = {}
@@ -106,10 +107,13 @@ class Reading(Options):
 
 @dataclass(frozen=True)
 class Expected:
-    """What an analysis looks for, which settles much that a file leaves open. All are keys."""
+    """The columns and codes that an analysis looks for, which settle much that a file leaves open.
+
+    Column names are held as `match_key` gives them, and codes as `code_key` does.
+    """
 
     measures: set[str] = field(default_factory=set)
-    """Outcomes, covariates and domains."""
+    """The columns of outcomes, covariates and domains."""
     structure: set[str] = field(default_factory=set)
     """The columns of the design, status and id, which have no missing values."""
     codes: dict[str, set[str]] = field(default_factory=dict)
@@ -117,41 +121,43 @@ class Expected:
     amounts: set[str] = field(default_factory=set)
     """The columns that are summed, cut or modelled, and not said to be categorical."""
     words: set[str] = field(default_factory=set)
-    """All that the analysis says, in which every column that it uses is found."""
+    """Every word of the analysis that could name a column, and so every column that it uses."""
 
     @property
     def names(self) -> set[str]:
         return self.measures | self.structure
 
     def uses(self, column: str) -> bool:
+        """Return whether the analysis may use the column. If it names none, it may use any."""
         return not self.names or match_key(column) in self.names | self.words
 
     def allows_blank_rows(self, titles: Iterable[str]) -> bool:
-        """Whether a row that holds nothing could be a unit, as when no status means no answer."""
+        """Return whether a wholly blank row could be a unit, as when a blank status is listed."""
         needed = self.structure & set(map(match_key, titles))
         return bool(self.words) and all(BLANK in self.codes.get(name, ()) for name in needed)
 
     @classmethod
     def of(cls, settings: Any) -> "Expected":
-        """From an analysis that has yet to be checked."""
-        expected = cls(
-            words=set(_words([settings[key] for key in settings.keys() - _NAME_NO_COLUMNS]))
-        )
-        named = [settings.get("outcomes"), settings.get("ratios")]
-        measured = "quantiles", "distribution", "bin", "formula"
-        named += [value for key, value in _entries(settings) if key in measured]
-        amounts = set(_words(named))
-        expected.amounts.update(amounts - set(map(match_key, _texts(settings.get("categorical")))))
-        for key, value in _entries(settings):
+        """Return what an analysis looks for, from its settings before they are validated."""
+        naming_columns = [settings[key] for key in settings.keys() - _KEYS_WITHOUT_COLUMNS]
+        expected = cls(words=set(_possible_column_keys(naming_columns)))
+        numeric_keys = "quantiles", "distribution", "bin", "formula"
+        numeric = [settings.get("outcomes"), settings.get("ratios")]
+        numeric += [value for key, value in _nested_entries(settings) if key in numeric_keys]
+        categorical = set(map(match_key, _nested_texts(settings.get("categorical"))))
+        expected.amounts.update(set(_possible_column_keys(numeric)) - categorical)
+        for key, value in _nested_entries(settings):
             if key in ("outcomes", "categorical", "covariates", "domains", "by"):
-                expected.measures.update(map(match_key, _texts(value)))
+                expected.measures.update(map(match_key, _nested_texts(value)))
             elif key in ("design", "id", "revisits"):
-                expected.structure.update(map(match_key, _texts(value)))
+                expected.structure.update(map(match_key, _nested_texts(value)))
             elif key == "status" and isinstance(value, dict) and "column" in value:
                 column = match_key(value["column"])
-                listed = [codes for name, codes in value.items() if name not in _NOT_CODES]
+                listed = [
+                    codes for name, codes in value.items() if name not in _STATUS_KEYS_WITHOUT_CODES
+                ]
                 expected.structure.add(column)
-                expected.codes[column] = set(map(code_key, _texts(listed)))
+                expected.codes[column] = set(map(code_key, _nested_texts(listed)))
         return expected
 
 
@@ -167,41 +173,43 @@ class TableFile(Reading):
 
     @property
     def preview_rows(self) -> int:
-        """How many of the first rows may hold the header, and one below it."""
+        """The number of rows to preview: those that may hold the header, and one more."""
         return max(PREVIEW_ROWS, self.header if isinstance(self.header, int) else 0) + 1
 
     def warn(self, message: str) -> None:
         ReadingWarning.warn(f"In '{self.name}', {message}")
 
 
-_NOT_CODES = ("column", "items", "minimum", "together")
-_NAME_NO_COLUMNS = ("title", "description", "data", "parameters", "read", "labels", "report")
-_USERS_OWN_KEYS = ("read", "totals", "parameters", "when", "where", "labels")
+_STATUS_KEYS_WITHOUT_CODES = ("column", "items", "minimum", "together")
+_KEYS_WITHOUT_COLUMNS = ("title", "description", "data", "parameters", "read", "labels", "report")
+_KEYS_OF_USER_LABELS = ("read", "totals", "parameters", "when", "where", "labels")
 
 
-def _entries(item: Any) -> Iterator[tuple[str, Any]]:
+def _nested_entries(item: Any) -> Iterator[tuple[str, Any]]:
+    """Yield each key and value at any depth, skipping the keys that hold the user's own labels."""
     if isinstance(item, dict):
         for key, inner in item.items():
-            if key not in _USERS_OWN_KEYS:
+            if key not in _KEYS_OF_USER_LABELS:
                 yield key, inner
-                yield from _entries(inner)
+                yield from _nested_entries(inner)
     elif isinstance(item, list):
         for inner in item:
-            yield from _entries(inner)
+            yield from _nested_entries(inner)
 
 
-def _texts(item: Any, with_keys: bool = False) -> Iterator[str]:
+def _nested_texts(item: Any, with_keys: bool = False) -> Iterator[str]:
+    """Yield each value at any depth as text, and each key too if `with_keys`."""
     if isinstance(item, dict):
         item = [*item, *item.values()] if with_keys else list(item.values())
     if isinstance(item, list):
         for inner in item:
-            yield from _texts(inner, with_keys)
+            yield from _nested_texts(inner, with_keys)
     elif item is not None:
         yield str(item)
 
 
-def _words(item: Any) -> Iterator[str]:
-    """Every key and value, and the names within formulas and such as `colour=red`."""
-    for text in _texts(item, with_keys=True):
+def _possible_column_keys(item: Any) -> Iterator[str]:
+    """Yield the match key of each key and value, and of names in formulas or in `colour=red`."""
+    for text in _nested_texts(item, with_keys=True):
         parts = re.findall(r"(?<=`)[^`]+(?=`)|\w+", text) + re.split(r"=|\*| by ", text)
         yield from map(match_key, [text, *parts])

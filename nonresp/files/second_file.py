@@ -13,14 +13,21 @@ from nonresp.sampling.labels import label_of
 
 
 def ids_of(columns: Columns, names: Sequence[str]) -> "pd.Series[str]":
-    """Each row's id as typed, be it stored as a number or as text. Any blank part blanks it."""
+    """Return each row's id as text, whether the id is stored as a number or as text.
+
+    The parts of an id of several columns are joined by " / ". If any part is blank, so is the id.
+    """
     parts = []
     for name in names:
         cells = columns.series(name).reset_index(drop=True)
         texts = cells.astype(str).mask(cells.isna(), BLANK)
         # Most ids are their own labels, and labelling a million would be slow.
-        odd = ~texts.str.fullmatch(r"[!-~]+") | texts.str.contains("e+", regex=False)
-        texts = texts.mask(odd, cells[odd].astype(object).map(label_of)) if odd.any() else texts
+        needs_label = ~texts.str.fullmatch(r"[!-~]+") | texts.str.contains("e+", regex=False)
+        texts = (
+            texts.mask(needs_label, cells[needs_label].astype(object).map(label_of))
+            if needs_label.any()
+            else texts
+        )
         if texts.str.endswith(".0").any():  # as software writes a whole number
             texts = texts.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
         parts.append(texts)
@@ -36,41 +43,48 @@ def owners_of(
     if_repeated: str | None = "Keep one row for each unit.",
     every_unit: bool = False,
 ) -> Integers:
-    """For each row of the second table, its unit's row in the sample, or -1.
+    """Return, for each row of the second table, the sample's row with the same id, or -1.
 
-    `if_repeated` is the remedy for several rows with one id; None allows them. The units that it
-    lacks need ids of their own only with `every_unit`, as where a lack means something.
+    `names` are the id's columns, and `title` is what messages call the second table.
+    `if_repeated` is the remedy to offer if that table repeats an id; None allows repeats.
+    Units that have a row in the second table must have unique ids. With `every_unit` all units
+    must, as when having no row is itself an answer.
     """
-    ours = ids_of(columns, names)
+    sample_ids = ids_of(columns, names)
     with prefixed(f"In {title}"):
-        theirs = ids_of(second, names)
-    codes, distinct = pd.factorize(pd.concat([ours, theirs]))
-    own, other = codes[: len(ours)], codes[len(ours) :]
-    here, there = (np.bincount(side, minlength=len(distinct)) for side in (own, other))
-    blank, needed = distinct == BLANK, here > 0 if every_unit else there > 0
-    for bad, where, remedy in (
-        (blank & (there > 0), title, "Give every row its unit's id."),
-        (needed & (blank | (here > 1)), "the data", "Give each unit one row, with its own id."),
-        (there > 1, title, if_repeated),
+        table_ids = ids_of(second, names)
+    codes, distinct = pd.factorize(pd.concat([sample_ids, table_ids]))
+    sample_codes, table_codes = codes[: len(sample_ids)], codes[len(sample_ids) :]
+    sample_counts = np.bincount(sample_codes, minlength=len(distinct))
+    table_counts = np.bincount(table_codes, minlength=len(distinct))
+    blank = distinct == BLANK
+    must_be_unique = sample_counts > 0 if every_unit else table_counts > 0
+    bad_in_sample = must_be_unique & (blank | (sample_counts > 1))
+    for bad, source, remedy in (
+        (blank & (table_counts > 0), title, "Give every row its unit's id."),
+        (bad_in_sample, "the data", "Give each unit one row, with its own id."),
+        (table_counts > 1, title, if_repeated),
     ):
         if remedy and bad.any():
             raise InputError(
-                f"The id {quoted(names)} of {where} is blank or repeated: {quoted(distinct[bad])}."
+                f"The id {quoted(names)} of {source} is blank or repeated: {quoted(distinct[bad])}."
                 f" {remedy}"
             )
-    rows = np.full(len(distinct), -1)
-    rows[own] = np.arange(len(own))
-    return rows[other]
+    sample_rows = np.full(len(distinct), -1)
+    sample_rows[sample_codes] = np.arange(len(sample_codes))
+    return sample_rows[table_codes]
 
 
-def places_of(owners: Integers, size: int) -> Integers:
-    """For each of the sample's rows, a row that it owns, or -1."""
-    places = np.full(size + 1, -1)  # The last place takes the rows that have no owner.
-    places[owners] = np.arange(len(owners))
-    return places[:-1]
+def rows_of_units(owners: Integers, unit_count: int) -> Integers:
+    """Invert `owners`: return, for each unit, one of its rows in the second table, or -1."""
+    table_rows = np.full(
+        unit_count + 1, -1
+    )  # The spare last slot takes the rows whose owner is -1.
+    table_rows[owners] = np.arange(len(owners))
+    return table_rows[:-1]
 
 
 def places_in(columns: Columns, second: Columns, identifier: str, name: str) -> Integers:
-    """For each row of the sample, its row in the second table, or -1."""
+    """Return, for each row of the sample, its row in the second table, or -1."""
     owners = owners_of(columns, second, [identifier], f"the {name}")
-    return places_of(owners, len(columns))
+    return rows_of_units(owners, len(columns))

@@ -8,22 +8,23 @@ import pandas as pd
 
 from nonresp.sampling.labels import NUMBER
 
-_FORMULA = ("=", "+", "-", "@")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def guarded(cell: Any) -> Any:
-    """Text that could run as a formula gets a leading apostrophe. A plain number is safe."""
-    if not isinstance(cell, str) or not cell.lstrip().startswith(_FORMULA):
+    """Return the cell, with a leading apostrophe if it is text that could run as a formula."""
+    if not isinstance(cell, str) or not cell.lstrip().startswith(_FORMULA_STARTS):
         return cell
     return cell if NUMBER.fullmatch(cell.strip()) else f"'{cell}"
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
+    """Return the table as CSV in UTF-8, with no cell or name that could run as a formula."""
     table = table.rename(columns=guarded)
-    for place in range(table.shape[1]):
-        column = table.iloc[:, place]
+    for position in range(table.shape[1]):
+        column = table.iloc[:, position]
         if not pd.api.types.is_numeric_dtype(column):
-            table.isetitem(place, column.astype(object).map(guarded).array)
+            table.isetitem(position, column.astype(object).map(guarded).array)
     return table.to_csv(index=False, lineterminator="\n").encode()
 
 

@@ -28,7 +28,7 @@ else:
 MANIFEST = ".nonresp.json"
 """The checksums of the files that we wrote in a folder, to tell them from anyone else's."""
 
-_STAGE = ".nonresp-stage-"
+_STAGE_PREFIX = ".nonresp-stage-"
 
 
 def checksum(file: Path) -> str:
@@ -37,7 +37,7 @@ def checksum(file: Path) -> str:
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """One that is missing or damaged lists no files."""
+    """Return the folder's manifest. A missing or damaged manifest lists no files."""
     with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         texts = [*manifest["files"].values(), manifest.get("analysis") or ""]
@@ -50,22 +50,22 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 def staged_output(out: Path, inputs: Sequence[Path] = (), **notes: str | None) -> Iterator[Path]:
     """Yield an empty folder, whose files move to `out` if the block succeeds.
 
-    `notes` go in the manifest.
+    No output may replace one of the `inputs`. The `notes` are added to the manifest.
     """
     out = out.absolute()
-    # In the destination, so that each move is atomic and the files get its permissions.
-    stage = out / f"{_STAGE}{secrets.token_hex(4)}"
+    # The stage is inside `out`, so that each move is atomic and the files get its permissions.
+    stage = out / f"{_STAGE_PREFIX}{secrets.token_hex(4)}"
     try:
-        _recover(out, stage)
-        with _folders([stage]):
+        _recover_killed_runs(out, stage)
+        with _creating_folders([stage]):
             try:
                 with _lock(stage):
                     (stage / "new").mkdir()
                     yield stage / "new"
-                    _recover(out, stage)  # another run may have been killed meanwhile
+                    _recover_killed_runs(out, stage)  # another run may have been killed meanwhile
                     _publish(stage, {file.resolve() for file in inputs}, notes)
             finally:
-                if not _unfinished(stage):
+                if not _is_mid_move(stage):
                     shutil.rmtree(stage, ignore_errors=True)
     except OSError as error:
         raise InputError(
@@ -74,25 +74,26 @@ def staged_output(out: Path, inputs: Sequence[Path] = (), **notes: str | None) -
         ) from None
 
 
-def _recover(out: Path, own: Path) -> None:
+def _recover_killed_runs(out: Path, current_stage: Path) -> None:
     """Finish the move of any run that was killed, and remove its stage."""
     # A run takes its lock before it makes `new`, so one that is just starting is not seen.
-    for stage in {new.parent for new in out.glob(f"{_STAGE}*/new")} - {own}:
-        with _lock(stage) as dead, _undisturbed():
-            if dead and _unfinished(stage):
+    for stage in {new.parent for new in out.glob(f"{_STAGE_PREFIX}*/new")} - {current_stage}:
+        with _lock(stage) as is_abandoned, _interrupts_deferred():
+            if is_abandoned and _is_mid_move(stage):
                 _move_in(stage)
                 OutputWarning.warn(
-                    f"An earlier run into '{out.name}' was cut off. Its move has been finished."
+                    f"An earlier run into '{out.name}' was cut off. Its files are now in place."
                 )
-        if dead:
+        if is_abandoned:
             shutil.rmtree(stage, ignore_errors=True)
 
 
 def _publish(stage: Path, inputs: set[Path], notes: dict[str, str | None]) -> None:
-    out, new = stage.parent, _checksums(stage / "new")
-    if not new:
+    """Check that the staged files may be written, add the manifest, and move them all in."""
+    out, new_checksums = stage.parent, _checksums(stage / "new")
+    if not new_checksums:
         return
-    for name in new:
+    for name in new_checksums:
         if (out / name).resolve() in inputs:
             raise InputError(
                 f"The output would replace its own input, '{name}'. Choose another folder with"
@@ -101,9 +102,9 @@ def _publish(stage: Path, inputs: set[Path], notes: dict[str, str | None]) -> No
         _check_writable(out / name)
     manifest = read_manifest(out)
     kept = {name: digest for name, digest in manifest["files"].items() if (out / name).exists()}
-    manifest |= {**notes, "files": kept | new}
+    manifest |= {**notes, "files": kept | new_checksums}
     (stage / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
-    with _undisturbed():
+    with _interrupts_deferred():
         ready = (stage / MANIFEST).replace(stage / "new" / MANIFEST)
         try:
             _move_in(stage)
@@ -118,15 +119,20 @@ def _checksums(folder: Path) -> dict[str, str]:
 
 
 def _move_in(stage: Path) -> None:
-    """Move whatever is still in `new` to the destination."""
-    out, new = stage.parent, _checksums(stage / "new")
-    ours = read_manifest(out)["files"]
-    present = [name for name in new if (out / name).exists()]
-    foreign = [name for name in present if checksum(out / name) not in (new[name], ours.get(name))]
-    aside = next(filter(_unused, (out / f"replaced-{number}" for number in count(1))))
+    """Move whatever is still in the stage's `new` to the destination, or undo the moves made.
+
+    A replaced file that we did not write, or that was edited since, is kept in `replaced-N`.
+    """
+    out, staged = stage.parent, _checksums(stage / "new")
+    recorded = read_manifest(out)["files"]
+    present = [name for name in staged if (out / name).exists()]
+    foreign = [
+        name for name in present if checksum(out / name) not in (staged[name], recorded.get(name))
+    ]
+    aside = next(filter(_holds_no_files, (out / f"replaced-{number}" for number in count(1))))
     moves = [(out / name, (aside if name in foreign else stage / "old") / name) for name in present]
-    moves += [(stage / "new" / name, out / name) for name in (*new, MANIFEST)]
-    with _folders(target.parent for _, target in moves):
+    moves += [(stage / "new" / name, out / name) for name in (*staged, MANIFEST)]
+    with _creating_folders(target.parent for _, target in moves):
         for done, (file, target) in enumerate(moves):
             try:
                 file.replace(target)
@@ -140,8 +146,8 @@ def _move_in(stage: Path) -> None:
         )
 
 
-def _unused(folder: Path) -> bool:
-    """A run that was killed may have made it, and put nothing in it."""
+def _holds_no_files(folder: Path) -> bool:
+    """Return whether a folder is free to use. A killed run may have made it and left it empty."""
     return not any(path.is_file() for path in (folder, *folder.rglob("*")))
 
 
@@ -157,9 +163,9 @@ def _undo(moves: list[tuple[Path, Path]], out: Path) -> None:
 
 
 @contextmanager
-def _folders(wanted: Iterable[Path]) -> Iterator[None]:
+def _creating_folders(folders: Iterable[Path]) -> Iterator[None]:
     """Make the folders that are missing, and afterwards remove those of them that are empty."""
-    paths = {path for folder in wanted for path in (folder, *folder.parents)}
+    paths = {path for folder in folders for path in (folder, *folder.parents)}
     missing = sorted(path for path in paths if not path.exists())
     try:
         for folder in missing:
@@ -182,23 +188,25 @@ def _lock(stage: Path) -> Iterator[bool]:
             else:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             free = True
-        except OSError:  # or the disk has no locks, and no stage on it is taken for dead
+        except OSError:  # On a disk without locks too, so that no stage there is taken for dead.
             free = False
         yield free
 
 
-def _unfinished(stage: Path) -> bool:
+def _is_mid_move(stage: Path) -> bool:
     return (stage / "new" / MANIFEST).exists()
 
 
 @contextmanager
-def _undisturbed() -> Iterator[None]:
+def _interrupts_deferred() -> Iterator[None]:
     """Hold an interrupt back, so that the folder is never half old and half new."""
-    held: list[int] = []
-    with handling(lambda arrived, _: held.append(arrived), signal.SIGINT, signal.SIGTERM):
+    deferred: list[int] = []
+    with handling(
+        lambda signal_number, _: deferred.append(signal_number), signal.SIGINT, signal.SIGTERM
+    ):
         yield
-    for arrived in held:
-        signal.raise_signal(arrived)
+    for signal_number in deferred:
+        signal.raise_signal(signal_number)
 
 
 def _check_writable(target: Path) -> None:

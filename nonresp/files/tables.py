@@ -23,7 +23,7 @@ from nonresp.progress import announce
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.labels import Codebook, Conditions
 
-_BY_ENDING = dict.fromkeys(typed.PACKAGES, typed.read_labelled) | {
+_READERS_BY_ENDING = dict.fromkeys(typed.PACKAGES, typed.read_labelled) | {
     ".dbf": typed.read_dbf,
     ".rds": read_rds,
 }
@@ -36,19 +36,23 @@ def read_table(
     inherited: Reading | None = None,
     check: Callable[[Columns, Conditions], None] | None = None,
 ) -> pd.DataFrame:
-    """The table, indexed by each row's place in it before any selection.
+    """Read a table in any format, and apply the options of `reading` to it.
 
-    `inherited` holds options of the main data, which apply as far as this table has their columns.
-    `check` sees the whole table, if `where` selects from it.
+    The index gives each row's position in the table before `where` selected from it. `expected`
+    says what the analysis looks for. `inherited` holds options of the main data, which apply as far
+    as this table has their columns. If `where` selects rows, `check` is called with the whole table
+    and the conditions.
     """
-    own = reading or Reading()
-    given = dict(inherited or {}) | {name: getattr(own, name) for name in own.model_fields_set}
-    file = TableFile.model_construct(**given, path=path, expected=expected or Expected())
+    declared = reading or Reading()
+    options = dict(inherited or {}) | {
+        name: getattr(declared, name) for name in declared.model_fields_set
+    }
+    file = TableFile.model_construct(**options, path=path, expected=expected or Expected())
     announce(f"Reading {path.name}")
     with unpacked(path, file.member) as table:
-        frame = _as_stored(file.model_copy(update={"path": table})).reset_index(drop=True)
+        frame = _read_any_format(file.model_copy(update={"path": table})).reset_index(drop=True)
     with prefixed(f"In '{path.name}'"):
-        check_names(frame, own)
+        check_names(frame, declared)
         frame = with_declared_values(frame, file)
         kept = selected(frame, file)
         if check and file.where:
@@ -56,72 +60,77 @@ def read_table(
         return kept
 
 
-def as_table(given: Any) -> Any:
-    """Read a table that was given as a file."""
-    return read_table(Path(given)) if isinstance(given, str | PathLike) else as_frame(given)
+def as_table(source: Any) -> Any:
+    """Return a table as a frame, reading it first if `source` is a path."""
+    return read_table(Path(source)) if isinstance(source, str | PathLike) else as_frame(source)
 
 
-def as_frame(given: Any) -> Any:
-    """A table of pandas, polars or Arrow as the frame that we work on. Anything else stays."""
-    if hasattr(given, "__arrow_c_stream__") and hasattr(type(given), "schema"):
+def as_frame(table: Any) -> Any:
+    """Return a pandas, polars or Arrow table as a pandas frame, and anything else unchanged."""
+    if hasattr(table, "__arrow_c_stream__") and hasattr(type(table), "schema"):
         # Polars would stream its text in a newer layout, which pandas cannot take within lists.
-        given = typed.from_arrow(given.to_arrow() if hasattr(given, "to_arrow") else given)
-    return without_lists(given) if isinstance(given, pd.DataFrame) else given
+        table = typed.from_arrow(table.to_arrow() if hasattr(table, "to_arrow") else table)
+    return without_lists(table) if isinstance(table, pd.DataFrame) else table
 
 
 Table = Annotated[Any, BeforeValidator(as_table)]
 
 
-def _as_stored(file: TableFile) -> pd.DataFrame:
+def _read_any_format(file: TableFile) -> pd.DataFrame:
+    """Read an unpacked file with the reader that its content or its ending calls for."""
     if is_workbook(file.path):
         with opening(file.path, "a workbook"):
             cells, numbers = workbook.read_workbook(file)
-        return _without_extras(cells, file, "", numbers)
+        return _tidy_text_cells(cells, file, "", numbers)
     if file.sheet is not None:
         raise InputError(f"'{file.name}' is not a workbook, so it has no sheet to choose.")
     if read_bytes(file.path, 4) == typed.PARQUET or file.path.suffix.lower() in (".parquet", ".pq"):
         with opening(file.path, "Parquet"):
-            return _from_typed(typed.read_parquet(file.path), file)
-    if read := _BY_ENDING.get(file.path.suffix.lower()):
+            return _tidy_typed_columns(typed.read_parquet(file.path), file)
+    if read := _READERS_BY_ENDING.get(file.path.suffix.lower()):
         with opening(file.path, f"a {file.path.suffix} file"):
-            return _from_typed(read(file), file)
+            return _tidy_typed_columns(read(file), file)
     cells, delimiter = read_delimited(file)
-    return _without_extras(cells, file, delimiter)
+    return _tidy_text_cells(cells, file, delimiter)
 
 
-def _without_extras(
+def _tidy_text_cells(
     cells: pd.DataFrame, file: TableFile, delimiter: str, numbers: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    spaced = len(cells) and cells.index[-1] + 1 - len(cells)
-    if spaced and file.expected.codes and file.expected.allows_blank_rows(cells.columns):
+    """Drop the rows of a text file or a sheet that are not data, and make its numbers plain."""
+    blank_rows = len(cells) and cells.index[-1] + 1 - len(cells)
+    if blank_rows and file.expected.codes and file.expected.allows_blank_rows(cells.columns):
         file.warn(
-            f"{plural(spaced, 'blank row')} among the data counted as no unit. If they"
+            f"{plural(blank_rows, 'blank row')} among the data counted as no unit. If they"
             " are nonrespondents, give each an id or a status."
         )
     cells = layout.without_subheader(cells, file)
     cells = layout.without_repeated_header(cells, file)
+    # A declared footer goes first, or its words would hide that a column holds numbers. An
+    # undeclared one is looked for last, since it is known by its sums.
     if file.footer is not None:
         cells = layout.without_footer(cells, file)
     plain = with_plain_numbers(cells, delimiter, file, numbers)
     return plain if file.footer is not None else layout.without_footer(plain, file)
 
 
-def _from_typed(frame: pd.DataFrame, file: TableFile) -> pd.DataFrame:
+def _tidy_typed_columns(frame: pd.DataFrame, file: TableFile) -> pd.DataFrame:
+    """Tidy the names, text, dates and blank rows of a table from a format that has column types."""
     names = [" ".join(title.split()) for title in frame.columns]
-    names = layout.renamed(len(names), file) if file.columns else names
-    renamed = dict(zip(frame.columns, names, strict=True))
+    names = layout.declared_names(len(names), file) if file.columns else names
+    new_names = dict(zip(frame.columns, names, strict=True))
     for key, kind in (("codebook", Codebook), ("labels", dict)):
         if by_column := frame.attrs.get(key):
-            frame.attrs[key] = kind({renamed[old]: own for old, own in by_column.items()})
+            frame.attrs[key] = kind({new_names[old]: entry for old, entry in by_column.items()})
     frame = without_lists(frame.set_axis(names, axis=1))
-    for place in range(frame.shape[1]):
-        column = frame.iloc[:, place]
+    for position in range(frame.shape[1]):
+        column = frame.iloc[:, position]
         if pd.api.types.is_datetime64_any_dtype(column):
             column = column.astype(str).where(column.notna())
         if pd.api.types.infer_dtype(column) == "string":
-            frame.isetitem(place, column.fillna("").astype(str).str.strip().array)
+            frame.isetitem(position, column.fillna("").astype(str).str.strip().array)
     frame = frame.iloc[file.skip or 0 :]
-    # Here a row is a case, even if it holds nothing: there is no layout for it to be part of.
+    # These formats have no spacing rows, so a blank row may be a unit, and dropping it is reported.
     blank = (frame.isna() | (frame == "")).all(axis=1)
     if blank.any() and not file.expected.allows_blank_rows(names):
         frame = frame[~blank]

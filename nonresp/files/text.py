@@ -10,7 +10,7 @@ from nonresp.errors import InputError, ReadingWarning, suggestion
 
 MOST_BYTES = 2_000_000_000
 
-_MARKS = {
+_ENCODINGS_BY_BOM = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -19,15 +19,21 @@ _MARKS = {
 }
 
 
-def read_bytes(path: Path, most: int = -1) -> bytes:
-    """The file's content, or the first `most` bytes."""
+def read_bytes(path: Path, limit: int = -1) -> bytes:
+    """Return the file's content, or only its first `limit` bytes."""
     try:
         size = path.stat().st_size
         with path.open("rb") as file:
-            content = file.read(most if size <= MOST_BYTES else 0)
+            content = file.read(limit if size <= MOST_BYTES else 0)
     except FileNotFoundError:
-        alike = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
-        hint = suggestion(path.name, sorted(alike)) if alike else "Check its name and folder."
+        similar_names = [
+            other.name for other in path.parent.glob("*") if other.suffix == path.suffix
+        ]
+        hint = (
+            suggestion(path.name, sorted(similar_names))
+            if similar_names
+            else "Check its name and folder."
+        )
         raise InputError(f"There is no file '{path}'. {hint}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"'{path}' cannot be read: {getattr(error, 'strerror', error)}.") from None
@@ -36,6 +42,7 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 
 
 def check_size(size: int, name: str, verb: str = "unpacks to") -> None:
+    """Raise an error if `size`, in bytes, is over the limit for a file."""
     if size > MOST_BYTES:
         raise InputError(
             f"'{name}' {verb} {size / 1e9:.1f} GB or more, and the most is {MOST_BYTES / 1e9:g} GB."
@@ -45,7 +52,10 @@ def check_size(size: int, name: str, verb: str = "unpacks to") -> None:
 
 @contextmanager
 def opening(path: Path, kind: str) -> Iterator[None]:
-    """The readers raise errors of many types for a damaged file."""
+    """Turn any failure to read the file as `kind` into an InputError.
+
+    The libraries that we read with raise errors of many types for a damaged file.
+    """
     try:
         yield
     except InputError:
@@ -60,17 +70,27 @@ def opening(path: Path, kind: str) -> Iterator[None]:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
+    """Return a file's text, with plain line ends. The encoding is worked out unless it is given."""
     raw = read_bytes(path)
-    marked = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    start = raw[:200]
-    if not marked and start.count(0) > len(start) / 3 and not start.count(b"\0\0"):
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    known_encoding = encoding or next(
+        (name for mark, name in _ENCODINGS_BY_BOM.items() if raw.startswith(mark)), None
+    )
+    first_bytes = raw[:200]
+    # UTF-16 without a byte order mark shows as a zero in every other byte.
+    if (
+        not known_encoding
+        and first_bytes.count(0) > len(first_bytes) / 3
+        and not first_bytes.count(b"\0\0")
+    ):
+        known_encoding = (
+            "utf-16-le" if first_bytes[1::2].count(0) > first_bytes[::2].count(0) else "utf-16-be"
+        )
     try:
-        text = raw.decode(marked or "utf-8")
+        text = raw.decode(known_encoding or "utf-8")
     except (ValueError, LookupError):
-        if marked:
+        if known_encoding:
             raise InputError(
-                f"'{path.name}' cannot be read as {marked}. Save it as UTF-8."
+                f"'{path.name}' cannot be read as {known_encoding}. Save it as UTF-8."
             ) from None
         text = _as_legacy_text(raw, path.name)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
@@ -85,6 +105,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def _as_legacy_text(raw: bytes, name: str) -> str:
+    """Decode bytes that are not UTF-8 as Windows-1252, unless they look like damaged UTF-8."""
     if b"\0" in raw:
         return raw.decode("latin-1")  # not text at all, as the caller will find
     lenient = raw.decode("utf-8", errors="replace")

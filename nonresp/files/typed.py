@@ -23,7 +23,7 @@ PACKAGES = {f".{kind}": kind for kind in ("sav", "por", "dta", "sas7bdat")}
 PACKAGES |= {".zsav": "sav", ".xpt": "xport"}
 MOST_CELLS = 1_000_000_000
 
-_NO_ANSWER = re.compile(
+_NO_ANSWER_LABEL = re.compile(
     r"refus|declin|n.t know|missing|no (answer|resp)|not (appl|asked|stated|ascert)|unknown|skip"
     r"|^(dk|n/?a)$",
     re.I,
@@ -35,11 +35,12 @@ def read_parquet(path: Path) -> pd.DataFrame:
 
     with path.open("rb") as stream:
         file = pyarrow.parquet.ParquetFile(stream)
-        _check_size(file.metadata.num_rows, file.metadata.num_columns, path.name)
+        _check_cell_count(file.metadata.num_rows, file.metadata.num_columns, path.name)
         return from_arrow(file.read())
 
 
 def from_arrow(table: Any) -> pd.DataFrame:
+    """Return an Arrow table as a frame, without any unnamed index that pandas stored in it."""
     import pyarrow
 
     frame = pyarrow.table(table).to_pandas(ignore_metadata=True, integer_object_nulls=True)
@@ -47,31 +48,32 @@ def from_arrow(table: Any) -> pd.DataFrame:
 
 
 def read_dbf(file: TableFile) -> pd.DataFrame:
-    """A shapefile's table, whose encoding is in a .cpg file beside it."""
+    """Read a shapefile's table, in the encoding that any .cpg file beside it states."""
     import shapefile
 
-    stated = "".join(read_text(own) for own in catalogs(file.path, file)).strip()
-    encoding = file.encoding or re.sub(r"^(ANSI )?(?=\d{3,4}$)", "cp", stated) or "utf-8"
+    stated_encoding = "".join(read_text(cpg_file) for cpg_file in catalogs(file.path, file)).strip()
+    encoding = file.encoding or re.sub(r"^(ANSI )?(?=\d{3,4}$)", "cp", stated_encoding) or "utf-8"
     with file.path.open("rb") as stream:
         table = shapefile.DbfReader(stream, encoding="latin-1")  # which keeps every byte
         fields = table.data_fields
         # The library would turn a faulty number into a blank, and cut 2.5 to 2 in a whole field.
         table.data_fields = [
-            own._replace(field_type="C") if own.field_type in "NF" else own for own in fields
+            field._replace(field_type="C") if field.field_type in "NF" else field
+            for field in fields
         ]
         frame = pd.DataFrame(
             map(list, table.iterRecords()), columns=range(len(fields)), dtype=object
         )
     try:
-        for place, field in enumerate(fields):
+        for position, field in enumerate(fields):
             if field.field_type in "NF":
-                frame[place] = frame[place].str.strip("* ")
+                frame[position] = frame[position].str.strip("* ")
                 with suppress(ValueError):
-                    frame[place] = pd.to_numeric(frame[place], dtype_backend="numpy_nullable")
+                    frame[position] = pd.to_numeric(frame[position], dtype_backend="numpy_nullable")
             elif field.field_type == "C":
-                frame[place] = frame[place].str.encode("latin-1").str.decode(encoding)
+                frame[position] = frame[position].str.encode("latin-1").str.decode(encoding)
         return frame.set_axis(
-            [own.name.encode("latin-1").decode(encoding) for own in fields], axis=1
+            [field.name.encode("latin-1").decode(encoding) for field in fields], axis=1
         )
     except (UnicodeError, LookupError):
         raise InputError(
@@ -79,7 +81,7 @@ def read_dbf(file: TableFile) -> pd.DataFrame:
         ) from None
 
 
-def _check_size(rows: int | None, columns: int, name: str) -> None:
+def _check_cell_count(rows: int | None, columns: int, name: str) -> None:
     check_width(columns, name)
     if (rows or 0) * columns > MOST_CELLS:
         raise InputError(
@@ -88,68 +90,87 @@ def _check_size(rows: int | None, columns: int, name: str) -> None:
 
 
 def read_labelled(file: TableFile) -> pd.DataFrame:
+    """Read an SPSS, Stata or SAS file, with its value labels and its columns' labels."""
     import pyreadstat
 
     kind = PACKAGES[file.path.suffix.lower()]
     read = getattr(pyreadstat, f"read_{kind}")
     options: dict[str, Any] = {"encoding": file.encoding} if file.encoding else {}
-    _, meta = read(str(file.path), metadataonly=True, **options)
-    _check_size(meta.number_rows, meta.number_columns, file.name)
+    _, metadata = read(str(file.path), metadataonly=True, **options)
+    _check_cell_count(metadata.number_rows, metadata.number_columns, file.name)
     if kind in ("sav", "dta", "sas7bdat"):
         options["user_missing"] = True
-    frame, meta = read(str(file.path), **options)
-    frame = with_labels(frame, meta.variable_value_labels or _catalog(file, meta), meta, file)
-    if described := {name: own for name, own in meta.column_names_to_labels.items() if own}:
-        frame.attrs["labels"] = described
+    frame, metadata = read(str(file.path), **options)
+    frame = with_labels(
+        frame,
+        metadata.variable_value_labels or _labels_from_catalogs(file, metadata),
+        metadata,
+        file,
+    )
+    if column_labels := {
+        name: label for name, label in metadata.column_names_to_labels.items() if label
+    }:
+        frame.attrs["labels"] = column_labels
     return frame
 
 
 def with_labels(
-    frame: pd.DataFrame, labels: dict[str, dict[Any, str]], meta: Any, file: TableFile
+    frame: pd.DataFrame, labels: dict[str, dict[Any, str]], metadata: Any, file: TableFile
 ) -> pd.DataFrame:
-    """With user-defined missing codes blank, and value labels in place of their codes."""
+    """Return the frame with its missing codes blank, and value labels in place of their codes.
+
+    `labels` maps each column's codes to their labels. `metadata` gives the file's user-defined
+    missing values, in pyreadstat's form. Codes and labels are both kept in `attrs["codebook"]`.
+    """
     codebook, missing = Codebook(), by_column(file.missing, Columns(frame))
     for name in frame.columns:
-        column, own = frame[name], labels.get(name, {})
+        column, value_labels = frame[name], labels.get(name, {})
         # A status such as Refused is often declared missing, yet it is the status.
         if match_key(name) not in file.expected.codes:
-            column = column.mask(_user_missing(column, meta))
+            column = column.mask(_user_missing(column, metadata))
         coded = column.to_frame()
-        coded.attrs["codebook"] = Codebook({name: _aliases(own, {})})
+        coded.attrs["codebook"] = Codebook({name: _aliases(value_labels, {})})
         column = blanked(Columns(coded), missing.get(name), file).infer_objects()
         column.attrs = {}
-        shown = _shown(column, own, file) if own else {}
-        if own:
-            codebook[name] = _aliases(own, shown)
-        if own and not shown and name not in missing and EVERY_COLUMN not in file.missing:
-            _check_no_answers(column, own, file)
+        shown = _labels_to_show(column, value_labels, file) if value_labels else {}
+        if value_labels:
+            codebook[name] = _aliases(value_labels, shown)
+        if value_labels and not shown and name not in missing and EVERY_COLUMN not in file.missing:
+            _warn_of_nonanswer_codes(column, value_labels, file)
         frame[name] = _labelled(column, shown) if shown else column
     frame.attrs = {"codebook": codebook} if codebook else {}
     return frame
 
 
-def _catalog(file: TableFile, meta: Any) -> dict[str, dict[Any, str]]:
-    """SAS keeps value labels in catalogs beside the data. The data's own outranks the folder's."""
+def _labels_from_catalogs(file: TableFile, metadata: Any) -> dict[str, dict[Any, str]]:
+    """Return each column's value labels from the SAS catalogs beside the data.
+
+    A catalog named after the data overrides the folder's `formats.sas7bcat`.
+    """
     import pyreadstat
 
     formats: dict[str, dict[Any, str]] = {}
     for catalog in catalogs(file.path, file):
         try:
-            _, found = pyreadstat.read_sas7bcat(str(catalog), encoding=file.encoding)
+            _, catalog_metadata = pyreadstat.read_sas7bcat(str(catalog), encoding=file.encoding)
         except pyreadstat.ReadstatError as error:
             raise InputError(
                 f"The value labels in '{catalog.name}' cannot be read: {error}. Give its encoding,"
                 ' or keep the codes with read: {codes: "*"}.'
             ) from None
-        formats |= {_format_name(name): labels for name, labels in found.value_labels.items()}
-    applied = meta.original_variable_types
-    return {column: formats.get(_format_name(name or ""), {}) for column, name in applied.items()}
+        formats |= {
+            _format_name(name): labels for name, labels in catalog_metadata.value_labels.items()
+        }
+    column_formats = metadata.original_variable_types
+    return {
+        column: formats.get(_format_name(name or ""), {}) for column, name in column_formats.items()
+    }
 
 
 def catalogs(path: Path, reading: Reading) -> list[Path]:
-    """The SAS catalogs that a table takes its labels from, or the file that gives its encoding."""
+    """Return the files that are read along with a table: SAS's catalogs, or a dbf's .cpg file."""
     if path.suffix.lower() == ".dbf":
-        return [own for own in [path.with_suffix(".cpg")] if own.is_file()]
+        return [cpg_file for cpg_file in [path.with_suffix(".cpg")] if cpg_file.is_file()]
     if path.suffix.lower() not in (".sas7bdat", ".xpt") or EVERY_COLUMN in reading.codes:
         return []
     beside = (path.with_name("formats.sas7bcat"), path.with_suffix(".sas7bcat"))
@@ -157,18 +178,20 @@ def catalogs(path: Path, reading: Reading) -> list[Path]:
 
 
 def _format_name(written: str) -> str:
-    """A SAS format is the same in any case, and with any width: REGION. or region8.2."""
+    """Return a SAS format's name without case or width, so that REGION. and region8.2 agree."""
     return written.rstrip("0123456789.").upper()
 
 
-def _user_missing(column: "pd.Series[Any]", meta: Any) -> "pd.Series[bool]":
-    missing = column.isin(meta.missing_user_values.get(column.name, []))
-    for limits in meta.missing_ranges.get(column.name, []):
+def _user_missing(column: "pd.Series[Any]", metadata: Any) -> "pd.Series[bool]":
+    """Return a mask of the cells that the file itself declares missing, by value or by range."""
+    missing = column.isin(metadata.missing_user_values.get(column.name, []))
+    for limits in metadata.missing_ranges.get(column.name, []):
         missing |= column.between(limits["lo"], limits["hi"])
     return missing
 
 
 def _aliases(labels: dict[Any, str], shown: dict[Any, str]) -> Aliases:
+    """Return each labelled value's code and label, keyed by the text that the column shows."""
     return {
         label_of(shown.get(code, code)): (label_of(code), label_of(label))
         for code, label in labels.items()
@@ -179,33 +202,41 @@ def _keeps_codes(title: object, file: TableFile) -> bool:
     return bool({match_key(title), EVERY_COLUMN} & set(map(match_key, file.codes)))
 
 
-def _shown(column: "pd.Series[Any]", labels: dict[Any, str], file: TableFile) -> dict[Any, str]:
-    """What stands for each code; nothing, if the column keeps its codes."""
+def _labels_to_show(
+    column: "pd.Series[Any]", labels: dict[Any, str], file: TableFile
+) -> dict[Any, str]:
+    """Return the text to show for each code, or an empty mapping if the column keeps its codes.
+
+    A column whose values the analysis lists, as for a status, takes labels unless its codes match
+    the list better. Any other column takes labels if every value has one.
+    """
     key = match_key(column.name)
     present = [value for value in column.dropna().unique() if value != ""]
     shown = {value: labels.get(value, label_of(value)) for value in present}
     numbers = Columns(pd.DataFrame({"label": list(shown.values())}, dtype=object)).parsed("label")
-    selected = {match_key(name): set(map(code_key, each)) for name, each in file.where.items()}
+    selected = {match_key(name): set(map(code_key, codes)) for name, codes in file.where.items()}
     if listed := (file.expected.codes | selected).get(key):
-        by_code, by_label = (
+        code_matches, label_matches = (
             len(listed & {code_key(label_of(value)) for value in side})
             for side in (shown, shown.values())
         )
-        by_labels = by_label >= by_code
+        use_labels = label_matches >= code_matches
     else:
         # Labels such as None, 1 and 2 only repeat the codes 0, 1 and 2.
-        amounts = [
+        equals_code = [
             code == number or (code == 0 and match_key(label) == "none")
             for (code, label), number in zip(shown.items(), numbers, strict=True)
         ]
-        repeats = all(amounts) and np.isnan(numbers).any()
-        by_labels = all(value in labels for value in present) and not repeats
-    if not by_labels or _keeps_codes(column.name, file):
+        labels_repeat_codes = all(equals_code) and np.isnan(numbers).any()
+        use_labels = all(value in labels for value in present) and not labels_repeat_codes
+    if not use_labels or _keeps_codes(column.name, file):
         return {}
     # Two codes that share a label are still two classes, unless the label is an amount.
-    uses = Counter(map(match_key, shown.values()))
+    label_counts = Counter(map(match_key, shown.values()))
     for (code, label), number in zip(list(shown.items()), numbers, strict=True):
-        if uses[match_key(label)] > 1 and (np.isinf(number) or key not in file.expected.amounts):
+        if label_counts[match_key(label)] > 1 and (
+            np.isinf(number) or key not in file.expected.amounts
+        ):
             if key in file.expected.structure and not listed:
                 return {}
             shown[code] = f"{label} ({label_of(code)})"
@@ -213,6 +244,7 @@ def _shown(column: "pd.Series[Any]", labels: dict[Any, str], file: TableFile) ->
 
 
 def _labelled(column: "pd.Series[Any]", shown: dict[Any, str]) -> "pd.Series[Any]":
+    """Return the column with each code replaced by its text in `shown`."""
     cells = column.map(shown)
     labels = set(map(match_key, cells.dropna().unique()))
     # Among numbers, the label None would pass for a blank.
@@ -220,11 +252,14 @@ def _labelled(column: "pd.Series[Any]", shown: dict[Any, str]) -> "pd.Series[Any
     return cells.astype("category") if "none" in labels and has_numbers else cells
 
 
-def _check_no_answers(column: "pd.Series[Any]", labels: dict[Any, str], file: TableFile) -> None:
+def _warn_of_nonanswer_codes(
+    column: "pd.Series[Any]", labels: dict[Any, str], file: TableFile
+) -> None:
+    """Warn if a column in use keeps, as numbers, codes with labels such as Refused."""
     doubtful = [
         f"{label_of(code)} ({labels[code]})"
         for code in column.dropna().unique()
-        if _NO_ANSWER.search(labels.get(code, ""))
+        if _NO_ANSWER_LABEL.search(labels.get(code, ""))
     ]
     in_use = match_key(column.name) in file.expected.measures - file.expected.structure
     if doubtful and in_use and not _keeps_codes(column.name, file):

@@ -24,12 +24,12 @@ _VALUE, _FORMULA, _INLINE, _RUN, _TEXT = (
     f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("v", "f", "is", "r", "t")
 )
 _MERGED = re.compile(rb"mergeCell\s+ref=.([A-Z]+\d+):([A-Z]+\d+)")
-_BLOCK = 8192
+_BLOCK_BYTES = 8192
 """Bytes parsed at a time: so few that their elements stay in the processor's cache."""
 
 
 class Book:
-    """Its `sheets`, and the formats and strings that they share."""
+    """An xlsx workbook: its `sheets`, and the number formats and strings that they share."""
 
     def __init__(self, content: bytes, name: str) -> None:
         reader = ExcelReader(io.BytesIO(content), keep_links=False)
@@ -37,35 +37,40 @@ class Book:
         reader.read_workbook()
         self.name, self.archive, self.epoch = name, reader.archive, reader.wb.epoch
         self.sheets: Sheets = {
-            sheet.name: partial(self._sheet, link.target)
-            for sheet, link in reader.parser.find_sheets()
-            if link.target in reader.valid_files and "chartsheet" not in link.Type
+            sheet.name: partial(self._sheet, relation.target)
+            for sheet, relation in reader.parser.find_sheets()
+            if relation.target in reader.valid_files and "chartsheet" not in relation.Type
         }
         self.formats = self._formats() or ["General"]
         self.dates = set(filter(is_date_format, self.formats))
         self.durations = set(filter(is_timedelta_format, self.formats))
         shared = reader.package.find(SHARED_STRINGS)
         strings = self._children(shared.PartName[1:], "*") if shared else ()
-        self.strings = [_string(own).replace("x005F_", "") for own in strings]
+        self.strings = [_rich_text(element).replace("x005F_", "") for element in strings]
 
     def _formats(self) -> list[str]:
-        """Each style's number format."""
+        """Return the number format of each cell style, in the order of the styles' numbers."""
         if ARC_STYLE not in self.archive.namelist():
             return []
         styles = fromstring(self.archive.read(ARC_STYLE))
-        codes = BUILTIN_FORMATS | {
-            int(own.attrib["numFmtId"]): own.attrib["formatCode"]
-            for own in styles.iterfind("{*}numFmts/{*}numFmt")
+        formats_by_id = BUILTIN_FORMATS | {
+            int(element.attrib["numFmtId"]): element.attrib["formatCode"]
+            for element in styles.iterfind("{*}numFmts/{*}numFmt")
         }
-        used = styles.iterfind("{*}cellXfs/{*}xf")
-        return [codes.get(int(own.get("numFmtId", 0)), "General") for own in used]
+        cell_styles = styles.iterfind("{*}cellXfs/{*}xf")
+        return [
+            formats_by_id.get(int(element.get("numFmtId", 0)), "General") for element in cell_styles
+        ]
 
     def _children(self, part: str, path: str) -> Iterator[Element]:
-        """The children of one element, a few at a time. `iterparse` would stop at every cell."""
+        """Yield the children of the element at `path` in one part of the archive.
+
+        They are parsed a block at a time, because `iterparse` would stop at every cell.
+        """
         builder = TreeBuilder()
         document, parser, parent = builder.start("document", {}), XMLParser(target=builder), None
         with io.BufferedReader(self.archive.open(part), 2**18) as source:  # type: ignore[type-var]
-            while block := source.read(_BLOCK):
+            while block := source.read(_BLOCK_BYTES):
                 parser.feed(block)
                 if parent is not None or (parent := document.find(path)) is not None:
                     yield from parent[:-1]  # the last may be unfinished
@@ -77,35 +82,42 @@ class Book:
         return unmerged(self._rows(part), self._spans(part))
 
     def _spans(self, part: str) -> Iterator[Span]:
-        """Merged cells are listed after the last row, but are needed before the first."""
+        """Yield a sheet's merged cells, from a quick search of its bytes.
+
+        They are listed after the last row, but are needed before the first.
+        """
         with self.archive.open(part) as source:
-            cut = b""
+            unfinished = b""
             while block := source.read(2**20):
-                tags, _, cut = (cut + block).rpartition(b">")
+                tags, _, unfinished = (unfinished + block).rpartition(b">")
                 for corners in _MERGED.findall(tags):
-                    (top, left), (bottom, _) = (coordinate_to_tuple(c.decode()) for c in corners)
+                    (top, left), (bottom, _) = (
+                        coordinate_to_tuple(corner.decode()) for corner in corners
+                    )
                     yield Span(top - 1, bottom, left - 1)
 
     def _rows(self, part: str) -> Iterator[list[str]]:
-        shown = lru_cache(2**16)(self._shown)  # most of a survey's values come many times
-        depth = done = 0
+        """Yield the texts of each row of a sheet, and an empty list for each blank row between."""
+        cell_text = lru_cache(2**16)(self._cell_text)  # most of a survey's values come many times
+        row_number = last_row_number = 0
         for cells in self._children(part, "*/{*}sheetData"):
-            depth = int(float(cells.get("r", depth + 1)))
+            row_number = int(float(cells.get("r", row_number + 1)))
             texts = [
-                shown(value, cell.get("t"), cell.get("s"))
+                cell_text(value, cell.get("t"), cell.get("s"))
                 if (value := cell.findtext(_VALUE))
-                else _without_value(cell)
+                else _text_without_value(cell)
                 for cell in cells
             ]
             if any(texts):  # blank rows may be styled to the sheet's very end
-                if depth <= done:
-                    raise ValueError(f"row {depth} comes after row {done}")
-                check_size(8 * depth, self.name)
-                yield from ([] for _ in range(done + 1, depth))
-                yield _placed(texts, [cell.get("r", "") for cell in cells], depth)
-                done = depth
+                if row_number <= last_row_number:
+                    raise ValueError(f"row {row_number} comes after row {last_row_number}")
+                check_size(8 * row_number, self.name)
+                yield from ([] for _ in range(last_row_number + 1, row_number))
+                yield _in_columns(texts, [cell.get("r", "") for cell in cells], row_number)
+                last_row_number = row_number
 
-    def _shown(self, value: str, kind: str | None, style: str | None) -> str:
+    def _cell_text(self, value: str, kind: str | None, style: str | None) -> str:
+        """Return a cell's text, from its stored value, its type `t` and its style `s`."""
         if kind == "s":
             return self.strings[int(value)]
         if kind == "b":
@@ -126,37 +138,43 @@ class Book:
         return text_of(moment, number_format)
 
 
-def _placed(texts: list[str], addresses: list[str], depth: int) -> list[str]:
-    """A row's cells by column. Blank ones may be left out, and so may the address of the next."""
-    if "".join(addresses) == _addresses(len(texts)).replace("#", str(depth)):
+def _in_columns(texts: list[str], addresses: list[str], row_number: int) -> list[str]:
+    """Return a row's texts, each at the position of its column.
+
+    A file may leave out blank cells, and also the address of a cell that follows its neighbour.
+    """
+    if "".join(addresses) == _gapless_addresses(len(texts)).replace("#", str(row_number)):
         return texts
     row: list[str] = []
-    place = -1
+    column = -1
     for address, text in zip(addresses, texts, strict=True):
-        place = column_index_from_string(address.rstrip(digits)) - 1 if address else place + 1
-        if place == len(row):
+        column = column_index_from_string(address.rstrip(digits)) - 1 if address else column + 1
+        if column == len(row):
             row.append(text)
         elif text:
-            row += [""] * (place + 1 - len(row))
-            row[place] = text
+            row += [""] * (column + 1 - len(row))
+            row[column] = text
     return row
 
 
 @lru_cache
-def _addresses(width: int) -> str:
-    """Those of a row without gaps, as in A#B#C#."""
-    return "".join(f"{get_column_letter(place + 1)}#" for place in range(width))
+def _gapless_addresses(width: int) -> str:
+    """Return the joined addresses of a row without gaps, with # for its number, as in A#B#C#."""
+    return "".join(f"{get_column_letter(column + 1)}#" for column in range(width))
 
 
-def _without_value(cell: Element) -> str:
-    """A formula that was never calculated shows as itself, rather than passing for a blank."""
+def _text_without_value(cell: Element) -> str:
+    """Return the text of a cell that stores no value: an inline string, a formula or a blank.
+
+    A formula that was never calculated shows as itself, so that it does not pass for a blank.
+    """
     if (inline := cell.find(_INLINE)) is not None:
-        return _string(inline)
+        return _rich_text(inline)
     formula = cell.findtext(_FORMULA)
     gave_empty_text = cell.get("t", "n") != "n" and cell.find(_VALUE) is not None
     return "" if formula is None or gave_empty_text else f"={formula}"
 
 
-def _string(element: Element) -> str:
-    """Text that may come in runs of several fonts, without its phonetic guide."""
-    return "".join([own.findtext(_TEXT, "") for own in (element, *element.findall(_RUN))])
+def _rich_text(element: Element) -> str:
+    """Return text that may come in runs of several fonts, without its phonetic guide."""
+    return "".join([run.findtext(_TEXT, "") for run in (element, *element.findall(_RUN))])

@@ -91,7 +91,7 @@ def test_unpacking_stops_at_the_limit(tmp_path, monkeypatch):
     large = (CLEAN * 100).encode()
     # In two parts, a gzip file states only the size of the last.
     packed = [gzip.compress(large), gzip.compress(large) + gzip.compress(b""), bz2.compress(large)]
-    paths = [written(tmp_path, own, f"{place}.csv") for place, own in enumerate(packed)]
+    paths = [written(tmp_path, content, f"{number}.csv") for number, content in enumerate(packed)]
     for path in [*paths, zipped(tmp_path, {"lakes.csv": large})]:
         with pytest.raises(nr.InputError, match="unpacks to .* the most is"):
             total(path)

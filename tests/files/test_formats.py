@@ -134,7 +134,7 @@ def test_a_named_delimiter(tmp_path, name, character):
 
 def test_rows_named_as_rs_write_table_names_them(tmp_path):
     header, *rows = CLEAN.replace(",\n", ",NA\n").replace(",", " ").splitlines()
-    lines = [header, *(f'"{place}" {row}' for place, row in enumerate(rows, 1))]
+    lines = [header, *(f'"{number}" {row}' for number, row in enumerate(rows, 1))]
     assert total(text(tmp_path, "\n".join(lines), "lakes.txt")) == approx(TOTAL)
 
 
@@ -316,8 +316,8 @@ def test_a_followup_file_takes_the_same_way_in(tmp_path):
     calls = [["Calls"], ["site", "call", "y"], ["003", "R", 4], ["006", "R", 6], ["007", "R", -9]]
     xlsx(tmp_path / "calls.xlsx", calls=calls)
     step = "{followup: {data: calls.xlsx, id: site, status: {column: call, respondent: R}}}"
-    found = total(text(tmp_path, CLEAN), "read: {missing: -9}", steps=step)
-    assert found == approx(4000 + 14 * 2000.5 + 5001 * (4000 + 6 * 2000.5) / 3000.5)
+    estimate = total(text(tmp_path, CLEAN), "read: {missing: -9}", steps=step)
+    assert estimate == approx(4000 + 14 * 2000.5 + 5001 * (4000 + 6 * 2000.5) / 3000.5)
 
 
 def test_a_parameter_selects_rows(tmp_path):

@@ -99,13 +99,13 @@ def examples(number):
 
 
 @contextlib.contextmanager
-def result_or_message(*given):
+def result_or_message(*inputs):
     try:
         yield
     except nr.InputError:
         pass
     except Exception as error:
-        error.add_note(f"Given {given!r}")
+        error.add_note(f"Given {inputs!r}")
         raise
 
 
@@ -173,7 +173,7 @@ def folder(tmp_path):
 def analyses():
     status = STATUS.model_dump(exclude_defaults=True, mode="json")
     common = {"data": "t.csv", "design": {"weight": "w"}, "status": status, "outcomes": ["y"]}
-    return [common | own for own in yaml.safe_load(ANALYSES)]
+    return [common | analysis for analysis in yaml.safe_load(ANALYSES)]
 
 
 def places(item):
@@ -217,8 +217,8 @@ def test_mistyped_yaml(folder, analyses):
     ("table", "keys", "message"),
     [
         (TABLE, r'read: {encoding: "\0"}', "cannot be read as"),
-        (TABLE, r'read: {delimiter: "\n"}', "cannot part the cells"),
-        ('sep="\n' + TABLE, "", "cannot part the cells"),
+        (TABLE, r'read: {delimiter: "\n"}', "cannot separate the cells"),
+        ('sep="\n' + TABLE, "", "cannot separate the cells"),
         (TABLE, f"read: {{header: {10**30}}}", "header"),
         (TABLE, "read: {skip: 9, tally: status}", "no sampled units"),
         (TABLE.replace("1,5", "93e99"), "", "count as infinite"),

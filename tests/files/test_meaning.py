@@ -27,10 +27,11 @@ def load(tmp_path):
         if isinstance(columns, str):
             path.write_text(columns)
         elif columns is not None:
-            given = {
-                name: list(own) if isinstance(own, str) else own for name, own in columns.items()
+            listed = {
+                name: list(cells) if isinstance(cells, str) else cells
+                for name, cells in columns.items()
             }
-            frame = pd.DataFrame(given if "design" in settings else {"w": 10, **given})
+            frame = pd.DataFrame(listed if "design" in settings else {"w": 10, **listed})
             {
                 "csv": lambda: frame.to_csv(path, index=False, **saving),
                 "sav": lambda: pyreadstat.write_sav(frame, str(path), **saving),
@@ -84,21 +85,21 @@ def test_a_year_typed_once_for_each_block_is_noticed(load):
 
 
 @quiet
-@pytest.mark.parametrize(("own", "twin"), [("1.1", "1.10"), ("028", "28")])
+@pytest.mark.parametrize(("code", "twin"), [("1.1", "1.10"), ("028", "28")])
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [
-        ("read: {where: {unit: OWN}}", 2),
-        ("subpopulation: {unit: OWN}", 2),
-        ("asked: {y: {when: {unit: OWN}, otherwise: 0}}", 1),
-        ("read: {missing: {unit: OWN}}\nsubpopulation: {unit: TWIN}", 15),
-        ("read: {recode: {unit: {OWN: x}}}\nsubpopulation: {unit: x}", 2),
-        ("adjust: {poststratify: {by: unit, totals: {TWIN: 10, OWN: 30}}}", (60 + 150) / 40),
+        ("read: {where: {unit: CODE}}", 2),
+        ("subpopulation: {unit: CODE}", 2),
+        ("asked: {y: {when: {unit: CODE}, otherwise: 0}}", 1),
+        ("read: {missing: {unit: CODE}}\nsubpopulation: {unit: TWIN}", 15),
+        ("read: {recode: {unit: {CODE: x}}}\nsubpopulation: {unit: x}", 2),
+        ("adjust: {poststratify: {by: unit, totals: {TWIN: 10, CODE: 30}}}", (60 + 150) / 40),
     ],
 )
-def test_a_label_that_is_there_as_typed_matches_only_itself(load, own, twin, settings, expected):
-    columns = {"s": "RRRR", "unit": [own, own, twin, twin], "y": [1, 3, 10, 20]}
-    assert figure(load(columns, settings.replace("OWN", own).replace("TWIN", twin))) == approx(
+def test_a_label_that_is_there_as_typed_matches_only_itself(load, code, twin, settings, expected):
+    columns = {"s": "RRRR", "unit": [code, code, twin, twin], "y": [1, 3, 10, 20]}
+    assert figure(load(columns, settings.replace("CODE", code).replace("TWIN", twin))) == approx(
         expected
     )
 

@@ -84,7 +84,7 @@ def test_a_shapefiles_encoding(tmp_path, sites):
         read_table(sites)
     assert read_table(sites, Reading(encoding="cp1251"))["имя"][0] == "Дон"
     sites.with_suffix(".cpg").write_text("ANSI 1251\r\n")
-    archive = zipped(tmp_path, {own.name: own.read_bytes() for own in tmp_path.glob("sites.*")})
+    archive = zipped(tmp_path, {file.name: file.read_bytes() for file in tmp_path.glob("sites.*")})
     assert read_table(sites)["имя"][0] == read_table(archive)["имя"][0] == "Дон"
     assert sites.with_suffix(".cpg") in load(sites).files
 

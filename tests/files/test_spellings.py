@@ -31,8 +31,8 @@ def load(tmp_path):
             book.save(path)
         elif kind == "xls":
             sheet = (book := xlwt.Workbook()).add_sheet("t")
-            for place, cell in enumerate(["y", *cells]):
-                sheet.write(place, 0, cell, xlwt.easyxf(num_format_str=style))
+            for row, cell in enumerate(["y", *cells]):
+                sheet.write(row, 0, cell, xlwt.easyxf(num_format_str=style))
             book.save(path)
         else:
             getattr(frame, f"to_{kind}")(path, index=False)
@@ -155,10 +155,10 @@ def test_a_workbooks_percentages_are_fractions_until_told(load, kind):
 def test_durations_are_hours(load):
     spans = [datetime.timedelta(hours=hours) for hours in (1.5, 26.25, 2.25)]
     days = [span / datetime.timedelta(days=1) for span in spans]
-    found = [mean(load(spans, kind=kind)) for kind in ("csv", "xlsx", "parquet")]
+    means = [mean(load(spans, kind=kind)) for kind in ("csv", "xlsx", "parquet")]
     for style in ("h:mm", "[h]:mm:ss"):
-        found += [mean(load(days, "", kind, style)) for kind in ("xlsx", "xls")]
-    assert [*found, from_python(spans)] == approx([10] * 8)
+        means += [mean(load(days, "", kind, style)) for kind in ("xlsx", "xls")]
+    assert [*means, from_python(spans)] == approx([10] * 8)
     assert mean(load(spans, "read: {unit: {y: minutes}}", "parquet")) == approx(600)
     with pytest.warns(nr.SurveyWarning, match="'y' was read as hours and minutes.*unit"):
         assert mean(load(["1:30", "26:15", "2:15"])) == approx(10)
@@ -181,8 +181,8 @@ GEAR = [["rod", "net, cast"], ["rod"], [], ["net, cast"], ["rod"]]
 def test_tables_of_any_library_and_their_lists(table):
     rows = table({"gear": GEAR, "y": [1, 2, 3, 4, 5], "place": [{"x": 1}] * 5, "c": [*"aabbb"]})
     survey = nr.Survey(as_frame(rows))
-    for own in (survey, survey.multiple(gear=",")):
-        shares = [own.mean(f"gear={box}").estimate.item() for box in ("rod", "net, cast")]
+    for variant in (survey, survey.multiple(gear=",")):
+        shares = [variant.mean(f"gear={box}").estimate.item() for box in ("rod", "net, cast")]
         assert shares == approx([3 / 5, 2 / 5])
     totals = table({"c": ["a", "b"], "total": [20, 30]})
     adjusted = survey.adjust(nr.Poststratify(by="c", totals=totals))
@@ -215,9 +215,9 @@ def settings(tmp_path, text):
 
 def test_yaml_anchors_and_merges(tmp_path):
     text = "a: &a {x: 1, y: 2}\nb: &b {y: 3, z: 4}\nc: {x: 0, <<: [*a, *b]}\nd: *a\ne: {'<<': 5}"
-    found = settings(tmp_path, text)
-    assert found["c"] == {"x": "0", "y": "2", "z": "4"}
-    assert (found["d"], found["e"]) == ({"x": "1", "y": "2"}, {"<<": "5"})
+    loaded = settings(tmp_path, text)
+    assert loaded["c"] == {"x": "0", "y": "2", "z": "4"}
+    assert (loaded["d"], loaded["e"]) == ({"x": "1", "y": "2"}, {"<<": "5"})
     for text, message in [("a: {<<: 3}", "line 1, << needs keys"), ("a: &a {<<: *a}", "not valid")]:
         with pytest.raises(nr.InputError, match=message):
             settings(tmp_path, text)

@@ -86,8 +86,8 @@ def fail_moves(patch, failing):
 def assert_finished(out):
     with staged_output(out):
         pass
-    found = {path.name for path in out.iterdir()}
-    assert found == {MANIFEST, "2003", "ours", "theirs", "replaced-1"}
+    names = {path.name for path in out.iterdir()}
+    assert names == {MANIFEST, "2003", "ours", "theirs", "replaced-1"}
     assert contents(out / "replaced-1") == {"theirs": "notes"}
     names = ("2003/fresh", "ours", "theirs")
     assert {(out / name).read_text() for name in names} == {"new"}

@@ -105,7 +105,7 @@ def test_cells_stand_where_their_addresses_say_hidden_or_not(written):
 
 
 def test_a_long_sheet_keeps_its_rows_its_merged_cells_and_a_late_column(written, monkeypatch):
-    monkeypatch.setattr(workbook, "_BATCH", 100)
+    monkeypatch.setattr(workbook, "_BATCH_ROWS", 100)
     rows = "".join(row_of(unit, unit + 0.5) for unit in range(400)) + row_of(400, "", 7)
     path = written(rows, '<mergeCells><mergeCell ref="B400:B401"/></mergeCells>')
     frame = read_table(path, Reading(header="none", columns=["id", "y"], decimal=",", footer=0))
