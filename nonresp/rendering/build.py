@@ -38,17 +38,20 @@ from nonresp.reporting.workbook import WORKBOOK, write_workbook
 
 
 class Renderer(NamedTuple):
+    """The formats to write, and the Quarto executable to write them with, or None for embedded."""
+
     documents: Sequence[str]
     quarto: str | None
-    at_once: bool
-    """Whether the formats are written side by side. With several runs, the runs are instead."""
+    in_parallel: bool
+    """Whether the formats are written in parallel. With several runs, the runs are instead."""
 
     def write(self, text: str, front: Front, stem: Path) -> None:
+        """Write the Markdown `text` in each format, to `stem` with that format's ending."""
         engine = partial(quarto.write, self.quarto) if self.quarto else embedded.write
         write = partial(engine, Document(text, front))
         targets = [stem.with_suffix(f".{kind}") for kind in self.documents]
         announce(f"Writing the {stem.name}")
-        if self.at_once:
+        if self.in_parallel:
             side_by_side(write, targets)
         else:
             for target in targets:
@@ -56,17 +59,20 @@ class Renderer(NamedTuple):
 
 
 class Run(NamedTuple):
+    """One analysis, with its estimated tables and its report's front matter."""
+
     analysis: LoadedAnalysis
     tables: Tables
     front: Front
 
     @classmethod
     def of(cls, analysis: LoadedAnalysis) -> "Run":
+        """Estimate the analysis and check its options, so that bad input stops early."""
         announce("Estimating")
         options = analysis.options
         if options.notebook:
             check_parameter(Path(options.notebook), "analysis")
-        analysis.labels  # noqa: B018  A label for no column stops here.
+        analysis.labels  # noqa: B018  Raises if a label names no column.
         front = Front.of(options.report, options.title, "Estimates and nonresponse bias analysis")
         return cls(analysis, report_tables(analysis), front)
 
@@ -74,8 +80,12 @@ class Run(NamedTuple):
 def build_reports(
     series: Series, out: Path, documents: Sequence[str], engine: str | None
 ) -> list[Path]:
-    """One report, or one for each value and a trend report. Nothing moves until all is ready."""
-    renderer = Renderer(documents, quarto.find(engine), at_once=not series.name)
+    """Write one report, or one for each value of the series and a trend report. Return the files.
+
+    Nothing moves into `out` until every file is ready. If one value of a series fails, the failure
+    is recorded in `series.failures` and the other values go on.
+    """
+    renderer = Renderer(documents, quarto.find(engine), in_parallel=not series.name)
     runs = dict(series.each(Run.of))
     if series.name and runs:
         _trend_of(series, runs).revisits.check()  # before minutes of rendering
@@ -90,86 +100,107 @@ def build_reports(
             shutil.rmtree(series.inside(stage, value))
 
     inputs = [series.path, *(file for run in runs.values() for file in run.analysis.files)]
-    with staged_output(out, inputs, analysis=_way_back(out, series.path)) as stage:
+    with staged_output(out, inputs, analysis=_relative_analysis_path(out, series.path)) as stage:
         side_by_side(partial(write_run, stage), runs)
         runs = {value: run for value, run in runs.items() if value not in series.failures}
         if series.name and runs:
             _write_trend(series, runs, renderer, stage)
-        current = _keep_documents(stage, out)
-        written = sorted(out / name for name in _names(stage, "*.*"))
+        still_valid = _keep_documents(stage, out)
+        written = sorted(out / name for name in _relative_files(stage, "*.*"))
     stems = [series.inside(out, value) / "report" for value in runs] + [out / "trend"]
-    earlier = [stem.with_suffix(f".{kind}") for stem in stems for kind in DOCUMENTS]
-    earlier += [series.inside(out, value) for value in series.failures] + [out / "slopes.csv"]
-    earlier += [stem.with_name("extents.csv") for stem in stems]
-    if stale := [file for file in earlier if file.exists() and file not in written + current]:
+    possibly_stale = [stem.with_suffix(f".{kind}") for stem in stems for kind in DOCUMENTS]
+    possibly_stale += [series.inside(out, value) for value in series.failures] + [
+        out / "slopes.csv"
+    ]
+    possibly_stale += [stem.with_name("extents.csv") for stem in stems]
+    if stale := [
+        file for file in possibly_stale if file.exists() and file not in written + still_valid
+    ]:
         OutputWarning.warn(
             f"{quoted(stale)} came from an earlier run, and may no longer agree with this one."
         )
     return written
 
 
-def _names(stage: Path, pattern: str) -> list[Path]:
+def _relative_files(stage: Path, pattern: str) -> list[Path]:
     return [file.relative_to(stage) for file in stage.rglob(pattern) if file.is_file()]
 
 
 def _keep_documents(stage: Path, out: Path) -> list[Path]:
-    """Record and return the earlier documents that still hold, as only --to has changed."""
-    folders = [name.parent for name in _names(stage, RECORD)]
+    """Return the earlier documents in `out` that still hold, and add them to the staged records.
+
+    They hold if this run differs from the earlier one only in the formats that --to asks for.
+    """
+    folders = [name.parent for name in _relative_files(stage, RECORD)]
     try:
         records = {name: (read_record(out / name), read_record(stage / name)) for name in folders}
-        tables = _names(stage, "*.csv")
+        tables = _relative_files(stage, "*.csv")
         same_tables = all(checksum(stage / name) == checksum(out / name) for name in tables)
     except (InputError, OSError):
         return []
-    apart = {"documents": None}
-    if not same_tables or any(then | apart != now | apart for then, now in records.values()):
+    ignored = {"documents": None}
+    same_records = all(old | ignored == new | ignored for old, new in records.values())
+    if not (same_tables and same_records):
         return []
     kept = []
-    for name, (then, now) in records.items():
-        stem = out / name / ("trend" if "parameter" in now else "report")
-        for kind in then.get("documents", []):
+    for folder, (old_record, new_record) in records.items():
+        stem = out / folder / ("trend" if "parameter" in new_record else "report")
+        for kind in old_record.get("documents", []):
             file = stem.with_suffix(f".{kind}")
-            if kind not in now["documents"] and file.exists():
-                now["documents"].append(kind)
+            if kind not in new_record["documents"] and file.exists():
+                new_record["documents"].append(kind)
                 kept.append(file)
-        write_record(now, stage / name)
+        write_record(new_record, stage / folder)
     return kept
 
 
-def _way_back(out: Path, analysis: Path) -> str | None:
-    """A relative path, for `verify`; none if it would have to spell out the whole of the path."""
+def _relative_analysis_path(out: Path, analysis: Path) -> str | None:
+    """Return the path from `out` to the analysis, by which `verify` finds it.
+
+    Return None if the two share only the root, as the result would then reveal the whole path.
+    """
     out, analysis = out.resolve(), analysis.resolve()
-    shared = set(out.parents) & set(analysis.parents) - {Path(out.anchor)}
-    return Path(os.path.relpath(analysis, out)).as_posix() if shared else None
+    shared_folders = set(out.parents) & set(analysis.parents) - {Path(out.anchor)}
+    return Path(os.path.relpath(analysis, out)).as_posix() if shared_folders else None
 
 
 def _write_report(run: Run, renderer: Renderer, folder: Path) -> None:
-    analysis, own = run.analysis, run.analysis.options.notebook
+    """Write one run's tables, workbook, executed notebook and documents into `folder`."""
+    analysis, custom_notebook = run.analysis, run.analysis.options.notebook
     _write_results(run.tables, provenance(analysis) | {"workbook": WORKBOOK}, renderer, folder)
     write_workbook(analysis, run.tables["estimates.csv"], folder)
     announce("Running the notebook")
-    source = Path(own or NOTEBOOKS / "report.ipynb").absolute()
+    source = Path(custom_notebook or NOTEBOOKS / "report.ipynb").absolute()
     with tempfile.TemporaryDirectory() as scratch:
         resolved = Path(scratch, "analysis.yml")
         settings = yaml.safe_dump(analysis.resolved_settings, sort_keys=False)
         resolved.write_text(settings, encoding="utf-8")
-        home = source.parent if own else resolved.parent
-        notebook = execute(source, home, {"analysis": resolved.as_posix()})
+        working_folder = source.parent if custom_notebook else resolved.parent
+        notebook = execute(source, working_folder, {"analysis": resolved.as_posix()})
     _write_notebook(notebook, {"analysis": analysis.path.name}, folder / "report.ipynb")
     renderer.write(as_markdown(notebook), run.front, folder / "report")
 
 
-def _write_results(tables: Tables, record: dict[str, Any], to: Renderer, folder: Path) -> None:
+def _write_results(
+    tables: Tables, record: dict[str, Any], renderer: Renderer, folder: Path
+) -> None:
     write_tables(tables, folder)
-    write_record({**record, "documents": to.documents, "tables": list(tables)}, folder)
+    write_record({**record, "documents": renderer.documents, "tables": list(tables)}, folder)
 
 
-def _write_notebook(notebook: nbformat.NotebookNode, shown: dict[str, Any], path: Path) -> None:
-    """The stored notebook names no folder of this machine, and keeps no stray warning."""
-    notebook.metadata.papermill.parameters = shown
+def _write_notebook(
+    notebook: nbformat.NotebookNode, shown_parameters: dict[str, Any], path: Path
+) -> None:
+    """Store a notebook without stray warnings, and with `shown_parameters` in place of its own.
+
+    The parameters that it ran with hold full paths, which a shared file should not reveal.
+    """
+    notebook.metadata.papermill.parameters = shown_parameters
     for cell in notebook.cells:
         if "injected-parameters" in tags_of(cell):
-            cell.source = "\n".join(f"{name} = {value!r}" for name, value in shown.items())
+            cell.source = "\n".join(
+                f"{name} = {value!r}" for name, value in shown_parameters.items()
+            )
         if "outputs" in cell:
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
     write_notebook(notebook, path)
@@ -182,22 +213,23 @@ def _trend_of(series: Series, runs: dict[str, Run]) -> Trend:
 
 
 def _write_trend(series: Series, runs: dict[str, Run], renderer: Renderer, stage: Path) -> None:
+    """Write the tables, notebook and documents that compare the runs of a series."""
     announce("Comparing the runs")
     chosen = {"parameter": series.name, "values": list(runs)}
     record = chosen | {"failed": list(series.failures)}
     _write_results(_trend_of(series, runs).tables, record, renderer, stage)
     failed = {value: trend.why_it_failed(error) for value, error in series.failures.items()}
     fixed = {name: value for name, value in series.fixed.items() if name != series.name}
-    shown = {"analysis": series.path.name, **chosen, "fixed": fixed, "failed": failed}
-    last = list(runs.values())[-1].front
+    shown_parameters = {"analysis": series.path.name, **chosen, "fixed": fixed, "failed": failed}
+    last_front = list(runs.values())[-1].front
     titles = {"title": trend.title(series, list(runs)), "subtitle": "Trend in the estimates"}
-    front = last._replace(words=last.words | titles)
+    front = last_front._replace(words=last_front.words | titles)
 
     def write(source: Path) -> None:
         with tempfile.TemporaryDirectory() as scratch:
-            parameters = shown | {"analysis": series.path.absolute().as_posix()}
+            parameters = shown_parameters | {"analysis": series.path.absolute().as_posix()}
             notebook = execute(source, Path(scratch), parameters)
-        _write_notebook(notebook, shown, stage / source.name)
+        _write_notebook(notebook, shown_parameters, stage / source.name)
         renderer.write(as_markdown(notebook), front, stage / "trend")
 
     side_by_side(write, [NOTEBOOKS / "trend.ipynb"])

@@ -19,7 +19,7 @@ FILTERS = "solutions.lua", "quarto.lua", "layout.lua"
 
 @dataclass(frozen=True)
 class Document:
-    """Markdown in Quarto's dialect. `metadata` is ours, and never holds a user's text."""
+    """Markdown in Quarto's dialect, with its front matter. `metadata` never holds a user's text."""
 
     text: str
     front: Front
@@ -27,7 +27,7 @@ class Document:
 
     @contextmanager
     def staged(self, kind: str) -> Iterator[Path]:
-        """A folder with `source.md`, and the files that the filters and Word's writer read."""
+        """Yield a scratch folder with `source.md`, and the files that the filters and Word need."""
         header = json.dumps({"lang": "en", **self.metadata}, ensure_ascii=False)
         text = word.with_pictures(self.text) if kind == "docx" else self.text
         with tempfile.TemporaryDirectory() as scratch:
@@ -42,7 +42,11 @@ class Document:
 
 
 def copy_files(source: Path, folder: Path) -> None:
-    """copytree would bring the source's permissions, and list every file on a full disk."""
+    """Copy every file under `source` into `folder`.
+
+    `shutil.copytree` would copy the permissions too, and on a full disk would list every file in
+    its error.
+    """
     for file in filter(Path.is_file, source.rglob("*")):
         target = folder / file.relative_to(source)
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -50,15 +54,16 @@ def copy_files(source: Path, folder: Path) -> None:
 
 
 def run(command: list[str], folder: Path, environment: dict[str, str] | None = None) -> str:
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=False)
-    if done.returncode:
-        said = done.stderr.decode("utf-8", errors="replace")
-        raise RenderError(f"{Path(command[0]).name} failed:\n{said[-3000:]}")
-    return done.stdout.decode("utf-8", errors="replace")
+    """Run a program in `folder`, and return what it printed. Raise a RenderError if it fails."""
+    process = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=False)
+    if process.returncode:
+        error_output = process.stderr.decode("utf-8", errors="replace")
+        raise RenderError(f"{Path(command[0]).name} failed:\n{error_output[-3000:]}")
+    return process.stdout.decode("utf-8", errors="replace")
 
 
-def accessible(write: Callable[[list[str]], object], name: str) -> None:
-    """Write to the PDF standard UA-1; or else without it, and say what stood in the way."""
+def write_accessible_pdf(write: Callable[[list[str]], object], name: str) -> None:
+    """Call `write` with the standard PDF/UA-1. If that is refused, write without it and warn."""
     try:
         write(["ua-1"])
     except RenderError as error:

@@ -11,12 +11,19 @@ import pypandoc
 import typst
 
 from nonresp.errors import RenderError
-from nonresp.rendering.document import ASSETS, FILTERS, Document, accessible, copy_files, run
+from nonresp.rendering.document import (
+    ASSETS,
+    FILTERS,
+    Document,
+    copy_files,
+    run,
+    write_accessible_pdf,
+)
 
-_HTML = (f"--template={ASSETS / 'page.html'}", "--mathml", "--toc", "--toc-depth=2")
-_OPTIONS = {
-    "html": _HTML,
-    "chunkedhtml": (*_HTML, "--split-level=1", "--chunk-template=%i.html"),
+_HTML_OPTIONS = (f"--template={ASSETS / 'page.html'}", "--mathml", "--toc", "--toc-depth=2")
+_OPTIONS_BY_FORMAT = {
+    "html": _HTML_OPTIONS,
+    "chunkedhtml": (*_HTML_OPTIONS, "--split-level=1", "--chunk-template=%i.html"),
     "docx": (f"--template={ASSETS / 'page.openxml'}", "--reference-doc=reference.docx"),
     "typst-citations": (f"--template={ASSETS / 'page.typ'}", "--extract-media=media"),
 }
@@ -24,28 +31,28 @@ _OPTIONS = {
 
 @contextmanager
 def _pandoc(document: Document, kind: str) -> Iterator[Path]:
-    """Convert in a scratch folder, and yield the output there."""
+    """Convert the document to the format `kind` in a scratch folder, and yield the output."""
     bundled = shutil.which("pandoc", path=Path(pypandoc.__file__).parent / "files")
     command = [bundled or pypandoc.get_pandoc_path(), "source.md", "--standalone", "--wrap=none"]
     command += [f"--lua-filter={ASSETS / name}" for name in (*FILTERS, "front.lua")]
     command += ["--citeproc"] if "bibliography" in document.metadata else []
     with document.staged(kind) as folder:
-        run([*command, f"--to={kind}", *_OPTIONS[kind], "--output=output"], folder)
+        run([*command, f"--to={kind}", *_OPTIONS_BY_FORMAT[kind], "--output=output"], folder)
         yield folder / "output"
 
 
 def write(document: Document, target: Path) -> None:
-    """One self-contained file, of the kind that its name ends in."""
+    """Write the document as one self-contained file, in the format that `target` ends in."""
     kind = target.suffix[1:]
     with _pandoc(document, "typst-citations" if kind == "pdf" else kind) as output:
         if kind == "pdf":
-            accessible(partial(_typeset, output, target), target.name)
+            write_accessible_pdf(partial(_typeset, output, target), target.name)
         else:
             shutil.copyfile(output, target)
 
 
 def write_site(document: Document, target: Path) -> None:
-    """A page for each chapter, with `index.html` in front."""
+    """Write the document as a site in `target`, with `index.html` and a page for each chapter."""
     with _pandoc(document, "chunkedhtml") as site:
         (site / "sitemap.json").unlink(missing_ok=True)
         copy_files(site, target)

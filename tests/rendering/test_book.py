@@ -39,19 +39,19 @@ SURVEY = """() => ({
 
 def faults(pages):
     """What is wrong with these pages at a phone's width, with every solution unfolded."""
-    found, seen = [], {}
+    noted, seen = [], {}
 
     def refuse(route):
-        found.append(f"remote request: {route.request.url}")
+        noted.append(f"remote request: {route.request.url}")
         route.abort()
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM)
         tab = browser.new_page(viewport={"width": 390, "height": 800})
         tab.route(re.compile("^https?:"), refuse)
-        tab.on("pageerror", lambda error: found.append(f"console: {error}"))
+        tab.on("pageerror", lambda error: noted.append(f"console: {error}"))
         tab.on(
-            "console", lambda line: line.type == "error" and found.append(f"console: {line.text}")
+            "console", lambda line: line.type == "error" and noted.append(f"console: {line.text}")
         )
         for page in pages:
             tab.goto(page.as_uri())
@@ -59,15 +59,15 @@ def faults(pages):
             seen[page] = tab.evaluate(SURVEY)
         browser.close()
     for page, facts in seen.items():
-        found += [f"sideways scroll: {page.name}"] * (facts["overflow"] > 0)
-        found += [f"image missing or without alt text: {page.name}"] * facts["unseen"]
-        found += [f"unresolved: {hit[0]}" for hit in re.finditer(UNRESOLVED, facts["prose"])]
+        noted += [f"sideways scroll: {page.name}"] * (facts["overflow"] > 0)
+        noted += [f"image missing or without alt text: {page.name}"] * facts["unseen"]
+        noted += [f"unresolved: {hit[0]}" for hit in re.finditer(UNRESOLVED, facts["prose"])]
         for link in map(urlparse, facts["links"]):
             target = Path(url2pathname(link.path))
             ids = ["", *seen.get(target, {}).get("ids", [])]
             if link.scheme == "file" and not (target.exists() and unquote(link.fragment) in ids):
-                found.append(f"broken link: {page.name} to {target.name}#{link.fragment}")
-    return found
+                noted.append(f"broken link: {page.name} to {target.name}#{link.fragment}")
+    return noted
 
 
 @needs_browser

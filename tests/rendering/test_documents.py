@@ -141,10 +141,10 @@ def test_front_matter_stays_text(tmp_path, engine, kind):
 def test_the_pdf_is_accessible_and_a_long_table_repeats_its_header(tmp_path, engine):
     pdf = PdfReader(write(engine, body(150), tmp_path / "out.pdf"))
     assert is_ua(pdf)
-    found = [(tag.get("/S"), tag.get("/Alt")) for tag in tags(pdf.root_object["/StructTreeRoot"])]
-    assert ("/Figure", 'Map. The dots "rise".') in found
-    assert [alt.split() for kind, alt in found if kind == "/Formula"] == [["(a)", "over", "(b)"]]
-    kinds = [kind for kind, _ in found]
+    tagged = [(tag.get("/S"), tag.get("/Alt")) for tag in tags(pdf.root_object["/StructTreeRoot"])]
+    assert ("/Figure", 'Map. The dots "rise".') in tagged
+    assert [alt.split() for kind, alt in tagged if kind == "/Formula"] == [["(a)", "over", "(b)"]]
+    kinds = [kind for kind, _ in tagged]
     assert [kind for kind in kinds if re.fullmatch(r"/H\d", kind or "")] == ["/H1", "/H2"]
     assert (kinds.count("/TH"), kinds.count("/TD")) == (1, 150)
     assert not any(page.images for page in pdf.pages)
@@ -212,7 +212,7 @@ def test_a_logo_fits_three_inches_by_six_tenths(size, printed):
 
 
 @pytest.mark.parametrize(
-    ("given", "message"),
+    ("front_matter", "message"),
     [
         ("{logo: absent.png}", "report: logo: 'absent.png': it cannot be read"),
         ("{logo: survey.yml}", "not a PNG, JPEG or SVG"),
@@ -223,8 +223,8 @@ def test_a_logo_fits_three_inches_by_six_tenths(size, printed):
         ("Survey Unit", "expected keys with values"),
     ],
 )
-def test_bad_front_matter_stops_before_anything_is_written(run, analysis, given, message):
-    edit(analysis, "outcomes:", f"report: {given}\noutcomes:")
+def test_bad_front_matter_stops_before_anything_is_written(run, analysis, front_matter, message):
+    edit(analysis, "outcomes:", f"report: {front_matter}\noutcomes:")
     result = run("report", analysis, "--out", analysis.parent / "out")
     assert result.exit_code == 2
     assert message in " ".join(result.stderr.split())
