@@ -1,4 +1,4 @@
-"""What a column's name and values show, before any analysis says what it is."""
+"""Evidence about each column, from its name and values, that `nonresp init` bases guesses on."""
 
 import re
 from collections.abc import Callable
@@ -17,31 +17,50 @@ from nonresp.sampling.labels import UNCLEAR
 from nonresp.sampling.replicated import warn_if_unnamed
 
 MOST_CODES = 40
+"""The most distinct values that a status column can have."""
 MOST_LEVELS = 12
+"""The most distinct values that a covariate or a categorical outcome can have."""
 MOST_PATTERNS = 50
-"""Of blanks, that a status is tried against. A wide file would otherwise take minutes."""
-_NO_ANSWER = re.compile(r"\b(id|date|notes?|comments?|zip|phone|fips)( \d+)?$")
+"""The most patterns of blanks that a status is tested against, so that wide files stay fast."""
+_NOT_AN_OUTCOME = re.compile(r"\b(id|date|notes?|comments?|zip|phone|fips)( \d+)?$")
 
 
 def words(name: str) -> str:
-    """`siteID` and `SITE_ID` as `site id`."""
+    """Return a name as lower-case words: `siteID` and `SITE_ID` both become `site id`."""
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().casefold()
 
 
-def advice(pattern: str, check: Callable[[], object]) -> list[Any]:
-    """What a check's warnings say to write, so that a starter and a run never disagree."""
+def suggested_settings(pattern: str, check: Callable[[], object]) -> list[Any]:
+    """Run a check, and return the matches of `pattern` in its warnings.
+
+    `init` takes settings from the warnings' own advice, so that it never disagrees with a run.
+    """
     with collected_warnings() as notes:
         check()
     return re.findall(pattern, "\n".join(notes))
 
 
 class Clues(Columns):
-    """The columns that have a name of their own and some value."""
+    """A table's columns, with evidence about each. Columns that share a name are dropped.
+
+    Attributes
+    ----------
+    levels : dict
+        Each column's number of distinct values.
+    blank : dict
+        Each column's mask of blank rows.
+    titles : list of str
+        The columns that have a name and at least one value.
+    missing_codes : dict
+        The numbers in each column, such as -9, that probably stand for no answer.
+    unanswered : dict
+        Each column's mask of rows that are blank, unclear, or hold one of its `missing_codes`.
+    """
 
     def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__(frame.loc[:, ~frame.columns.duplicated(keep=False)])
         self.levels = {name: int(self.series(name).nunique()) for name in self.frame.columns}
-        self.blank = {name: self._blank(name) for name in self.levels}
+        self.blank = {name: self._blank_rows(name) for name in self.levels}
         self.titles = [name for name, blank in self.blank.items() if name and not blank.all()]
         self.missing_codes = {name: likely_missing_codes(self.parsed(name)) for name in self.titles}
         self.unanswered = {
@@ -51,8 +70,8 @@ class Clues(Columns):
         for name, codes in self.missing_codes.items():
             self.unanswered[name] |= bool(codes) and self.equal_to(name, codes)
 
-    def _blank(self, name: str) -> Mask:
-        many = self.levels[name] > MOST_CODES  # as of ids, which are slow to label
+    def _blank_rows(self, name: str) -> Mask:
+        many = self.levels[name] > MOST_CODES  # Such columns, like ids, are slow to label.
         blank = np.isnan(self.parsed(name)) if many else self.gaps(name, None)
         # With no number beside them, words such as NA and None are labels.
         return self.series(name).fillna("").eq("").to_numpy() if blank.all() else blank
@@ -61,20 +80,22 @@ class Clues(Columns):
         return not self.blank[name].any()
 
     def is_text(self, name: str) -> bool:
+        """Return whether the column lists ticked boxes, or over a fifth of its values are words."""
         return bool(
             self.separator(name) or np.isinf(self.parsed(name)[~self.blank[name]]).mean() > 0.2
         )
 
     def is_whole(self, name: str) -> bool:
+        """Return whether every row holds a whole number of 0 or more."""
         values = self.parsed(name)
         return bool(np.isfinite(values).all() and (values >= 0).all() and not (values % 1).any())
 
     def is_label(self, name: str) -> bool:
-        """Whether it sorts every row into one of a few groups."""
+        """Return whether the column sorts every row into one of a few groups."""
         return self.is_complete(name) and 1 < self.levels[name] <= min(MOST_LEVELS, len(self) / 2)
 
     def is_serial(self, name: str) -> bool:
-        """Whether values that never repeat are a numbering, or codes."""
+        """Return whether a column of unique values is a numbering, or text codes without spaces."""
         if not self.is_whole(name):
             return self.is_text(name) and not self.series(name).astype(str).str.contains(" ").any()
         values = self.parsed(name)
@@ -82,50 +103,66 @@ class Clues(Columns):
         return bool(in_order or np.ptp(values) == len(self) - 1)
 
     def could_be_outcome(self, name: str) -> bool:
-        """Free text measures nothing, and nor do codes such as 007."""
+        """Return whether the column could be an outcome, unlike free text or codes such as 007."""
         cells = self.series(name)[~self.blank[name]].astype(str)
-        if cells.str.fullmatch(r"0\d+").any() or _NO_ANSWER.search(words(name)):
+        if cells.str.fullmatch(r"0\d+").any() or _NOT_AN_OUTCOME.search(words(name)):
             return False
-        # Such as 1:30 and 1,200 become numbers only once they are named as outcomes.
+        # Values such as 1:30 and 1,200 are parsed only once their column is named as an outcome.
         amounts = not self.is_text(name) or cells.str.fullmatch(r"[\d,:]+(\.\d+)?").all()
         return bool(amounts or self.levels[name] <= MOST_LEVELS or self.box_mark(name))
 
     def box_mark(self, name: str) -> str | None:
+        """Return the character between ticked boxes, if the column lists several in a cell."""
         repeats = self.levels[name] < len(self) / 2
         levels = self.groups([name]).names if repeats and self.is_text(name) else []
-        marks = advice(r"multiple: .* '(.)'\}\}", lambda: check_levels(name, levels))
+        marks = suggested_settings(r"multiple: .* '(.)'\}\}", lambda: check_levels(name, levels))
         return marks[0] if marks else self.separator(name)
 
     def replicate_prefixes(self, weight: str) -> list[str]:
-        return advice(r"prefix: (.*), method", lambda: warn_if_unnamed(self, weight))
+        """Return the prefixes of numbered columns that look like replicates of this weight."""
+        return suggested_settings(r"prefix: (.*), method", lambda: warn_if_unnamed(self, weight))
 
     @cached_property
-    def _patterns(self) -> list[Mask]:
+    def _blank_patterns(self) -> list[Mask]:
+        """The distinct masks of unanswered rows among the columns."""
         patterns = {gaps.tobytes(): gaps for gaps in self.unanswered.values() if gaps.any()}
         return list(patterns.values())[:MOST_PATTERNS]
 
     def explains_blanks(self, name: str) -> float:
-        """The most of any other column's blanks that it explains, as a share of their variance."""
+        """Return the largest R² of another column's pattern of blanks on this column's codes."""
         if self.levels[name] > min(MOST_CODES, len(self) / 2):
             return 0.0
-        groups, own = self.groups([name], exact=True), self.unanswered[name]
-        others = [gaps for gaps in self._patterns if (gaps != own).any() and not gaps.all()]
-        fits = [shares(groups, gaps)[groups.codes].var() / gaps.var() for gaps in others]
-        return float(max(fits, default=0))
+        groups, unanswered = self.groups([name], exact=True), self.unanswered[name]
+        other_patterns = [
+            gaps for gaps in self._blank_patterns if (gaps != unanswered).any() and not gaps.all()
+        ]
+        r_squared = [
+            shares(groups, gaps)[groups.codes].var() / gaps.var() for gaps in other_patterns
+        ]
+        return float(max(r_squared, default=0))
 
 
 def shares(groups: Groups, rows: Mask) -> Floats:
+    """Return the share of each group's rows that the mask `rows` marks."""
     return groups.sum(rows) / groups.sum()
 
 
 def likely_method(factors: Floats) -> dict[str, object]:
-    """How replicates were made, from their factors on the weight, which later steps blur."""
-    size, shifts = factors.shape[1], np.abs(factors - 1)
-    spread, left_out = np.median((shifts**2).mean(axis=1)), np.median((factors == 0).sum(axis=1))
-    if left_out == 1:
-        return {"method": "jk1" if spread * size < 1 + 3 / size else "jkn"}
-    if left_out:
-        return {"method": "brr" if left_out > 0.45 * size else "bootstrap"}
-    if np.mean(shifts < 0.4 * shifts.mean()) < 0.1:  # each is raised or lowered, never left alone
-        return {"method": "fay", "rho": round(20 * (1 - np.sqrt(spread))) / 20}
-    return {"method": "sdr"} if np.mean(shifts < 0.15) > 0.4 and 0.2 < spread < 0.35 else {}
+    """Guess how replicate weights were made, and return the options that say so, if any.
+
+    `factors` holds each replicate weight over the full weight, with shape (rows, replicates).
+    Weighting steps blur the factors, so the tests are loose.
+    """
+    replicates = factors.shape[1]
+    shifts = np.abs(factors - 1)
+    mean_square = np.median((shifts**2).mean(axis=1))
+    times_left_out = np.median((factors == 0).sum(axis=1))
+    if times_left_out == 1:
+        return {"method": "jk1" if mean_square * replicates < 1 + 3 / replicates else "jkn"}
+    if times_left_out:
+        return {"method": "brr" if times_left_out > 0.45 * replicates else "bootstrap"}
+    # Fay's method raises or lowers every weight by 1 - rho, and leaves none alone.
+    if np.mean(shifts < 0.4 * shifts.mean()) < 0.1:
+        return {"method": "fay", "rho": round(20 * (1 - np.sqrt(mean_square))) / 20}
+    # Successive differences leave about half of the weights alone.
+    return {"method": "sdr"} if np.mean(shifts < 0.15) > 0.4 and 0.2 < mean_square < 0.35 else {}

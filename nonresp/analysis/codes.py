@@ -20,15 +20,21 @@ _MEANINGS = {
 
 
 def named_meaning(code: str) -> str | None:
-    return next((key for key, own in _MEANINGS.items() if re.search(own, words(code))), None)
+    """Return the meaning that a code's words suggest, such as "ineligible", or None."""
+    return next(
+        (meaning for meaning, pattern in _MEANINGS.items() if re.search(pattern, words(code))), None
+    )
 
 
 def read_as_statuses(codes: list[str]) -> bool:
-    """Whether the words alone show that these are statuses. Yes and no could answer anything."""
-    meant = {
+    """Return whether the codes' words alone show that they are statuses.
+
+    Yes and no do not count, because they could answer any question.
+    """
+    meanings = {
         named_meaning(code) for code in codes if words(code) not in ("yes", "no", "true", "false")
     }
-    return "respondent" in meant and (len(meant - {None}) > 1 or any(map(_in_target, codes)))
+    return "respondent" in meanings and (len(meanings - {None}) > 1 or any(map(_in_target, codes)))
 
 
 def _in_target(code: str) -> bool:
@@ -36,20 +42,23 @@ def _in_target(code: str) -> bool:
 
 
 def meanings_of(codes: list[str], answered: Floats) -> dict[str, str | None]:
-    """Each code's likely meaning, if it has one. `answered` is its share of rows with answers."""
+    """Return each code's likely meaning, or None for a code that nothing explains.
+
+    `answered` is the share of each code's rows that hold answers, with shape (codes,).
+    """
     if set(codes) == {"0", "1"}:
         respondent = "0" if answered[0] > answered[1] else "1"
         return {code: "respondent" if code == respondent else "nonrespondent" for code in codes}
-    found = {
+    meanings = {
         code: named_meaning(code) or ("respondent" if share > 0.5 > answered.min() else None)
         for code, share in zip(codes, answered, strict=True)
     }
-    respondents = [code for code in codes if found[code] == "respondent"]
+    respondents = [code for code in codes if meanings[code] == "respondent"]
     # Where codes spell out that a unit is in the target population, the others are outside it.
     spelt_out = all(map(_in_target, respondents))
-    for code in (code for code in codes if respondents and not found[code]):
+    for code in (code for code in codes if respondents and not meanings[code]):
         if spelt_out and code != BLANK:
-            found[code] = "nonrespondent" if _in_target(code) else "ineligible"
+            meanings[code] = "nonrespondent" if _in_target(code) else "ineligible"
         elif len(codes) == 2 or code == BLANK:
-            found[code] = "nonrespondent"
-    return found
+            meanings[code] = "nonrespondent"
+    return meanings

@@ -18,6 +18,7 @@ def example_names() -> list[str]:
 
 
 def copy_example(name: str, folder: Path | None) -> list[Path]:
+    """Copy a shipped analysis, its inputs and the report's notebook, and return the new paths."""
     if name not in example_names():
         raise InputError(f"There is no example '{name}'. {suggestion(name, example_names())}")
     files = _with_its_inputs(f"{name}.yml")
@@ -28,21 +29,27 @@ def copy_example(name: str, folder: Path | None) -> list[Path]:
 
 
 def _with_its_inputs(name: str) -> dict[str, bytes]:
+    """Return the contents of a shipped analysis and of every file that it needs, by file name."""
     text = (ANALYSES / name).read_text(encoding="utf-8")
     files = {name: (SCHEMA_LINE + text.replace("../data/", "")).encode()}
-    for other, kind in named_files(read_settings(ANALYSES / name)):
+    for input_name, kind in named_files(read_settings(ANALYSES / name)):
         if kind == ANALYSIS:
-            files |= _with_its_inputs(other)
+            files |= _with_its_inputs(input_name)
         else:
-            path = ANALYSES / other.replace("{year}", "[0-9]*")
+            path = ANALYSES / input_name.replace("{year}", "[0-9]*")
             files |= {file.name: file.read_bytes() for file in sorted(path.parent.glob(path.name))}
     return files
 
 
 def write_new(files: Mapping[str, bytes], folder: Path) -> list[Path]:
-    """Write all the files, and the schema if it is absent; or none, if any exists."""
-    if taken := [folder / name for name in files if (folder / name).exists()]:
-        raise InputError(f"{quoted(taken)} exists, and is never overwritten. Choose another --out.")
+    """Write the files, add the schema if the folder lacks it, and return the paths written.
+
+    If any of the files already exists, nothing is written.
+    """
+    if existing := [folder / name for name in files if (folder / name).exists()]:
+        raise InputError(
+            f"{quoted(existing)} exists, and is never overwritten. Choose another --out."
+        )
     if not (folder / FILE_NAME).exists():
         files = {**files, FILE_NAME: schema_text().encode()}
     try:

@@ -9,13 +9,13 @@ class FrontMatter(Options):
     Parameters
     ----------
     author : str or list of str
-        Who wrote it.
+        The report's authors.
     organization : str
-        Who issues it.
+        The organization that issues the report.
     date : str
-        In any form. Without it the report has no date.
+        The report's date, in any form. By default the report has no date.
     number : str
-        Its number in a series.
+        The report's number in a series.
     logo : str
         A PNG, JPEG or SVG file, relative to the analysis.
     word_template : str

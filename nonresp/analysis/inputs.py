@@ -2,7 +2,6 @@
 
 import re
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -27,34 +26,41 @@ from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import ELIGIBLE
 from nonresp.weighting.kinds import CalibrationStep
 
-# The data's layout says nothing of the other tables', but its conventions do.
-_SPELLING = "encoding", "decimal", "codes"
-_MEANING = "missing", "recode", "multiple", "unit"
+# Other tables inherit these keys of `read` from the data. They do not inherit the keys for its
+# layout, such as the sheet or the header row.
+_SPELLING_KEYS = "encoding", "decimal", "codes"
+_MEANING_KEYS = "missing", "recode", "multiple", "unit"
 
 
-def _only(reading: Reading, *keys: str) -> Reading:
+def _with_only(reading: Reading, *keys: str) -> Reading:
+    """Return reading options that keep these keys, and have the defaults for all others."""
     return Reading().model_copy(update={key: getattr(reading, key) for key in keys})
 
 
-def _amounts_read(options: Keys) -> list[str]:
+def _derivation_inputs(options: Keys) -> list[str]:
+    """Return the columns that `derive` reads, except those whose codes it only groups."""
     rules = [rule for rule in options.derive.values() if not isinstance(rule, Grouping)]
     return [name for rule in rules for name in rule.inputs]
 
 
 def read_data(
-    path: Path, options: Keys, settings: dict[str, Any], fixed: list[str]
+    path: Path, options: Keys, settings: dict[str, Any], fixed_columns: list[str]
 ) -> tuple[pd.DataFrame, list[Match]]:
-    """The data with every join. `fixed` are the columns under `where` that no parameter sets."""
+    """Read the data and join the other tables. Return the result, and how each join matched.
+
+    `fixed_columns` are the columns under `read.where` whose values no parameter sets.
+    """
     calibrated = any(
         isinstance(step, CalibrationStep) and step.has_known_totals for step in options.adjust
     )
     expected, status = Expected.of(settings), options.status
     summed = [name for join in options.join for name in join.sum]
-    expected.amounts.update(map(match_key, summed + _amounts_read(options)))
+    expected.amounts.update(map(match_key, summed + _derivation_inputs(options)))
 
     def check(columns: Columns, where: Any) -> None:
-        known = status if status and columns.has(status.column) else None  # or it comes later
-        check_selection(columns, where, fixed, known, calibrated)
+        # The status column may arrive later, from a join or a derivation.
+        usable_status = status if status and columns.has(status.column) else None
+        check_selection(columns, where, fixed_columns, usable_status, calibrated)
 
     frame, matches = read_table(path, None, expected, options.read, check), []
     titles = list(frame.columns)
@@ -69,67 +75,79 @@ def read_data(
 
 
 def _joined_table(join: Join, main: Reading, expected: Expected) -> pd.DataFrame:
-    own = {key: getattr(join.read, key) for key in join.read.model_fields_set}
-    own |= {key: getattr(main, key) | getattr(join.read, key) for key in _MEANING}
+    """Read and check a join's table. The join's `read` overrides what it inherits from `main`."""
+    overrides = {key: getattr(join.read, key) for key in join.read.model_fields_set}
+    overrides |= {key: getattr(main, key) | getattr(join.read, key) for key in _MEANING_KEYS}
     for names in (expected.measures, expected.structure, expected.amounts):
         names |= {match_key(old) for old, new in join.rename.items() if match_key(new) in names}
-    reading = _only(main, *_SPELLING).model_copy(update=own)
+    reading = _with_only(main, *_SPELLING_KEYS).model_copy(update=overrides)
     check = partial(check_selection, fixed=(), status=None, calibrated=False)
     try:
         with collected_warnings() as notes:
             columns = Columns(read_table(Path(join.file), None, expected, reading, check))
     except InputError as error:
-        raise InputError(_for_a_join(str(error))) from None
+        raise InputError(_reworded_for_join(str(error))) from None
     for note in notes:
-        note.kind.warn(_for_a_join(note))
+        note.kind.warn(_reworded_for_join(note))
     with prefixed(f"In '{Path(join.file).name}'"):
         check_names(columns.frame, join.read)
     # Once summed, a code such as -9 could no longer be told from an amount.
-    before = {match_key(new): old for old, new in join.rename.items()}
-    summed = [before.get(match_key(name), name) for name in join.sum]
+    original_names = {match_key(new): old for old, new in join.rename.items()}
+    summed = [original_names.get(match_key(name), name) for name in join.sum]
     _check_codes(columns, dict.fromkeys(summed, np.ones(len(columns), dtype=bool)), reading)
     return columns.frame
 
 
-def _for_a_join(message: str) -> str:
-    """Under the analysis's own `read`, a remedy such as `footer` would cut the sample instead."""
+def _reworded_for_join(message: str) -> str:
+    """Point a message's advice at the join's `read`.
+
+    Under the analysis's `read`, a remedy such as `footer` would cut rows from the sample instead.
+    """
     return re.sub(r"\bread(?=: \{|\.where)", "the join's read", message)
 
 
 def with_other_files(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The settings but for the data, with each table read and each other file's path in full."""
+    """Return the settings without `data`, with tables read in and other files' paths in full."""
     main = Keys.of(data="", outcomes=[], read=settings.get("read")).read
 
-    def load(place: Place) -> Any:
-        options = dict(place.options)
+    def load(reference: Place) -> Any:
+        options = dict(reference.options)
         path = folder / options.pop("file")
-        if place.kind != TABLES:
+        if reference.kind != TABLES:
             return str(path)
-        if place.key == "totals":
-            names = Expected({"total", "column", "level"} | Expected.of(place.holder).names)
-            return read_table(path, Reading(**options), names, _only(main, *_SPELLING))
-        inherited = _only(main, *_SPELLING, *_MEANING)
+        if reference.key == "totals":
+            names = Expected({"total", "column", "level"} | Expected.of(reference.holder).names)
+            return read_table(path, Reading(**options), names, _with_only(main, *_SPELLING_KEYS))
+        inherited = _with_only(main, *_SPELLING_KEYS, *_MEANING_KEYS)
         return read_table(path, Reading(**options), Expected.of(settings), inherited)
 
     return with_files({key: value for key, value in settings.items() if key != "data"}, load)
 
 
 def check_undeclared_codes(options: Keys, sample: Sample, structure: set[str]) -> None:
-    """In the columns that are used, other than the `structure` of the design, status and id."""
-    known = [*options.covariates, *(n for step in options.adjust for n in step.covariates)]
-    known += _amounts_read(options)
+    """Check the columns in use for undeclared codes for no answer, such as -9.
+
+    `structure` holds the `match_key` of the design, status and id columns, which are not checked.
+    Answers are checked among respondents, and covariates among all eligible units.
+    """
+    covariates = list(options.covariates)
+    covariates += [name for step in options.adjust for name in step.covariates]
+    covariates += _derivation_inputs(options)
     answers = [*options.items, *(name for by in options.domains for name in by)]
-    answers += [name for each in options.impute for name in each.inputs]
-    answers += [*options.subpopulation, *chain(*(own.when for own in options.asked.values()))]
-    rows = dict.fromkeys(answers, sample.responded) | dict.fromkeys(known, sample.rows(ELIGIBLE))
-    made = [name for match in sample.edits.joins if match.summed for name in match.added]
-    spared = structure | set(map(match_key, [*made, *options.derive]))
-    rows = {name: among for name, among in rows.items() if match_key(name) not in spared}
+    answers += [name for imputation in options.impute for name in imputation.inputs]
+    answers += options.subpopulation
+    answers += [name for skip_pattern in options.asked.values() for name in skip_pattern.when]
+    rows = dict.fromkeys(answers, sample.responded)
+    rows |= dict.fromkeys(covariates, sample.rows(ELIGIBLE))
+    sums = [name for match in sample.edits.joins if match.summed for name in match.added]
+    exempt = structure | set(map(match_key, [*sums, *options.derive]))
+    rows = {name: mask for name, mask in rows.items() if match_key(name) not in exempt}
     _check_codes(sample.columns, rows, options.read, *(join.read for join in options.join))
 
 
 def _check_codes(columns: Columns, rows: dict[str, Mask], *readings: Reading) -> None:
-    settled = {name for reading in readings for name in by_column(reading.missing, columns)}
-    for name, among in rows.items():
-        if columns.has(name) and columns.name(name) not in settled:
-            check_missing_codes(columns, name, among)
+    """Check each column among its `rows`, unless a reading declares its missing codes."""
+    declared = {name for reading in readings for name in by_column(reading.missing, columns)}
+    for name, mask in rows.items():
+        if columns.has(name) and columns.name(name) not in declared:
+            check_missing_codes(columns, name, mask)

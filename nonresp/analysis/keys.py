@@ -40,9 +40,9 @@ class Keys(Estimands):
     title, description : str
         Text for the report.
     parameters : mapping
-        Names with defaults, which -p overrides. `{name}` in any value is replaced.
+        Names with default values, which -p overrides. Each replaces `{name}` in the other keys.
     read : mapping
-        What the data file cannot say for itself.
+        How to read the data file, such as its sheet, header row and codes for no answer.
     id : str or list of str
         The columns that identify a unit.
     design : mapping
@@ -52,7 +52,7 @@ class Keys(Estimands):
     derive : mapping
         New columns, each an expression, the bins of a number or a date, or groups of codes.
     asked : mapping
-        Skip patterns: for each item, who was asked it, and what the others take.
+        Skip patterns: for each item, who was asked it, and the value for those who were not.
     subpopulation : mapping
         The codes that a unit must hold for the estimates to describe it.
     categorical : list of str
@@ -74,15 +74,15 @@ class Keys(Estimands):
     adjust : list
         Weighting steps, in order.
     recipes : mapping
-        Other lists of steps, by name, to show beside them.
+        Other lists of steps, by name, whose estimates are shown beside those of `adjust`.
     variance : str or mapping
         The variance method. By default the design decides.
     confidence : float
-        The intervals' level.
+        The confidence level of the intervals, between 0 and 1.
     interval : {"skewed", "symmetric"}
         Whether the intervals of totals, means and ratios lean with the outcome's skew.
     headline : {"mean", "total"}
-        What the report opens with.
+        The statistic that the report opens with.
     threshold : float
         A value of the first outcome at which a decision would change.
     limits : mapping
@@ -154,7 +154,10 @@ class Keys(Estimands):
                     f"limits: '{name}' is not an outcome. {suggestion(name, self.outcomes)}"
                 )
             if least >= most:
-                raise InputError(f"limits: give the least that '{name}' could be, then the most.")
+                raise InputError(
+                    f"limits: give the least that '{name}' could be, then the most. The first"
+                    " must be below the second."
+                )
         followed_up = any(isinstance(step, Followup) for step in self.adjust)
         if "plan" in self.model_fields_set and followed_up:
             raise InputError(
@@ -169,18 +172,20 @@ class Keys(Estimands):
 
     @property
     def inference(self) -> Inference:
+        """The confidence level, variance method and kind of interval."""
         return Inference(self.confidence, self.variance.for_design(self.design), self.interval)
 
     @property
     def items(self) -> list[str]:
-        """What the analysis takes from respondents."""
+        """The columns of answers: those estimated, imputed or listed under `status.items`."""
         ratios = [name for ratio in self.ratios for name in (ratio.numerator, ratio.denominator)]
         estimated = *self.outcomes, *self.categorical, *ratios, *self.quantiles, *self.distribution
-        imputed = [name for each in self.impute for name in each.column]
+        imputed = [name for imputation in self.impute for name in imputation.column]
         return [*estimated, *imputed, *(self.status.items if self.status else ())]
 
     @model_validator(mode="before")
     @classmethod
-    def _skip_empty_keys(cls, given: Any) -> Any:
-        empty = {key for key in cls.model_fields if given.get(key) is None}
-        return {key: value for key, value in given.items() if key not in empty}
+    def _skip_empty_keys(cls, settings: Any) -> Any:
+        """Drop the known keys that have no value, so that they take their defaults."""
+        empty = {key for key in cls.model_fields if settings.get(key) is None}
+        return {key: value for key, value in settings.items() if key not in empty}

@@ -1,4 +1,8 @@
-"""Loading an analysis file, and the survey that it describes."""
+"""Loading an analysis file, and building the survey that it describes.
+
+`load_analysis` checks the file's keys, and loads its sources and its steps' tables. The data are
+read, checked and weighted later, when a property of the `LoadedAnalysis` first needs them.
+"""
 
 from collections.abc import Mapping
 from contextvars import ContextVar
@@ -42,24 +46,28 @@ from nonresp.weighting.rake import Rake
 from nonresp.weighting.trim import Trim
 
 
-def _as_source(given: Any) -> Any:
-    """Load an analysis that is named by its path, or by its `file` and `parameters`."""
-    if isinstance(given, str | PathLike):
-        return load_analysis(given)
-    if not isinstance(given, Mapping):
-        return given
-    if "file" not in given or given.keys() - {"file", "parameters"}:
+def _as_source(source: Any) -> Any:
+    """Load a source that is given as a path, or as a mapping of `file` and `parameters`.
+
+    Any other value, such as a survey, is returned unchanged.
+    """
+    if isinstance(source, str | PathLike):
+        return load_analysis(source)
+    if not isinstance(source, Mapping):
+        return source
+    if "file" not in source or source.keys() - {"file", "parameters"}:
         raise InputError(
             "give an analysis file, or its file and parameters, as in {file: elk.yml,"
             " parameters: {year: 2001}}."
         )
-    return load_analysis(given["file"], given.get("parameters"))
+    return load_analysis(source["file"], source.get("parameters"))
 
 
 SourceOrFile = Annotated[Source, BeforeValidator(_as_source)]
 
 
-# The steps themselves take an earlier survey. Only here can a path stand for one.
+# The steps in `informative` cannot import this module, so their source must be a survey. These
+# subclasses also accept the path of an analysis file.
 class Tilt(tilt.Tilt):
     __doc__ = tilt.Tilt.__doc__
     source: SourceOrFile = None
@@ -70,14 +78,16 @@ class Scores(scoring.Scores):
     source: SourceOrFile = None
 
 
-_WEIGHTING = Eligibility, Classes, Propensity, Poststratify, Rake, Calibrate, Trim
+_WEIGHTING_STEPS = Eligibility, Classes, Propensity, Poststratify, Rake, Calibrate, Trim
 STEPS: dict[str, type[Step]] = {
-    kind.__name__.lower(): kind for kind in (*_WEIGHTING, Followup, Tilt, Scores)
+    kind.__name__.lower(): kind for kind in (*_WEIGHTING_STEPS, Followup, Tilt, Scores)
 }
+"""The class of each step, keyed by the step's name in an analysis file."""
 
 Steps = Several[Annotated[Step, BeforeValidator(lambda step: choose(step, STEPS, "step"))]]
 
 
+# `Keys` declares every key. This subclass builds steps from their names, and loads sources.
 class Analysis(Keys):
     __doc__ = Keys.__doc__
     adjust: Steps = ()
@@ -88,48 +98,58 @@ class Analysis(Keys):
 
 @dataclass(frozen=True)
 class LoadedAnalysis:
-    """A loaded analysis has its parameters filled in.
+    """A loaded analysis holds the file's options, with its parameters filled in, and its results.
 
     Attributes
     ----------
-    survey, adjusted : Survey
-        Before and after the file's imputations and steps.
-    path, options, steps
-        The analysis file; its keys, as attributes; and the steps under `adjust`.
+    survey : Survey
+        The survey before the file's imputations and weighting steps.
+    adjusted : Survey
+        The survey after the file's imputations and weighting steps.
+    path : Path
+        The analysis file.
+    options : object
+        The file's keys, as attributes, such as `options.outcomes`.
+    steps : tuple
+        The weighting steps under `adjust`.
     frame : DataFrame
         The data, with any joined columns.
-    estimates(), comparison() : DataFrame
-        All that the file asks for; and the same under its recipes.
+    estimates() : DataFrame
+        Returns every estimate that the file asks for, unadjusted and adjusted.
+    comparison() : DataFrame
+        Returns the outcomes' overall estimates under each of the file's recipes.
     """
 
     path: Path
     settings: dict[str, Any]
+    """The file's YAML as plain values, with the parameters filled in."""
     options: Analysis
     written_where: Any = None
-    """The selection of rows, before the parameters were filled in."""
+    """The file's `read.where`, which selects rows, before the parameters were filled in."""
 
     @property
     def files(self) -> list[Path]:
-        """The data, then every other file that the results depend on."""
+        """The data file, followed by every other input file, including those of the sources."""
         data = self.path.parent / self.options.data
-        own = [data, *catalogs(data, self.options.read)]
+        files = [data, *catalogs(data, self.options.read)]
         for name, _ in named_files(self.settings):
-            # Another table may have options of its own, so its catalogs always count.
+            # Another table may be read with other options, so its catalogs are always listed.
             if (file := self.path.parent / name) != data:
-                own += [file, *catalogs(file, Reading())]
-        return list(dict.fromkeys(own + [file for source in self.sources for file in source.files]))
+                files += [file, *catalogs(file, Reading())]
+        files += [file for source in self.sources for file in source.files]
+        return list(dict.fromkeys(files))
 
     @property
     def sources(self) -> list["LoadedAnalysis"]:
-        """The other analyses that this one draws on."""
+        """The other analyses that this one uses: its steps' sources, and its `other_years`."""
         options = self.options
         steps = [*options.adjust, *chain(*options.recipes.values()), options.scores]
-        named = [getattr(step, "source", None) for step in steps]
-        return [source for source in (*named, *options.other_years) if source is not None]
+        step_sources = [getattr(step, "source", None) for step in steps]
+        return [source for source in (*step_sources, *options.other_years) if source is not None]
 
     @property
     def resolved_settings(self) -> dict[str, Any]:
-        """Settings that load to this same analysis from any folder."""
+        """The settings with absolute paths, so that they load this analysis from any folder."""
         settings = protected(
             with_names(self.settings, lambda name: str((self.path.parent / name).absolute()))
         )
@@ -139,29 +159,35 @@ class LoadedAnalysis:
 
     @property
     def portable_settings(self) -> dict[str, Any]:
-        """The settings with bare file names, which give away no one's folders."""
+        """The settings with bare file names, so that sharing them reveals no folder names."""
         return with_names(self.settings, lambda name: Path(name).name)
 
     @cached_property
     @working("Reading the data")
     def _data(self) -> tuple[pd.DataFrame, list[Match]]:
-        written, parameters = self.written_where or {}, self.options.parameters
-        fixed = [name for name in written if not holds_parameter(written[name], parameters)]
-        return read_data(self.files[0], self.options, self.settings, fixed)
+        """The joined data, and how each join matched. The files are read only once."""
+        where, parameters = self.written_where or {}, self.options.parameters
+        fixed_columns = [name for name in where if not holds_parameter(where[name], parameters)]
+        return read_data(self.files[0], self.options, self.settings, fixed_columns)
 
     @property
     def frame(self) -> pd.DataFrame:
+        """The data, with any joined columns."""
         return self._data[0]
 
     @property
     def matches(self) -> list[Match]:
-        """How each joined file's rows matched."""
+        """A record for each joined file of how its rows matched the sample's."""
         return self._data[1]
 
     @cached_property
     @working("Checking the data")
     def id(self) -> tuple[str, ...]:
-        """The columns that identify a unit: those named, or else one that looks the part."""
+        """The columns that identify a unit.
+
+        They are the columns under `id`, or else the first join's, or else a column that looks like
+        an id. The tuple is empty if there is none.
+        """
         options, columns = self.options, Columns(self.frame)
         if options.id:
             check_ids(columns, options.id)
@@ -175,30 +201,39 @@ class LoadedAnalysis:
     @cached_property
     @working("Checking the data")
     def survey(self) -> Survey:
+        """The checked survey, before any imputation or weighting step."""
         options = self.options
         if options.status is None and not options.design.replicates:
             DesignWarning.warn(
                 "The analysis has no status, so every row counts as a respondent. If some gave no"
-                " answer, add one."
+                " answer, add a status."
             )
-        self.id  # noqa: B018  Repeated units would spoil all that follows.
+        self.id  # noqa: B018  Check the ids first: repeated units would spoil every later check.
         edits = Edits.of(options.derive, options.asked, options.subpopulation, self.matches)
         sample = Sample.of(self.frame, options.design, options.status, edits)
         for name in options.covariates:
-            sample.columns.name(name)
+            sample.columns.name(name)  # Raises if there is no such column.
         if options.waves:
-            options.waves.groups(sample)
+            options.waves.groups(sample)  # Raises now, rather than midway through a report.
         covariates = tuple(set(options.covariates) - set(options.outcomes))
-        by_level = [name.partition("=")[0] for name in options.outcomes if "=" in name]
-        coded = (*options.categorical, *options.subpopulation, *chain(*options.domains), *by_level)
-        return survey_of(Study(self.frame, sample, covariates=covariates, categorical=coded))
+        # An outcome such as gear=3 shows that the column gear holds codes.
+        level_columns = [name.partition("=")[0] for name in options.outcomes if "=" in name]
+        categorical = (
+            *options.categorical,
+            *options.subpopulation,
+            *chain(*options.domains),
+            *level_columns,
+        )
+        return survey_of(Study(self.frame, sample, covariates=covariates, categorical=categorical))
 
     @cached_property
     def labels(self) -> Labels:
+        """The names, units and levels that reports show for the columns."""
         return Labels.of(self.options.labels, self.study.adjusted.sample.columns)
 
     @property
     def steps(self) -> tuple[Step, ...]:
+        """The weighting steps under `adjust`."""
         return self.options.adjust
 
     @property
@@ -208,6 +243,7 @@ class LoadedAnalysis:
     @cached_property
     @working("Weighting")
     def adjusted(self) -> Survey:
+        """The survey after the file's imputations and weighting steps."""
         adjusted = survey_of(self.survey.study.with_steps(self.steps, self.options.impute))
         adjusted.study.chain  # noqa: B018  Fit now, so that a bad step fails first.
         structure = Expected.of(self.settings).structure
@@ -216,28 +252,56 @@ class LoadedAnalysis:
 
     @working("Estimating")
     def estimates(self) -> pd.DataFrame:
-        """The table that `nonresp estimate` prints."""
+        """Return every estimate that the file asks for, as `nonresp estimate` prints them.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates. Each statistic has an unadjusted row and an adjusted row, which
+            the column `weighting` tells apart.
+        """
         return self.study.estimates(self.options, self.options.inference)
 
     @working("Comparing the recipes")
     def comparison(self) -> pd.DataFrame:
-        """Overall totals and means under each of the file's recipes."""
+        """Return the outcomes' overall estimates under each of the file's recipes.
+
+        Returns
+        -------
+        DataFrame
+            The table of estimates, with the recipe's name in the column `weighting`. If the file
+            has the key `scores`, each of its estimators is a recipe too. With no recipes, the table
+            is empty.
+        """
         options = self.options
         recipes = options.recipes | (options.scores.recipes() if options.scores else {})
-        wanted = Estimands(options.outcomes, options.categorical)
-        return self.study.compare(wanted, recipes, options.inference)
+        estimands = Estimands(options.outcomes, options.categorical)
+        return self.study.compare(estimands, recipes, options.inference)
 
 
 DEEPEST_SOURCE = 10
-_loading: ContextVar[tuple[object, ...]] = ContextVar("nonresp.loading", default=())
-"""The analyses whose sources are being loaded, to catch one that leads back to itself."""
+"""The longest chain of sources allowed. A longer one is taken to be circular."""
+_being_loaded: ContextVar[tuple[object, ...]] = ContextVar("nonresp.loading", default=())
+"""The path and parameters of each analysis now being loaded, to detect a circle of sources."""
 
 
 @working("Reading the analysis")
 def load_analysis(
     path: str | PathLike[str], parameters: Mapping[str, object] | None = None
 ) -> LoadedAnalysis:
-    """Read and check an analysis file. `parameters` override its defaults.
+    """Read and check an analysis file. The data are read when a result first needs them.
+
+    Parameters
+    ----------
+    path : str or Path
+        The analysis file, in YAML. The files that it names are relative to its folder.
+    parameters : mapping, optional
+        Values that override the defaults under the file's `parameters`, such as `{"year": 2025}`.
+
+    Returns
+    -------
+    LoadedAnalysis
+        The analysis, which gives the survey, the adjusted survey and the estimates.
 
     Examples
     --------
@@ -249,19 +313,22 @@ def load_analysis(
     """
     path = Path(path)
     settings = read_settings(path)
-    outer, read = _loading.get(), settings.get("read")
+    enclosing = _being_loaded.get()
+    read = settings.get("read")
     try:
         settings = with_parameters(settings, parameters or {})
         identity = path.resolve(), settings.get("parameters")
-        if identity in outer or len(outer) > DEEPEST_SOURCE:
+        if identity in enclosing or len(enclosing) > DEEPEST_SOURCE:
             raise InputError(
-                "it names itself as a source. Name an earlier survey with a follow-up."
+                "the analysis names itself as a source, directly or through another file. Name an"
+                " earlier survey with a follow-up."
             )
-        _loading.set((*outer, identity))
-        others = with_other_files(settings, path.parent)
+        _being_loaded.set((*enclosing, identity))
+        loaded_settings = with_other_files(settings, path.parent)
         where = read.get("where") if isinstance(read, dict) else None
-        return LoadedAnalysis(path, settings, Analysis.of(**{**settings, **others}), where)
+        options = Analysis.of(**{**settings, **loaded_settings})
+        return LoadedAnalysis(path, settings, options, where)
     except InputError as error:
         raise InputError(f"In '{path.name}': {error}") from None
     finally:
-        _loading.set(outer)
+        _being_loaded.set(enclosing)

@@ -23,30 +23,37 @@ def folder_name(words: str) -> str:
 
 @dataclass(frozen=True)
 class Series:
-    """The runs that a command asks for. Without a list of values there is one, named ''."""
+    """The runs that a command asks for: one for each value listed for a parameter.
+
+    If no parameter lists several values, there is a single run, whose value is the empty string.
+    """
 
     path: Path
     fixed: dict[str, str]
+    """The parameters from the command line. A listed parameter holds its first value."""
     name: str = ""
+    """The parameter that lists several values, or the empty string."""
     values: tuple[str, ...] = ("",)
     failures: dict[str, Exception] = field(default_factory=dict)
+    """The error of each run that failed, keyed by the run's value."""
 
     @classmethod
     def of(cls, path: Path, parameters: Mapping[str, str]) -> "Series":
-        parts = {
+        """Return the series that command-line parameters such as year=2024,2025 ask for."""
+        listed_values = {
             name: [part.strip().replace("\\,", ",") for part in _COMMA.split(text)]
             for name, text in parameters.items()
             if "," in text and _chooses_data(path, parameters, name)
         }
-        fixed = {**parameters, **{name: values[0] for name, values in parts.items()}}
-        several = [name for name, values in parts.items() if len(values) > 1]
+        fixed = {**parameters, **{name: values[0] for name, values in listed_values.items()}}
+        several = [name for name, values in listed_values.items() if len(values) > 1]
         if len(several) > 1:
             raise InputError(
                 f"Only one parameter can list several values, but {quoted(several)} do."
             )
         if not several:
             return cls(path, fixed)
-        values = parts[several[0]]
+        values = listed_values[several[0]]
         folders = {folder_name(value).casefold() for value in values}
         if not all(values) or len(folders) < len(values) or len(values) > MOST_RUNS:
             raise InputError(
@@ -59,7 +66,10 @@ class Series:
         return load_analysis(self.path, self.fixed | ({self.name: value} if self.name else {}))
 
     def each(self, work: Callable[[LoadedAnalysis], Result]) -> Iterator[tuple[str, Result]]:
-        """Do the work for each value. Among several, a failure is recorded and the rest go on."""
+        """Load each run, and yield its value with the result of `work` on it.
+
+        If there are several runs, one that fails is recorded in `failures` and the rest go on.
+        """
         for value in self.values:
             if not self.name:
                 yield value, work(self.load(value))
@@ -75,7 +85,7 @@ class Series:
             yield value, result
 
     def stacked(self, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-        """The runs' tables, one below another, with the parameter in front."""
+        """Return the runs' tables one below another, with the parameter as the first column."""
         if not self.name:
             return tables[""]
         table = pd.concat(tables.values(), ignore_index=True)
@@ -84,7 +94,7 @@ class Series:
         return table
 
     def default_folder(self) -> Path:
-        """Named after the parameters too, so that one year does not replace another."""
+        """Return an output folder named for the file and its parameters, so years stay apart."""
         values = with_parameters(read_settings(self.path), self.fixed).get("parameters") or {}
         if self.name:
             values[self.name] = f"{self.values[0]}-to-{self.values[-1]}"
@@ -92,20 +102,26 @@ class Series:
         return Path(re.sub(r"[^\w.-]+", "-", "-".join(words)))
 
     def inside(self, folder: Path, value: str) -> Path:
+        """Return the folder for one run's output, within the series' folder."""
         return folder / folder_name(value) if self.name else folder
 
 
 def _chooses_data(path: Path, parameters: Mapping[str, str], name: str) -> bool:
-    """Elsewhere, as in a title, a comma is only a comma. So it is in the name of a real file."""
+    """Return whether the parameter selects the data file, its sheet or its rows.
+
+    Only such a parameter can list several values. A comma in a title, or in the name of a file that
+    exists, is only a comma.
+    """
     settings = read_settings(path)
 
-    def choice(given: Mapping[str, str]) -> tuple[object, ...]:
+    def selection(values: Mapping[str, str]) -> tuple[object, ...]:
         with prefixed(f"In '{path.name}'"):
-            filled = with_parameters(settings, given)
+            filled = with_parameters(settings, values)
         read = filled["read"] if isinstance(filled.get("read"), dict) else {}
         return filled.get("data"), read.get("sheet"), read.get("where")
 
-    own, other = choice(parameters), choice({**parameters, name: ""})
-    if own[0] != other[0]:
-        return not (path.parent / str(own[0])).exists()
-    return own != other
+    with_value, without_value = selection(parameters), selection({**parameters, name: ""})
+    data_file = with_value[0]
+    if data_file != without_value[0]:
+        return not (path.parent / str(data_file)).exists()
+    return with_value != without_value

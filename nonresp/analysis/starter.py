@@ -1,4 +1,4 @@
-"""Writing a commented analysis for a data file, with every guess marked."""
+"""Writing a first analysis file for a table of data, with every guess marked: `nonresp init`."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from nonresp.analysis.clues import Clues, advice
+from nonresp.analysis.clues import Clues, suggested_settings
 from nonresp.analysis.examples import SCHEMA_LINE, write_new
 from nonresp.analysis.guesses import Guesses
 from nonresp.analysis.linking import likely_join
@@ -26,7 +26,7 @@ from nonresp.sampling.labels import label_of, match_key
 from nonresp.sampling.status import MEANINGS
 
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
-_DESIGN = {
+_DESIGN_COMMENTS = {
     "weight": "the base weight, 1 over the chance of selection",
     "probability": "the chance of selection",
     "strata": "the strata",
@@ -36,15 +36,15 @@ _DESIGN = {
 }
 
 
-_JOIN = {
+_JOIN_COMMENTS = {
     "id": "it holds the same ids in both files",
     "rename": "the id has another name there",
     "sum": "a unit has many rows, and these add up",
     "absent": "a respondent with no row had none",
 }
 MOST_OUTCOMES, MOST_COVARIATES = 6, 8
-Read = dict[str, tuple[Any, str]]
-"""Options of `read`, each with its reason."""
+ReadOptions = dict[str, tuple[Any, str]]
+"""Options of `read`, each as its value and the reason for the guess. The reason may be empty."""
 
 
 def write_starter(
@@ -54,30 +54,38 @@ def write_starter(
     others: Sequence[Path] = (),
     keys: Sequence[str] = (),
 ) -> list[Path]:
-    """`others` are joined to the data. `keys` are those of `read`, each as KEY=VALUE."""
-    given = dict(own.partition("=")[::2] for own in keys) | ({"sheet": sheet} if sheet else {})
+    """Write an analysis file for `data`, and return the paths written.
+
+    `others` are files to join to the data. `keys` are options of `read`, each as KEY=VALUE.
+    """
+    user_options = {key: value for key, _, value in (text.partition("=") for text in keys)}
+    if sheet:
+        user_options["sheet"] = sheet
+    # The analysis is named after the data, without the year, so that it can serve every year.
     stem = _YEAR.sub("", re.sub(r"(?i)\.(csv|tsv|txt)$", "", data.stem), 1)
     stem = re.sub(r"([ _-])\1", r"\1", stem).strip(" _-.") or "survey"
     out = out or Path(f"{stem}.yml")
     with collected_warnings():
-        (columns, read), joins = _inspect(data, given), []
+        columns, read = _inspect(data, user_options)
+        joins = []
         for file in others:
-            table, own = _inspect(file, {})
+            table, table_read = _inspect(file, {})
             options, frame = likely_join(columns, table, f"'{file.name}'")
-            options |= {"read": {key: value for key, (value, _) in own.items()}} if own else {}
+            if table_read:
+                options["read"] = {key: value for key, (value, _) in table_read.items()}
             before, columns = columns, Clues(frame)
-            # Once summed, a code for no answer is hidden.
+            # A sum hides codes for no answer, so keep those seen before the join.
             columns.missing_codes |= table.missing_codes | before.missing_codes
             joins.append((file, options))
         guesses = Guesses(columns)
-        read |= _values(columns, guesses.outcomes)
+        read |= _value_options(columns, guesses.outcomes)
         lines = [
             f"# Check each line marked GUESS. The data have {plural(len(columns), 'row')}, and the",
             f"# columns {listing(map(_yaml, columns.titles), 60)}.",
-            *_source(data, out, stem, read, joins, guesses),
-            *_design(guesses),
-            *_status(guesses),
-            *_estimates(guesses),
+            *_source_lines(data, out, stem, read, joins, guesses),
+            *_design_lines(guesses),
+            *_status_lines(guesses),
+            *_estimate_lines(guesses),
         ]
     written = write_new({out.name: (SCHEMA_LINE + "\n".join(lines) + "\n").encode()}, out.parent)
     if unplaced := [_yaml(code) for code, meaning in guesses.meanings.items() if not meaning]:
@@ -85,9 +93,9 @@ def write_starter(
     return written
 
 
-def _inspect(data: Path, given: dict[str, Any]) -> tuple[Clues, Read]:
-    """The table, and the `read` options that it took."""
-    read: Read = {key: (value, "") for key, value in given.items()}
+def _inspect(data: Path, user_options: dict[str, Any]) -> tuple[Clues, ReadOptions]:
+    """Read a table, and return its columns with the options of `read` that it needed."""
+    read: ReadOptions = {key: (value, "") for key, value in user_options.items()}
     if "sheet" not in read and is_workbook(data):
         with opening(data, "an Excel workbook"):
             sheets = workbook.sheets_of(data)
@@ -105,31 +113,35 @@ def _inspect(data: Path, given: dict[str, Any]) -> tuple[Clues, Read]:
         read["footer"] = rows, "a totals row or a note at the foot"
     if header := frame.attrs.get("header"):
         read["header"] = header, "the rows above it are titles"
-    # The reader doubts only the columns that are to be used.
-    doubts = partial(table, Expected(set(map(match_key, frame.columns))))
-    for skip, boxes in advice(r"read: \{(?:skip: (\d+)|multiple: \{(.*?): ',')", doubts):
+    # The reader warns only about columns that will be used, so say that all of them will.
+    read_with_checks = partial(table, Expected(set(map(match_key, frame.columns))))
+    for skip, boxes in suggested_settings(
+        r"read: \{(?:skip: (\d+)|multiple: \{(.*?): ',')", read_with_checks
+    ):
         if skip:
             read["skip"] = skip, "the rows under the header are part of it"
         else:
             read.setdefault("multiple", ({}, ""))[0][boxes] = ","
-    return Clues(frame if read.keys() <= {*given, "header"} else table()), read
+    return Clues(frame if read.keys() <= {*user_options, "header"} else table()), read
 
 
-def _values(columns: Clues, outcomes: list[str]) -> Read:
-    """The outcomes' codes for no answer, and the marks between ticked boxes."""
+def _value_options(columns: Clues, outcomes: list[str]) -> ReadOptions:
+    """Return the options for the outcomes' missing codes and the marks between ticked boxes."""
     missing = {name: codes for name in outcomes if (codes := columns.missing_codes[name])}
     boxes = {name: mark for name in columns.titles if (mark := columns.box_mark(name))}
-    found: Read = {
+    options: ReadOptions = {
         "missing": (missing, "codes for no answer, as they lie far from the other values"),
         "multiple": (boxes, "the mark between ticked boxes"),
     }
-    return {key: option for key, option in found.items() if option[0]}
+    return {key: option for key, option in options.items() if option[0]}
 
 
 def _yaml(value: object) -> str:
-    """YAML that reads back as this very text, or as a list or a mapping of such."""
+    """Return YAML that reads back as exactly this text, or this list or mapping of texts."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_quoted(key)}: {_yaml(own)}" for key, own in value.items()) + "}"
+        return (
+            "{" + ", ".join(f"{_quoted(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
+        )
     if isinstance(value, list):
         return f"[{', '.join(map(_yaml, value))}]"
     return _quoted(protected({"": "" if value == BLANK else str(value)})[""])
@@ -140,85 +152,98 @@ def _quoted(text: str) -> str:
     return text if plain else json.dumps(text, ensure_ascii=False)
 
 
-def _guess(key: str, value: object, why: str, others: Sequence[object] = ()) -> str:
-    """The line, marked for checking if there is a reason to give, and with the runners-up."""
-    also = f". Also possible: {listing(map(_yaml, others), 20)}" if others else ""
-    return f"{key}: {_yaml(value)}" + (f" # GUESS: {why}{also}" if why else "")
+def _guess_line(key: str, value: object, reason: str, runners_up: Sequence[object] = ()) -> str:
+    """Return a line of YAML. If there is a reason, mark it GUESS and list any runners-up."""
+    also = f". Also possible: {listing(map(_yaml, runners_up), 20)}" if runners_up else ""
+    return f"{key}: {_yaml(value)}" + (f" # GUESS: {reason}{also}" if reason else "")
 
 
-def _likeliest(key: str, choices: Sequence[object], why: str) -> str:
-    return _guess(key, choices[0], why, choices[1:])
+def _likeliest_line(key: str, choices: Sequence[object], reason: str) -> str:
+    return _guess_line(key, choices[0], reason, choices[1:])
 
 
-def _source(
+def _source_lines(
     data: Path,
     out: Path,
     stem: str,
-    read: Read,
+    read: ReadOptions,
     joins: list[tuple[Path, dict[str, Any]]],
     guesses: Guesses,
 ) -> Iterator[str]:
+    """Yield the lines for `title`, `parameters`, `data`, `read`, `id` and `join`."""
     words, year = re.sub("[-_]+", " ", stem), None
     title = protected({"": words[0].upper() + words[1:]})[""]
-    options = {key: _guess(f"  {key}", *option) for key, option in read.items()}
-    column = guesses.roles.get("year")
-    if column and guesses.columns.levels[column] > 1:
-        year = guesses.columns.groups([column]).names[-1]
-        options["where"] = f'  where: {{{_yaml(column)}: "{{year}}"}} # GUESS: a sample each year'
-    elif found := _YEAR.search(data.stem):
-        year = found[0]
+    options = {key: _guess_line(f"  {key}", *option) for key, option in read.items()}
+    year_column = guesses.roles.get("year")
+    if year_column and guesses.columns.levels[year_column] > 1:
+        year = guesses.columns.groups([year_column]).names[-1]
+        options["where"] = (
+            f'  where: {{{_yaml(year_column)}: "{{year}}"}} # GUESS: a sample each year'
+        )
+    elif year_match := _YEAR.search(data.stem):
+        year = year_match[0]
     elif "sheet" in read and _YEAR.fullmatch(read["sheet"][0]):
         year, options["sheet"] = read["sheet"][0], '  sheet: "{year}" # GUESS: a sheet each year'
     yield "title: " + json.dumps(f"{title}, {{year}}" if year else title, ensure_ascii=False)
     if year:
         yield f"parameters: {{year: {_yaml(label_of(year))}}} # set it with -p year=..."
-    named_year = None if "where" in options else year
-    yield f"data: {_file(data, out, named_year)}"
+    year_in_name = None if "where" in options else year
+    yield f"data: {_file_reference(data, out, year_in_name)}"
     if options:
         yield from ("read:", *options.values())
     if "id" in guesses.choices:
-        yield _likeliest("id", guesses.choices["id"], "it identifies a unit")
+        yield _likeliest_line("id", guesses.choices["id"], "it identifies a unit")
     if joins:
-        yield "join: # found marks the units with a row. Beside sum, by: COLUMN gives its parts."
-    for other, own in joins:
-        yield f"  - file: {_file(other, out, named_year)}"
-        yield from (_guess(f"    {key}", value, _JOIN.get(key, "")) for key, value in own.items())
+        yield (
+            "join: # found names a new column that marks the matched units. To split a sum into"
+            " parts, add by: COLUMN."
+        )
+    for join_file, join_options in joins:
+        yield f"  - file: {_file_reference(join_file, out, year_in_name)}"
+        yield from (
+            _guess_line(f"    {key}", value, _JOIN_COMMENTS.get(key, ""))
+            for key, value in join_options.items()
+        )
 
 
-def _file(file: Path, out: Path, year: str | None) -> str:
-    """As seen from the analysis, and with the parameter for any year in its name."""
+def _file_reference(file: Path, out: Path, year: str | None) -> str:
+    """Return a file's path from the analysis, as YAML, with `{year}` for the year in its name."""
     try:
         name = Path(os.path.relpath(file, out.parent)).as_posix()
     except ValueError:  # on another drive
         name = file.absolute().as_posix()
     if not year or year not in file.name:
         return _yaml(name)
-    folder, slash, own = protected({"": name})[""].rpartition("/")
-    return json.dumps(folder + slash + own.replace(year, "{year}", 1), ensure_ascii=False)
+    folder, slash, file_name = protected({"": name})[""].rpartition("/")
+    return json.dumps(folder + slash + file_name.replace(year, "{year}", 1), ensure_ascii=False)
 
 
-def _design(guesses: Guesses) -> Iterator[str]:
+def _design_lines(guesses: Guesses) -> Iterator[str]:
     yield "\n# How the sample was drawn. Totals need a weight or a population."
     yield "design:"
-    for role, meaning in _DESIGN.items():
+    for role, meaning in _DESIGN_COMMENTS.items():
         if role in guesses.choices:
-            yield _likeliest(f"  {role}", guesses.choices[role], meaning)
+            yield _likeliest_line(f"  {role}", guesses.choices[role], meaning)
         elif role == "population":
             yield "  # population: NUMBER # or a column of each stratum's size, or census"
         elif role in ("weight", "strata", "cluster"):
             yield f"  # {role}: COLUMN # {meaning}"
-    if not guesses.choices.keys() & _DESIGN.keys():
-        yield _guess("  replacement", "true", "equal chances. Replace it with one of the above")
+    if not guesses.choices.keys() & _DESIGN_COMMENTS.keys():
+        yield _guess_line(
+            "  replacement", "true", "equal chances. Replace it with one of the above"
+        )
     if "probability" in guesses.choices and "population" not in guesses.choices:
         yield "  # replacement: false # if no unit could be drawn twice. It narrows the intervals"
     if guesses.replicates:
-        yield _guess("  replicates", guesses.replicates, "check the method in the documentation")
-    if pairs := [list(pair.values()) if "x" in pair else pair for pair in guesses.positions]:
-        yield _likeliest("  coordinates", pairs, "where each site lies")
+        yield _guess_line(
+            "  replicates", guesses.replicates, "check the method in the documentation"
+        )
+    if pairs := [list(pair.values()) if "x" in pair else pair for pair in guesses.coordinate_pairs]:
+        yield _likeliest_line("  coordinates", pairs, "where each site lies")
         yield "  # balanced: true # only if the sample was drawn spatially balanced, as by GRTS"
 
 
-def _status(guesses: Guesses) -> Iterator[str]:
+def _status_lines(guesses: Guesses) -> Iterator[str]:
     yield "\n# What became of each unit. A nonrespondent's weight goes to respondents, an"
     yield "# ineligible unit's is dropped, and unknown is for units whose eligibility is unknown."
     if "status" not in guesses.choices:
@@ -232,30 +257,35 @@ def _status(guesses: Guesses) -> Iterator[str]:
         line = f"#   {_yaml(code)} ({plural(rows, 'row')})"
         yield line if meaning else f"{line} <- PLACE THIS CODE"
     yield "status:"
-    yield _likeliest("  column", guesses.choices["status"], "the status column")
+    yield _likeliest_line("  column", guesses.choices["status"], "the status column")
     for meaning in MEANINGS:
-        codes = [code for code, own in guesses.meanings.items() if own == meaning]
+        codes = [code for code, guessed in guesses.meanings.items() if guessed == meaning]
         if codes or meaning != "partial":
-            yield _guess(f"  {meaning}", codes, "from the codes and data" if codes else "")
+            yield _guess_line(f"  {meaning}", codes, "from the codes and data" if codes else "")
 
 
-def _estimates(guesses: Guesses) -> Iterator[str]:
+def _estimate_lines(guesses: Guesses) -> Iterator[str]:
+    """Yield the lines for the outcomes, skip patterns, covariates, waves and weighting."""
     outcomes, more = guesses.outcomes[:MOST_OUTCOMES], guesses.outcomes[MOST_OUTCOMES:]
-    yield _guess("\noutcomes", outcomes, "what respondents gave", more)
+    yield _guess_line("\noutcomes", outcomes, "what respondents gave", more)
     if patterns := guesses.skip_patterns(outcomes):
         yield "asked: # Add otherwise: 0 beside when, if that is the value of those not asked."
     for name, when in patterns.items():
-        yield _guess(f"  {_quoted(name)}", {"when": when}, "the others left it blank")
+        yield _guess_line(f"  {_quoted(name)}", {"when": when}, "the others left it blank")
     known = [name for name in guesses.covariates if name not in guesses.outcomes]
     covariates, more = known[:MOST_COVARIATES], known[MOST_COVARIATES:] + guesses.frame_measurements
-    yield _guess("covariates", covariates, "known for nonrespondents too", more)
+    yield _guess_line("covariates", covariates, "known for nonrespondents too", more)
     if "waves" in guesses.choices:
-        yield _likeliest("waves", guesses.choices["waves"], "the contact at which each answered")
+        yield _likeliest_line(
+            "waves", guesses.choices["waves"], "the contact at which each answered"
+        )
     example = _yaml(covariates[0]) if covariates else "COLUMN"
     yield f"# domains: [{example}] # to estimate by group"
     if guesses.followup:
         yield "\nadjust: # The follow-up is taken as a simple random subsample of nonrespondents."
-        yield _guess("  - followup", {"status": guesses.followup}, "it marks only nonrespondents")
+        yield _guess_line(
+            "  - followup", {"status": guesses.followup}, "it marks only nonrespondents"
+        )
         return
     yield "\n# With no steps, respondents are taken as a random subsample. The report recommends"
     yield "# classes from among the covariates. If some nonrespondents were subsampled and pursued,"

@@ -1,4 +1,21 @@
-"""The runs of one analysis side by side: each estimate's changes, and its slope."""
+"""The change in each estimate between the runs of one analysis, and its slope over time.
+
+Let run a have the estimate θ_a, with standard error s_a and ν_a degrees of freedom. A change and a
+slope are both linear combinations of the runs' estimates:
+
+    L = Σ_a c_a θ_a
+    Var(L) = Σ_a Σ_b c_a c_b R_ab s_a s_b
+    ν = (Σ_a c_a² s_a²)² / Σ_a (c_a⁴ s_a⁴ / ν_a)
+
+For a change, c is -1 for the earlier run, 1 for the later, and 0 for the rest. For the slope of the
+least-squares line against the times t, c_a = (t_a - mean t) / Σ_b (t_b - mean t)².
+
+The correlations R come from `Revisits`. Under multiple imputation, R_ab between different runs is
+multiplied by √((1 - λ_a) (1 - λ_b)), where λ is the fraction of missing information.
+
+The degrees of freedom ν are those of Satterthwaite (1946) and Welch (1947). Where the runs covary,
+ν is at most the largest ν_a. The interval is L ± t_ν √Var(L), for the quantile t_ν of Student's t.
+"""
 
 import re
 from collections.abc import Mapping
@@ -16,6 +33,7 @@ from nonresp.sampling.groups import Floats, divide
 from nonresp.sampling.labels import NUMBER
 
 KEYS = LABELS[:-1]
+"""The columns that identify a row of estimates: every label but `weighting`."""
 FEWEST_FOR_A_SLOPE = 3
 _SEASON = re.compile(r"(\d{4})[-–_/]\d\d(\d\d)?")
 
@@ -25,8 +43,11 @@ def row_keys(table: pd.DataFrame) -> list[str]:
 
 
 def times_of(values: list[str]) -> Floats | None:
-    """The values as numbers, if they all are. A season, such as 2023-24, is its first year."""
-    starts = [found[1] if (found := _SEASON.fullmatch(value)) else value for value in values]
+    """Return the runs' values as times, or None unless they are all different numbers.
+
+    A season, such as 2023-24, counts as its first year.
+    """
+    starts = [season[1] if (season := _SEASON.fullmatch(value)) else value for value in values]
     if not all(map(NUMBER.fullmatch, starts)) or len(set(map(float, starts))) < len(starts):
         return None
     return np.array(starts, dtype=float)
@@ -34,88 +55,114 @@ def times_of(values: list[str]) -> Floats | None:
 
 @dataclass(frozen=True, eq=False)
 class Trend:
+    """The changes and slopes of the adjusted estimates, over the runs of a series."""
+
     series: Series
     revisits: Revisits
     estimates: Mapping[str, pd.DataFrame]
+    """Each run's table of estimates, in order, keyed by the parameter's value."""
 
     @cached_property
     def _adjusted(self) -> list[pd.DataFrame]:
-        """Each run's adjusted estimates, by their keys."""
+        """Each run's adjusted estimates, indexed by `row_key`."""
         tables = [table[table.weighting == "adjusted"] for table in self.estimates.values()]
         keyed = [table.set_axis(row_keys(table)) for table in tables]
         return [table[~table.index.duplicated()] for table in keyed]
 
     @cached_property
     def _labels(self) -> pd.DataFrame:
-        """Every row of any run, as the latest spells it."""
+        """The labels of every row that any run has, spelt as in the latest run that has the row."""
         labels = pd.concat([table[KEYS] for table in self._adjusted[::-1]])
         return labels[~labels.index.duplicated()]
 
     @cached_property
     def _figures(self) -> dict[str, Floats]:
-        """Each figure, as rows by runs."""
+        """The arrays `estimate`, `se`, `df` and `fmi`, of shape (rows, runs); NaN where absent."""
         names = ["estimate", "se", "df", "fmi"]
-        tables = [own.reindex(self._labels.index, columns=names) for own in self._adjusted]
+        tables = [table.reindex(self._labels.index, columns=names) for table in self._adjusted]
         figures = np.array([table.to_numpy(float) for table in tables])
         return dict(zip(names, figures.transpose(2, 1, 0), strict=True))
 
     @cached_property
     def _correlations(self) -> Floats:
-        found = self.revisits.correlations(list(self._labels.index))
-        # What varies between multiple imputations is each run's own.
-        within = np.sqrt(1 - np.nan_to_num(self._figures["fmi"]))
-        others = found * within[:, :, None] * within[:, None, :]
-        return np.where(np.eye(len(self.estimates), dtype=bool), 1, others)
+        """The correlations R between the runs' estimates, with shape (rows, runs, runs)."""
+        within_imputation = self.revisits.correlations(list(self._labels.index))
+        # The variance between imputations is independent from run to run, so it dilutes R.
+        dilution = np.sqrt(1 - np.nan_to_num(self._figures["fmi"]))
+        diluted = within_imputation * dilution[:, :, None] * dilution[:, None, :]
+        same_run = np.eye(len(self.estimates), dtype=bool)
+        return np.where(same_run, 1, diluted)
 
-    def _combined(self, name: str, coefficients: Floats) -> pd.DataFrame:
-        """A weighted sum of each row's estimates, with Satterthwaite's degrees of freedom."""
-        used, figures = coefficients != 0, self._figures
+    def _linear_combination(self, column_name: str, coefficients: Floats) -> pd.DataFrame:
+        """Return L for every row, under `column_name`, with its `se`, `lower`, `upper` and `df`.
+
+        `coefficients` holds c, with shape (rows, runs).
+        """
+        figures = self._figures
+        used = coefficients != 0  # A run that is not used may hold NaN.
         estimate = np.where(used, coefficients * figures["estimate"], 0).sum(axis=1)
-        errors = np.where(used, coefficients * figures["se"], 0)
-        variance = np.einsum("ra,rab,rb->r", errors, self._correlations, errors)
-        apart, dfs = (errors**2).sum(axis=1), np.where(used, figures["df"], 1)
-        df = divide(apart**2, (errors**4 / dfs).sum(axis=1), np.inf)
-        # Units that are seen again add no degrees of freedom.
-        df = np.where(np.isclose(variance, apart, atol=0), df, np.minimum(df, dfs.max(axis=1)))
+        scaled_se = np.where(used, coefficients * figures["se"], 0)
+        variance = np.einsum("ra,rab,rb->r", scaled_se, self._correlations, scaled_se)
         se = np.sqrt(np.maximum(variance, 0))
+
+        variance_if_independent = (scaled_se**2).sum(axis=1)
+        run_df = np.where(used, figures["df"], 1)
+        df = divide(variance_if_independent**2, (scaled_se**4 / run_df).sum(axis=1), np.inf)
+        # Units that are seen again add no degrees of freedom.
+        independent = np.isclose(variance, variance_if_independent, atol=0)
+        df = np.where(independent, df, np.minimum(df, run_df.max(axis=1)))
+
         limits = intervals.symmetric(estimate, se, df, self.revisits.options.confidence)
         lower, upper = np.where(se == 0, estimate, limits)
-        found = {"se": se, "lower": lower, "upper": upper, "df": np.where(apart > 0, df, np.nan)}
-        return self._labels.assign(**{name: estimate}, **found)
+        df = np.where(variance_if_independent > 0, df, np.nan)
+        return self._labels.assign(
+            **{column_name: estimate}, se=se, lower=lower, upper=upper, df=df
+        )
 
     def change(self, end: int) -> pd.DataFrame:
-        """Each adjusted estimate of the run in this place, less that of the run before."""
-        values, coefficients = list(self.estimates), np.zeros(self._figures["se"].shape)
+        """Return the changes from the run at position `end - 1` to the run at position `end`.
+
+        The table has the rows that both runs have, in the later run's order.
+        """
         start = end - 1
+        coefficients = np.zeros(self._figures["se"].shape)
         coefficients[:, [start, end]] = -1, 1
-        before, after = self._adjusted[start], self._adjusted[end]
-        keys = after.index.intersection(before.index, sort=False)
-        figures = self._combined("change", coefficients).loc[keys].drop(columns=KEYS)
+        earlier, later = self._adjusted[start], self._adjusted[end]
+        keys = later.index.intersection(earlier.index, sort=False)
+        figures = self._linear_combination("change", coefficients).loc[keys].drop(columns=KEYS)
+        values = list(self.estimates)
         span = {"from": values[start], "to": values[end]}
-        return after.loc[keys, KEYS].assign(**span).join(figures).reset_index(drop=True)
+        return later.loc[keys, KEYS].assign(**span).join(figures).reset_index(drop=True)
 
     @cached_property
     def changes(self) -> pd.DataFrame:
-        """From each run to the next."""
-        parts = [self.change(place) for place in range(1, len(self.estimates))]
+        """The change in every estimate from each run to the next, in one table."""
+        parts = [self.change(end) for end in range(1, len(self.estimates))]
         columns = [*KEYS, "from", "to", "change", "se", "lower", "upper", "df"]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
 
     @cached_property
     def slopes(self) -> pd.DataFrame | None:
-        """By ordinary least squares, over the runs in which each row has an estimate."""
+        """The least-squares slope of each row, over the runs in which the row has an estimate.
+
+        It is None if there are too few runs, or if the runs' values are not times.
+        """
         values = list(self.estimates)
         if len(values) < FEWEST_FOR_A_SLOPE or (times := times_of(values)) is None:
             return None
-        seen = np.isfinite(self._figures["estimate"])
-        runs = seen.sum(axis=1)
-        centred = (times - divide(seen @ times, runs)[:, None]) * seen
-        table = self._combined("slope", divide(centred, (centred**2).sum(axis=1, keepdims=True)))
-        first, last = (np.where(seen, sign * times, np.inf).argmin(axis=1) for sign in (1, -1))
-        span = {"from": np.take(values, first), "to": np.take(values, last), "runs": runs}
-        return table.assign(**span)[runs >= FEWEST_FOR_A_SLOPE].reset_index(drop=True)
+        has_estimate = np.isfinite(self._figures["estimate"])
+        run_counts = has_estimate.sum(axis=1)
+        mean_time = divide(has_estimate @ times, run_counts)
+        centred_times = (times - mean_time[:, None]) * has_estimate
+        coefficients = divide(centred_times, (centred_times**2).sum(axis=1, keepdims=True))
+        table = self._linear_combination("slope", coefficients)
+        first = np.where(has_estimate, times, np.inf).argmin(axis=1)
+        last = np.where(has_estimate, times, -np.inf).argmax(axis=1)
+        span = {"from": np.take(values, first), "to": np.take(values, last), "runs": run_counts}
+        return table.assign(**span)[run_counts >= FEWEST_FOR_A_SLOPE].reset_index(drop=True)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The trend's output tables, keyed by file name."""
         tables = {"trend.csv": self.series.stacked(self.estimates), "changes.csv": self.changes}
         return tables if self.slopes is None else tables | {"slopes.csv": self.slopes}

@@ -33,7 +33,7 @@ ANALYSIS = Path("a.yml")
 
 @pytest.fixture
 def init(run, tmp_path, monkeypatch):
-    """The settings that `init` writes for these tables or files."""
+    """Return the settings that `init` writes for these tables or files."""
     monkeypatch.chdir(tmp_path)
 
     def settings(*tables):
@@ -49,7 +49,7 @@ def init(run, tmp_path, monkeypatch):
 
 
 def line(key):
-    return next(own for own in ANALYSIS.read_text().splitlines() if own.strip().startswith(key))
+    return next(text for text in ANALYSIS.read_text().splitlines() if text.strip().startswith(key))
 
 
 def estimate(outcome, statistic="mean", weighting="adjusted"):
@@ -58,7 +58,7 @@ def estimate(outcome, statistic="mean", weighting="adjusted"):
 
 
 def total(values):
-    """With the respondents as a random subsample."""
+    """Estimate with the respondents taken as a random subsample."""
     return WEIGHT.sum() * np.average(values[ANSWERED], weights=WEIGHT[ANSWERED])
 
 
@@ -98,7 +98,7 @@ def test_what_was_put_on_the_scales_is_an_outcome(init, name, values):
     assert settings["design"] == {"replacement": "true"}
     with pytest.warns(nr.SurveyWarning) as caught:
         assert estimate("days").estimate == approx(np.nanmean(DAYS))
-    assert any("no weight or population" in str(own.message) for own in caught)
+    assert any("no weight or population" in str(text.message) for text in caught)
 
 
 def test_ids_are_no_outcomes_even_where_nothing_is_blank(init):

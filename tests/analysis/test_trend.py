@@ -51,24 +51,24 @@ def test_the_same_units_give_the_paired_t_interval(series_of, variance):
     frames = panel()
     differences = frames["2002"].y - frames["2001"].y
     frames["2002"] = frames["2002"][::-1]
-    found = trend_of(series_of(frames, design={"population": 100}, variance=variance)).changes
-    assert found.se.tolist() == approx(np.multiply([100, 1], differences.sem() * 0.6**0.5))
-    assert found.df.tolist() == [39, 39]
+    result = trend_of(series_of(frames, design={"population": 100}, variance=variance)).changes
+    assert result.se.tolist() == approx(np.multiply([100, 1], differences.sem() * 0.6**0.5))
+    assert result.df.tolist() == [39, 39]
 
 
 def test_a_partial_overlap_has_tams_covariance(series_of):
     before, after = panel(size=60).values()
     frames = {"2001": before[:40], "2002": after[10:50]}
-    centred = [own.y - own.y.mean() for own in frames.values()]
+    centred = [frame.y - frame.y.mean() for frame in frames.values()]
     covariance = (centred[0] * centred[1]).sum() / 30 * 40 / 39
-    variance = sum(own.var() * (1 / 40 - 1 / 100) for own in centred)
+    variance = sum(frame.var() * (1 / 40 - 1 / 100) for frame in centred)
     variance -= 2 * covariance * (30 / 40**2 - 1 / 100)
-    found = trend_of(series_of(frames, design={"population": 100})).changes
-    assert found.se[1] == approx(variance**0.5)
+    result = trend_of(series_of(frames, design={"population": 100})).changes
+    assert result.se[1] == approx(variance**0.5)
 
 
 def test_the_covariance_runs_through_each_years_classes(series_of):
-    """Against a jackknife that deletes each site from both years, and redoes the classes."""
+    """The reference jackknife deletes each site from both years, and redoes the classes."""
     frames, random = panel(size=300), np.random.default_rng(2)
     mood = random.random(300)
     for frame in frames.values():
@@ -81,8 +81,8 @@ def test_the_covariance_runs_through_each_years_classes(series_of):
         return 3000 * means @ frame.part.value_counts(normalize=True)
 
     left = [total(frames["2002"].drop(n)) - total(frames["2001"].drop(n)) for n in range(300)]
-    found = trend_of(series_of(frames, adjust=[{"classes": {"by": "part"}}])).changes
-    assert found.se[0] == approx((299 * np.var(left)) ** 0.5, rel=0.015)
+    result = trend_of(series_of(frames, adjust=[{"classes": {"by": "part"}}])).changes
+    assert result.se[0] == approx((299 * np.var(left)) ** 0.5, rel=0.015)
 
 
 def test_in_a_census_those_who_always_refuse_cancel(series_of):
@@ -91,14 +91,14 @@ def test_in_a_census_those_who_always_refuse_cancel(series_of):
     for frame in frames.values():
         frame["answered"] = np.arange(400) % 4 > 0
     differences = (frames["2002"].y - frames["2001"].y)[frame.answered]
-    frames = {year: own.astype({"answered": int}) for year, own in frames.items()}
-    found = trend_of(series_of(frames, design={"population": "census"})).changes
-    assert found.se[1] == approx(differences.sem() * 0.25**0.5)
+    frames = {year: frame.astype({"answered": int}) for year, frame in frames.items()}
+    result = trend_of(series_of(frames, design={"population": "census"})).changes
+    assert result.se[1] == approx(differences.sem() * 0.25**0.5)
 
 
 @pytest.mark.parametrize("revisits", ["site", "plot"])
 def test_clusters_that_are_seen_again_are_paired(series_of, revisits):
-    frames = {year: own.assign(plot=np.arange(40) // 4) for year, own in panel().items()}
+    frames = {year: frame.assign(plot=np.arange(40) // 4) for year, frame in panel().items()}
     totals = (10 * (frames["2002"].y - frames["2001"].y)).groupby(frames["2001"]["plot"]).sum()
     series = series_of(frames, design={"weight": "w", "cluster": "plot"}, revisits=revisits)
     assert trend_of(series).changes.se[0] == approx((10 * totals.var()) ** 0.5)
@@ -109,9 +109,9 @@ def test_a_balanced_panel_has_the_local_variance_of_its_differences(series_of):
     design = {"weight": "w", "coordinates": ["east", "north"], "balanced": True}
     before, after = frames.values()
     z = 10 * (after.y - before.y) * (before.part == "b")
-    found = trend_of(series_of(frames, design=design, domains="part")).changes
+    result = trend_of(series_of(frames, design=design, domains="part")).changes
     expected = dense_variance(before, z, before.w, corrected=True) ** 0.5
-    assert one(found.query("level == 'b' and statistic == 'total'")).se == approx(expected)
+    assert one(result.query("level == 'b' and statistic == 'total'")).se == approx(expected)
 
 
 def test_no_overlap_is_independence_and_is_pointed_out(series_of):
@@ -120,7 +120,7 @@ def test_no_overlap_is_independence_and_is_pointed_out(series_of):
     for frame in frames.values():
         frame.loc[:5, "site"] = ""
     trend = trend_of(series_of(frames))
-    assert trend.changes.se[1] == approx(np.hypot(*(own.y.sem() for own in frames.values())))
+    assert trend.changes.se[1] == approx(np.hypot(*(frame.y.sem() for frame in frames.values())))
     with pytest.warns(nr.SurveyWarning, match="no value of 'site' is in two runs"):
         trend.revisits.check()
 
@@ -131,8 +131,10 @@ def test_a_change_between_independent_samples_has_welchs_interval(series_of):
     before, after = panel().values()
     frames = {"2001": before[:12], "2002": after[12:]}
     welch = ttest_ind(after.y[12:], before.y[:12], equal_var=False)
-    found = trend_of(series_of(frames, revisits=None)).changes.iloc[1]
-    assert (found.lower, found.upper, found.df) == approx((*welch.confidence_interval(), welch.df))
+    result = trend_of(series_of(frames, revisits=None)).changes.iloc[1]
+    assert (result.lower, result.upper, result.df) == approx(
+        (*welch.confidence_interval(), welch.df)
+    )
 
 
 def test_repeated_ids_draw_a_hint_unless_they_are_row_numbers_or_disowned(series_of):
@@ -141,7 +143,7 @@ def test_repeated_ids_draw_a_hint_unless_they_are_row_numbers_or_disowned(series
         trend_of(series_of(frames, id="site", revisits=None)).revisits.check()
     trend_of(series_of(frames, id="site", revisits=[])).revisits.check()
     trend_of(series_of(frames, id="site")).revisits.check()
-    numbered = {year: own.assign(site=range(1, 41)) for year, own in frames.items()}
+    numbered = {year: frame.assign(site=range(1, 41)) for year, frame in frames.items()}
     numbered["2002"] = numbered["2002"][:35]
     trend_of(series_of(numbered, id="site", revisits=None)).revisits.check()
 
@@ -164,7 +166,9 @@ def test_an_id_of_several_units_stops(series_of):
 @pytest.mark.parametrize("years", [("2001", "2002", "2007"), ("2001-02", "2002-03", "2007-08")])
 def test_a_slope_is_the_mean_of_the_units_own_slopes(series_of, years):
     frames = panel(years)
-    own = pd.Series(np.polyfit([2001, 2002, 2007], [frame.y for frame in frames.values()], 1)[0])
+    site_slopes = pd.Series(
+        np.polyfit([2001, 2002, 2007], [frame.y for frame in frames.values()], 1)[0]
+    )
     slopes = trend_of(series_of(frames)).tables["slopes.csv"]
     assert list(slopes)[:8] == [
         "outcome",
@@ -176,7 +180,9 @@ def test_a_slope_is_the_mean_of_the_units_own_slopes(series_of, years):
         "lower",
         "upper",
     ]
-    assert (slopes.slope[1], slopes.se[1], slopes.df[1]) == approx((own.mean(), own.sem(), 39))
+    assert (slopes.slope[1], slopes.se[1], slopes.df[1]) == approx(
+        (site_slopes.mean(), site_slopes.sem(), 39)
+    )
 
 
 def test_a_slope_needs_three_numbered_runs_with_an_estimate(series_of):
@@ -208,8 +214,8 @@ def test_two_tilts_from_one_source_share_its_error(series_of, drift):
         trend(odds_ratio=float(np.exp(gamma + 1e-5))),
     )
     effect = (moved.change[1] - known.change[1]) / 1e-5 * se
-    found = trend(source=str(source), drift=drift)
-    assert found.se[1] == approx(np.hypot(known.se[1], effect), rel=1e-4)
+    result = trend(source=str(source), drift=drift)
+    assert result.se[1] == approx(np.hypot(known.se[1], effect), rel=1e-4)
 
 
 @needs_surveys
@@ -223,8 +229,8 @@ def test_the_lakes_change_from_2007_to_2012(series_of):
         "2007": early[["SITE_ID", "WGT_NLA", "ALBERS_X", "ALBERS_Y", "PTL"]],
         "2012": late[["SITEID_07", "WGT_ALL", "XCOORD", "YCOORD", "PTL_RESULT"]],
     }
-    frames = {year: own.set_axis(names, axis=1) for year, own in frames.items()}
-    frames = {year: own.assign(y=np.log(own.y), answered=1) for year, own in frames.items()}
+    frames = {year: frame.set_axis(names, axis=1) for year, frame in frames.items()}
+    frames = {year: frame.assign(y=np.log(frame.y), answered=1) for year, frame in frames.items()}
     keys = {"design": {"weight": "w", "coordinates": names[2:4]}, "variance": "stevens-olsen"}
     apart = trend_of(series_of(frames, **keys, revisits=[])).changes.iloc[1]
     assert (apart.change, apart.se) == approx((0.4570075, 0.0950810), abs=1e-7)
