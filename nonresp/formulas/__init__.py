@@ -1,4 +1,4 @@
-"""The sources' own formulas, to compare with the default and to teach.
+"""Textbook formulas from the cited sources, for teaching and for checking the default method.
 
 Each function gives its equation or its source.
 
@@ -41,19 +41,28 @@ __all__ = [
 
 
 def oh_scheuren(adjusted: Survey, outcome: str, as_printed: bool = False) -> pd.DataFrame:
-    """Oh and Scheuren's terms, by class. The whole table sums to the variance.
+    """Return the terms of Oh and Scheuren's (1983) variance of a total, by class.
 
-    The columns are `class_sizes` (0 for poststrata), `within_classes` and `class_counts`. A cluster
-    sample adds `between_clusters`, in a row of its own.
+    Parameters
+    ----------
+    adjusted : Survey
+        A survey adjusted by weighting classes or poststrata.
+    outcome : str
+        The column whose total is estimated.
+    as_printed : bool
+        Whether to follow equation 2 of Harrod and Lesser (2006), whose first term lacks the factor
+        (N - n) / (N - 1) and centres on the respondents' mean.
 
-    `as_printed` follows equation 2 of Harrod and Lesser (2006), whose first term lacks the factor
-    (N - n) / (N - 1) and centres on the respondents' mean.
-
-    The terms are those of Oh and Scheuren (1983).
+    Returns
+    -------
+    DataFrame
+        A row for each class, with the columns `class_sizes` (0 for poststrata), `within_classes`
+        and `class_counts`. A cluster sample adds `between_clusters`, in a row of its own. The whole
+        table sums to the variance.
 
     Examples
     --------
-    With s² = 2, the last two are 20² (1 - 2/20) s² / 2 and 20² (1 - 2/4) s² / 2².
+    With s² = 2, the last two terms are 20² (1 - 2/20) s² / 2 and 20² (1 - 2/4) s² / 2².
 
     >>> import pandas as pd
     >>> import nonresp as nr
@@ -63,7 +72,7 @@ def oh_scheuren(adjusted: Survey, outcome: str, as_printed: bool = False) -> pd.
     >>> nr.formulas.oh_scheuren(adjusted, "y").loc["All"].round(6).to_dict()
     {'class_sizes': 0.0, 'within_classes': 360.0, 'class_counts': 100.0}
     """
-    table = _table(adjusted, outcome)
+    table = _class_table(adjusted, outcome)
     columns = ["class_sizes", "within_classes", "class_counts"]
     index = pd.Index(table.names, name="class")
     terms = pd.DataFrame(np.column_stack(table.oh_scheuren(as_printed)), index, columns)
@@ -74,10 +83,22 @@ def oh_scheuren(adjusted: Survey, outcome: str, as_printed: bool = False) -> pd.
 
 
 def chang_butar(adjusted: Survey, outcome: str) -> "pd.Series[float]":
-    """Chang and Butar's conditional `variance`, `squared_bias` and their sum, `mse`.
+    """Return Chang and Butar's conditional variance, squared bias and MSE of a total.
 
-    The variance is Σ N² (1 - m/N) s² / m over classes, each of size N with m respondents of
-    variance s². The squared bias is the `class_sizes` term of `oh_scheuren`.
+    The variance is Σ N² (1 - m/N) s² / m over the classes, where a class has size N, and m
+    respondents with variance s². The squared bias is the `class_sizes` term of `oh_scheuren`.
+
+    Parameters
+    ----------
+    adjusted : Survey
+        A survey adjusted by weighting classes or poststrata.
+    outcome : str
+        The column whose total is estimated.
+
+    Returns
+    -------
+    Series
+        The `variance`, the `squared_bias` and their sum, `mse`.
 
     Examples
     --------
@@ -91,17 +112,29 @@ def chang_butar(adjusted: Survey, outcome: str) -> "pd.Series[float]":
     >>> nr.formulas.chang_butar(adjusted, "y").round(6).to_dict()
     {'variance': 360.0, 'squared_bias': 0.0, 'mse': 360.0}
     """
-    table = _table(adjusted, outcome)
+    table = _class_table(adjusted, outcome)
     variance = table.within_term(table.m_h).sum() + table.between_clusters
     bias = table.class_sizes_term().sum()
     return pd.Series({"variance": variance, "squared_bias": bias, "mse": variance + bias})
 
 
 def sarndal(adjusted: Survey, outcome: str) -> float:
-    """The variance under Särndal, Swensson and Wretman's response homogeneity groups.
+    """Return the variance of a total under the model of response homogeneity groups.
 
-    It is from Särndal, Swensson and Wretman (1992), as equation 4.6 of Starcevich (2010) gives it,
-    but centred on the adjusted mean.
+    The formula is that of Särndal, Swensson and Wretman (1992), as equation 4.6 of Starcevich
+    (2010) gives it, but centred on the adjusted mean.
+
+    Parameters
+    ----------
+    adjusted : Survey
+        A survey adjusted by weighting classes, which are taken as the groups.
+    outcome : str
+        The column whose total is estimated.
+
+    Returns
+    -------
+    float
+        The estimated variance, from sampling and response together.
 
     Examples
     --------
@@ -115,10 +148,10 @@ def sarndal(adjusted: Survey, outcome: str) -> float:
     >>> round(nr.formulas.sarndal(adjusted, "y"), 6)
     360.0
     """
-    return _table(adjusted, outcome).sarndal()
+    return _class_table(adjusted, outcome).sarndal()
 
 
-def _table(adjusted: Survey, outcome: str) -> ClassTable:
+def _class_table(adjusted: Survey, outcome: str) -> ClassTable:
     answers = adjusted.study.adjusted.answers(outcome)
-    inside = adjusted.study.adjusted.population(outcome)
-    return ClassTable.of(answers.chain, answers.values[0] * inside)
+    in_population = adjusted.study.adjusted.population(outcome)
+    return ClassTable.of(answers.chain, answers.values[0] * in_population)

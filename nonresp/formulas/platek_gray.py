@@ -12,11 +12,23 @@ from nonresp.weighting.classes import ClassAdjustment
 
 
 def implicit_values(adjusted: Survey, outcome: str) -> "pd.Series[float]":
-    """The value that a classes step in effect imputes to each nonrespondent; NaN for other rows.
+    """Return the value that weighting classes in effect impute to each nonrespondent.
 
-    With these values, the weights that entered the step give the same total as those that left it.
+    With these values filled in, the weights that entered the step give the same total as the
+    weights that left it. Under weighted rates, the value is Σ d·y / Σ d over the respondents of the
+    class, where d is the weight that entered the step.
 
-    Under weighted rates it is Σ d·y / Σ d, over the respondents of the class.
+    Parameters
+    ----------
+    adjusted : Survey
+        A survey adjusted by weighting classes.
+    outcome : str
+        The column whose values are implied.
+
+    Returns
+    -------
+    Series
+        A value for each row of the data. It is NaN except for eligible nonrespondents.
 
     Examples
     --------
@@ -30,26 +42,39 @@ def implicit_values(adjusted: Survey, outcome: str) -> "pd.Series[float]":
     """
     chain, (values,) = adjusted.study.adjusted.answers(outcome, imputed=True)
     values = values * adjusted.study.adjusted.population(outcome)
-    link, sample = chain.response_step, chain.sample
-    if not isinstance(link.adjustment, ClassAdjustment):
+    fitted, sample = chain.response_step, chain.sample
+    if not isinstance(fitted.adjustment, ClassAdjustment):
         raise InputError("Implicit values are defined for a survey adjusted by classes.")
-    classes, before = link.adjustment.cells, chain.weights_before_response
-    missing = sample.rows(ELIGIBLE - RESPONDENTS)
-    gained = classes.sum((link.weights - before) * values)
-    size = sample.count if link.adjustment.required_sums[0].source == "counts" else before
-    shares = divide(gained, classes.sum(size * missing))[classes.codes] * size
+    classes, weights_before = fitted.adjustment.cells, chain.weights_before_response
+    nonrespondents = sample.rows(ELIGIBLE - RESPONDENTS)
+    total_gained = classes.sum((fitted.weights - weights_before) * values)
+    size = sample.count if fitted.adjustment.required_sums[0].source == "counts" else weights_before
+    shares = divide(total_gained, classes.sum(size * nonrespondents))[classes.codes] * size
     implicit = np.full(len(adjusted.study.frame.index), np.nan)
-    implicit[sample.present] = np.where(missing, divide(shares, before), np.nan)
+    implicit[sample.present] = np.where(nonrespondents, divide(shares, weights_before), np.nan)
     return pd.Series(implicit, adjusted.study.frame.index, name=outcome)
 
 
 def factor_distribution(factors: Survey | ArrayLike, threshold: float = 1.05) -> pd.DataFrame:
-    """How many cells have a nonresponse factor in each band, from `lower` to below `upper`.
+    """Count the cells whose nonresponse factor falls in each band.
 
-    `factors` is an adjusted survey, or the factors themselves. Five equal bands lead from 1 to the
-    threshold and five follow it; `critical` marks those at or above it.
+    Five equal bands lead from 1 to the threshold, and five more follow it, so the edges are
+    1 + k (threshold - 1) / 5, for k from 0 to 10. An open band holds any larger factors. A band
+    below 1 is added only if some factor falls in it.
 
-    So the bands' edges are 1 + k (threshold - 1) / 5, for k from 0 to 10.
+    Parameters
+    ----------
+    factors : Survey or array
+        An adjusted survey, whose response step gives a factor for each cell with respondents, or
+        the factors themselves.
+    threshold : float
+        The factor from which a cell counts as critical. It must be above 1.
+
+    Returns
+    -------
+    DataFrame
+        A row for each band, from `lower` to below `upper`, with its number of `cells` and their
+        `share`. `critical` marks the bands at or above the threshold.
 
     Examples
     --------
@@ -62,8 +87,8 @@ def factor_distribution(factors: Survey | ArrayLike, threshold: float = 1.05) ->
     7    1.7    1.8      1   0.25      True
     """
     if isinstance(factors, Survey):
-        link, sample = factors.study.chain.response_step, factors.study.adjusted.sample
-        factors = link.factor[link.adjustment.cells.sum(sample.responded) > 0, 0]
+        fitted, sample = factors.study.chain.response_step, factors.study.adjusted.sample
+        factors = fitted.factor[fitted.adjustment.cells.sum(sample.responded) > 0, 0]
     values = np.ravel(np.asarray(factors, dtype=float)).round(10)
     if not (1 < threshold < np.inf and values.size and np.isfinite(values).all()):
         raise InputError("The distribution needs finite factors, and a threshold above 1.")
@@ -77,14 +102,31 @@ def factor_distribution(factors: Survey | ArrayLike, threshold: float = 1.05) ->
 def error_components(
     adjusted: Survey, outcome: str, truth: str, reported: str | None = None
 ) -> "pd.Series[float]":
-    """The five parts that sum to an estimated total, where every unit's true value is known.
+    """Split an estimated total into five parts, for a sample whose true values are all known.
 
-    `truth` is the column of true values. `reported` holds what each unit would have said; by
-    default, those who said nothing would have told the truth.
+    Let t be the true value, r the reported value, y the value used in the estimate, d the base
+    weight and w the final weight. Under multiple imputation, each part is its mean over the draws.
 
-    With true values t, reported values r, the values used y, and base and final weights d and w,
-    the parts are Σ d·t and Σ d (r - t) over all units, Σ d (y - r) over respondents, -Σ d·r over
-    nonrespondents, and Σ (w - d) y over respondents.
+    Parameters
+    ----------
+    adjusted : Survey
+        The survey after any imputation and weighting. It must have no unknown eligibility and no
+        follow-up.
+    outcome : str
+        The column whose total is estimated.
+    truth : str
+        The column of true values, which every eligible unit must have.
+    reported : str, optional
+        The column of what each unit would have said. By default, a unit that gave no answer would
+        have told the truth.
+
+    Returns
+    -------
+    Series
+        Five parts that sum to the estimate. `true_values` is Σ d·t and `response_error` is
+        Σ d (r - t), over all units. `item_nonresponse` is Σ d (y - r) over respondents.
+        `unit_nonresponse` is -Σ d·r over nonrespondents. `weight_adjustment` is Σ (w - d) y over
+        respondents.
 
     Examples
     --------
@@ -104,33 +146,48 @@ def error_components(
     """
     parts = []
     for estimator in adjusted.study.adjusted.draws:
-        chain, (used,) = estimator.answers(outcome, imputed=True)
-        sample, inside = estimator.sample, estimator.domains((), outcome)
-        if inside.size > 1:
+        chain, (used_values,) = estimator.answers(outcome, imputed=True)
+        sample, domains = estimator.sample, estimator.domains((), outcome)
+        if domains.size > 1:
             raise InputError("The components are for the whole population, not a part of it.")
         if sample.has(Disposition.UNKNOWN) or sample.subsample:
             raise InputError("The components need known eligibility, and no follow-up.")
-        eligible, base = sample.rows(ELIGIBLE), sample.base_weights
-        true = sample.columns.complete_numbers(truth, eligible, "the breakdown")
-        said = sample.columns.complete_numbers(reported or truth, eligible, "the breakdown")
-        said = np.where(sample.responded & ~sample.unanswered(outcome), used, said)
-        kept: Floats = chain.answered
+        eligible, base_weights = sample.rows(ELIGIBLE), sample.base_weights
+        true_values = sample.columns.complete_numbers(truth, eligible, "the breakdown")
+        reported_values = sample.columns.complete_numbers(
+            reported or truth, eligible, "the breakdown"
+        )
+        reported_values = np.where(
+            sample.responded & ~sample.unanswered(outcome), used_values, reported_values
+        )
+        answered: Floats = chain.answered
         parts.append(
             {
-                "true_values": base @ true,
-                "response_error": base @ (said - true),
-                "item_nonresponse": base @ (kept * (used - said)),
-                "unit_nonresponse": -base @ ((1 - kept) * said),
-                "weight_adjustment": (chain.weights - base * kept) @ used,
+                "true_values": base_weights @ true_values,
+                "response_error": base_weights @ (reported_values - true_values),
+                "item_nonresponse": base_weights @ (answered * (used_values - reported_values)),
+                "unit_nonresponse": -base_weights @ ((1 - answered) * reported_values),
+                "weight_adjustment": (chain.weights - base_weights * answered) @ used_values,
             }
         )
     return pd.DataFrame(parts).mean()
 
 
 def misclassification(counts: pd.DataFrame) -> pd.DataFrame:
-    """From a reinterview's counts, true status down and reported across, each row as shares.
+    """Estimate the chance that each true status is reported as each status, from a reinterview.
 
     The chance that true status i is reported as j is estimated by n(i, j) / n(i).
+
+    Parameters
+    ----------
+    counts : DataFrame
+        The counts n(i, j), with the true statuses as the index and the reported statuses as the
+        columns. Leave out any totals.
+
+    Returns
+    -------
+    DataFrame
+        The table with each row divided by its sum.
 
     Examples
     --------

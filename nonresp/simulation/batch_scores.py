@@ -1,6 +1,7 @@
-"""The thesis's scores for many samples at once, fitted on grouped counts.
+"""The scores of Starcevich (2010) for many samples at once, fitted on grouped counts.
 
-Every array broadcasts against the counts, and has length 1 along axes that it does not depend on.
+Counts have shape (samples, 8, 8, 2, 2), as `populations` describes. Every other array broadcasts
+against the counts, and has length 1 along the axes that it does not depend on.
 """
 
 from dataclasses import dataclass, field
@@ -25,19 +26,22 @@ COVARIATES = {
 
 
 def summed_like(counts: Floats, shape: tuple[int, ...]) -> Floats:
-    """Samples by cells: the counts summed along the axes that have length 1 in the shape."""
-    flat = tuple(axis for axis in range(1, 5) if shape[axis] == 1)
-    return counts.sum(axis=flat).reshape(len(counts), -1)
+    """Sum the counts along the axes that have length 1 in `shape`, giving (samples, cells)."""
+    summed_axes = tuple(axis for axis in range(1, 5) if shape[axis] == 1)
+    return counts.sum(axis=summed_axes).reshape(len(counts), -1)
 
 
 @dataclass(eq=False)
 class BatchScores:
+    """The scores of a batch of samples. Each model is fitted once, when it is first needed."""
+
     counts: Floats
     source: Floats | None = None
     """Earlier samples' counts, on which to fit the conditional success model."""
     _fits: dict[str, tuple[Floats, Mask]] = field(default_factory=dict)
 
     def values(self, name: str) -> Floats:
+        """Return the named score, or the 0/1 indicator of response or of the outcome."""
         if name in INDICATORS:
             return INDICATORS[name]
         if name.endswith(COARSE):
@@ -45,15 +49,18 @@ class BatchScores:
         return self._fit(name)[0]
 
     def unsettled(self, name: str) -> Mask:
+        """Return whether the score's model failed to converge, with shape (samples,)."""
         return self._fit(name.removesuffix(COARSE))[1]
 
     def fifths(self, name: str) -> tuple[Integers, Floats]:
+        """Return the fifth of the score that each cell falls in, and that fifth's median score."""
         values = self.values(name)
         counts = summed_like(self.counts, values.shape)
         fifth, median = fifths(values.reshape(counts.shape), counts, "sv3")
         return fifth.reshape(values.shape), median.reshape(values.shape)
 
     def _fit(self, name: str) -> tuple[Floats, Mask]:
+        """Fit a score by Firth's logistic regression. Return it, and which fits are unsettled."""
         if name in self._fits:
             return self._fits[name]
         score, counts = SCORES[name], self.counts
@@ -65,11 +72,13 @@ class BatchScores:
             columns.append(self.values(score.extra))
         design = np.stack(np.broadcast_arrays(*columns), axis=-1)
         shape = design.shape[:-1]
-        hits = summed_like(counts * INDICATORS[score.target], shape)
-        # Orthogonal columns, since a score can be nearly constant. Aliased ones become 0.
-        basis, lengths, _ = np.linalg.svd(design.reshape(*hits.shape, -1), full_matrices=False)
-        basis *= (lengths > 1e-10 * lengths[:, :1])[:, None]
+        successes = summed_like(counts * INDICATORS[score.target], shape)
+        # A score can be nearly constant, so fit on orthogonal columns, with aliased ones set to 0.
+        basis, singular_values, _ = np.linalg.svd(
+            design.reshape(*successes.shape, -1), full_matrices=False
+        )
+        basis *= (singular_values > 1e-10 * singular_values[:, :1])[:, None]
         model = Binomial(basis, LINKS["logit"], firth=1.0)
-        beta, settled = model.fit(hits.T, summed_like(counts, shape).T)
-        self._fits[name] = model.link(product(basis, beta)).p.T.reshape(shape), ~settled
+        beta, converged = model.fit(successes.T, summed_like(counts, shape).T)
+        self._fits[name] = model.link(product(basis, beta)).p.T.reshape(shape), ~converged
         return self._fits[name]

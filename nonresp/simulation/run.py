@@ -32,7 +32,23 @@ Number = Annotated[int, Field(ge=1, le=len(SCENARIOS))]
 
 
 class Settings(Options):
-    """Everything that the results depend on."""
+    """Everything that the simulation's results depend on.
+
+    Parameters
+    ----------
+    populations : int
+        The number of populations drawn in each scenario.
+    samples : int
+        The number of samples drawn from each population.
+    seed : int
+        The seed of the random draws.
+    merge : {"neighbour", "rate"}
+        Whether a small class joins its neighbour in score, or the class of nearest response rate.
+    estimators : list of str
+        The estimators to compare. The default is all of them.
+    scenarios : list of int
+        The scenarios to run, numbered from 1. The default is all of them.
+    """
 
     populations: Annotated[int, Field(ge=2, le=100_000)] = 100
     samples: Annotated[int, Field(ge=1, le=100)] = 3
@@ -48,31 +64,39 @@ class Settings(Options):
 
 
 def run_scenario(number: int, settings: Settings) -> pd.DataFrame:
-    """A row for each estimator. Each scenario has its own stream, so the order does not matter."""
+    """Run one scenario, and return a row of results for each estimator.
+
+    Each scenario has its own random stream, so the order in which they run does not matter.
+    """
     scenario, random = SCENARIOS[number - 1], np.random.default_rng([settings.seed, number])
     draws: dict[str, list[Floats]] = {name: [] for name in settings.estimators}
-    step = SAMPLES_AT_ONCE // settings.samples
+    populations_at_once = SAMPLES_AT_ONCE // settings.samples
     with threadpool_limits(1):
-        for start in range(0, settings.populations, step):
-            size = min(step, settings.populations - start), settings.samples
+        for start in range(0, settings.populations, populations_at_once):
+            size = min(populations_at_once, settings.populations - start), settings.samples
             counts, truth = scenario.draw(*size, random)
             earlier, _ = scenario._replace(population=1).draw(*size, random)
             batch = Batch(counts, earlier, scenario.population > 1, settings.merge)
-            for name, found in draws.items():
+            for name, batches in draws.items():
                 total, _, (lower, upper), unsettled = batch.estimate(name)
                 covered = (lower <= truth) & (truth <= upper)
                 measures = total / truth - 1, covered, (total - truth) ** 2, unsettled
-                found.append(np.array(measures))
+                batches.append(np.array(measures))
     rows = [{"estimator": name, **_summary(np.hstack(draws[name]), settings)} for name in draws]
     return pd.DataFrame([scenario._asdict() | row for row in rows])
 
 
 def _summary(draws: Floats, settings: Settings) -> dict[str, float]:
-    """Samples of one population are alike, so Monte Carlo errors come from populations' means."""
+    """Return an estimator's bias, coverage and RMSE, with their Monte Carlo errors.
+
+    `draws` has shape (4, samples in all): the relative error, whether the interval covered, the
+    squared error, and whether the fit was unsettled. Samples of one population are correlated, so
+    the Monte Carlo errors come from the populations' means.
+    """
     means = draws[:3].reshape(3, settings.populations, settings.samples).mean(axis=2)
-    bias, coverage, square = means.mean(axis=1)
+    bias, coverage, mean_squared_error = means.mean(axis=1)
     errors = means.std(axis=1, ddof=1) / np.sqrt(settings.populations)
-    rmse = np.sqrt(square)
+    rmse = np.sqrt(mean_squared_error)
     return {
         "relative_bias": bias,
         "relative_bias_se": errors[0],
@@ -89,13 +113,15 @@ def simulate(
     settings: Settings, out: Path, workers: int | None = None, scheduler: str | None = None
 ) -> pd.DataFrame:
     """Run the scenarios that `out` does not yet hold, and write them all to one table."""
-    _claim(out, settings)
+    _claim_folder(out, settings)
     files = {number: out / "scenarios" / f"{number:03}.csv" for number in settings.scenarios}
     if waiting := [number for number, file in files.items() if not file.exists()]:
         with _executor(workers, scheduler) as executor:
-            # Workers inherit this. Otherwise each would answer Ctrl-C with a traceback.
+            # Workers inherit the ignored signal, and so print no traceback on Ctrl-C.
             with handling(signal.SIG_IGN, signal.SIGINT):
-                futures = {executor.submit(run_scenario, each, settings): each for each in waiting}
+                futures = {
+                    executor.submit(run_scenario, number, settings): number for number in waiting
+                }
             announce("Simulating", 1 - len(waiting) / len(files))
             for done, future in enumerate(as_completed(futures), len(files) - len(waiting) + 1):
                 _write(future.result(), files[futures[future]])
@@ -111,7 +137,7 @@ def _write(table: pd.DataFrame, path: Path) -> None:
         table.to_csv(stage / path.name, index=False, lineterminator="\n", float_format="%.6g")
 
 
-def _claim(out: Path, settings: Settings) -> None:
+def _claim_folder(out: Path, settings: Settings) -> None:
     """Record the settings, or check that they are those of the run being resumed."""
     path = out / "settings.json"
     record = {"format": FORMAT, **settings.model_dump(mode="json", exclude={"scenarios"})}
@@ -125,13 +151,14 @@ def _claim(out: Path, settings: Settings) -> None:
         same = False
     if not same:
         raise InputError(
-            f"'{out}' holds a simulation with other settings, as its settings.json shows. Repeat"
-            " those, or choose another folder with --out."
+            f"'{out}' holds a simulation with other settings, as its settings.json shows. Use the"
+            " same settings to resume it, or choose another folder with --out."
         )
 
 
 @contextmanager
 def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
+    """Yield a pool of local processes, or a Dask cluster's executor if there is a scheduler."""
     if scheduler is None:
         workers = workers or min(os.cpu_count() or 1, 60)
         with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
@@ -154,5 +181,5 @@ def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
         ) from None
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answered at '{scheduler}': {error}") from None
-    with client:  # Closing it cancels what is left.
+    with client:  # Closing the client cancels any unfinished scenarios.
         yield client.get_executor(pure=False)

@@ -1,1 +1,1 @@
-"""What the book's lessons and its ledger need. Nothing else in the package imports this."""
+"""Support for the book's lessons and its ledger. Nothing else in the package imports this."""

@@ -26,17 +26,30 @@ class Shown(Markdown):
         return html.unescape(re.sub(r" \{#tbl-.*", "", self.text or self))
 
 
-def _labelled(caption: str) -> tuple[str, str]:
+def _label_and_caption(caption: str) -> tuple[str, str]:
+    """Return a cross-reference label for a caption, and the caption marked as synthetic data."""
     label = f"lesson-{zlib.crc32(caption.encode()):x}"
     return label, re.sub(r"\.?$", " (synthetic data).", caption, count=1)
 
 
 def show(results: Results, caption: str, heading: str = "Method") -> Markdown:
-    """A table of named estimates, of one or several trials, or of anything else.
+    """Return a lesson's results as a table.
 
-    `heading` stands over the names.
+    Parameters
+    ----------
+    results : DataFrame or mapping
+        Any one table, such as a trial's, or a mapping from names to estimates or to trials.
+    caption : str
+        The table's caption.
+    heading : str
+        The heading of the column that names the methods.
+
+    Returns
+    -------
+    Markdown
+        The table, which a notebook displays.
     """
-    label, caption = _labelled(caption)
+    label, caption = _label_and_caption(caption)
     if isinstance(results, pd.DataFrame):
         rows = results
     elif all("estimate" in part for part in results.values()):
@@ -63,24 +76,67 @@ def show(results: Results, caption: str, heading: str = "Method") -> Markdown:
 
 
 def plot(results: Mapping[str, pd.DataFrame], finding: str) -> Markdown:
-    """Named estimates with their intervals, against the truth."""
+    """Plot named estimates with their intervals, against the truth.
+
+    Parameters
+    ----------
+    results : mapping
+        A table of one estimate for each name.
+    finding : str
+        The caption, which says what the figure shows.
+
+    Returns
+    -------
+    Markdown
+        The figure. An interpreter that can only print shows a table instead.
+    """
     rows = pd.concat(results.values())
-    what = tables.subject(rows)
-    drawing = figures.intervals(list(results), {what: rows}, what, truth_of(rows))
-    kind = "Points with 95% intervals, and a line at the truth"
-    shown = Shown(figure(drawing, *_labelled(finding), kind))
+    subject = tables.subject(rows)
+    drawing = figures.intervals(list(results), {subject: rows}, subject, truth_of(rows))
+    description = "Points with 95% intervals, and a line at the truth"
+    shown = Shown(figure(drawing, *_label_and_caption(finding), description))
     shown.text = show(results, finding)
     return shown
 
 
 def bars(labels: "pd.Series[str]", rates: "pd.Series[float]", finding: str) -> Markdown:
+    """Plot response rates as a bar chart.
+
+    Parameters
+    ----------
+    labels : Series
+        The name of each bar.
+    rates : Series
+        The response rate of each bar, from 0 to 1.
+    finding : str
+        The caption, which says what the figure shows.
+
+    Returns
+    -------
+    Markdown
+        The figure.
+    """
     drawing = figures.rates(list(labels), list(rates), None, "Response rate")
-    return figure(drawing, *_labelled(finding), "Bar chart")
+    return figure(drawing, *_label_and_caption(finding), "Bar chart")
 
 
 def verdicts(trials: Mapping[str, pd.DataFrame], caption: str) -> Markdown:
-    """Whether each method, down the side, is unbiased in each trial, across the top."""
+    """Return a table of whether each method is unbiased in each trial.
+
+    Parameters
+    ----------
+    trials : mapping
+        The result of `trial` or `repeat` for each name.
+    caption : str
+        The table's caption.
+
+    Returns
+    -------
+    Markdown
+        A row for each method and a column for each trial. A cell says Yes if the relative bias is
+        smaller than `NEGLIGIBLE`, and gives the bias.
+    """
     biases = pd.DataFrame({name: rows[BIAS] for name, rows in trials.items()})
     words = biases.map(lambda bias: f"{'Yes' if abs(bias) < NEGLIGIBLE else 'No'} ({bias:+z.1%})")
     words = words.replace("-", "−", regex=True)
-    return Shown(table(words.reset_index(), *_labelled(caption)))
+    return Shown(table(words.reset_index(), *_label_and_caption(caption)))

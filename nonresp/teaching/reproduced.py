@@ -1,4 +1,7 @@
-"""The ledger's figures, computed now. Each function gives one source's, by the ledger's keys."""
+"""The ledger's figures, as the package computes them now.
+
+Each function returns the figures of one study, under the keys that data/ledger.yml uses.
+"""
 
 import numpy as np
 import pandas as pd
@@ -31,6 +34,7 @@ def _total(survey: nr.Survey, outcome: str = "harvest") -> "pd.Series[float]":
 
 
 def coho() -> Figures:
+    """Return the figures of the coho spawner surveys."""
     sites, auc = _analysis("coho"), "reconstructed_auc"
     years = [_analysis("coho-status", year=year).survey for year in range(1998, 2002)]
     rates = pd.concat([survey.response_rates().head(1) for survey in [*years, sites.survey]])
@@ -56,6 +60,7 @@ def coho() -> Figures:
 
 
 def elk() -> Figures:
+    """Return the figures of Harrod and Lesser's (2006) census of elk hunters."""
     census = _analysis("elk")
     design, status = census.survey.design, census.survey.status
     returns = pd.read_csv(DATA / "elk-2001-returns.csv").groupby("covariate", sort=False)
@@ -89,6 +94,7 @@ def elk() -> Figures:
 
 
 def electricity() -> Figures:
+    """Return the figures of Chang and Butar's electricity survey."""
     town = _analysis("electricity")
     before, after = _total(town.survey, "kwh"), _total(town.adjusted, "kwh")
     conditional = formulas.chang_butar(town.adjusted, "kwh")
@@ -103,57 +109,70 @@ def electricity() -> Figures:
 
 
 def followup() -> Figures:
+    """Return the figures of the elk hunters' follow-ups in Starcevich (2010)."""
     years = {year: _analysis("elk-followup", year=year) for year in (2001, 2003)}
-    each, pooled = nr.compare_followups({year: years[year].adjusted for year in years}, "harvest")
+    by_year, pooled = nr.compare_followups(
+        {year: years[year].adjusted for year in years}, "harvest"
+    )
     assert pooled is not None
-    first, second = (_total(year.survey) for year in years.values())
-    both = [_total(year.adjusted) for year in years.values()]
-    reach = 1.96 * first.se / np.sqrt(1 - years[2001].survey.response_rates().RR1[0])
+    returns_2001, returns_2003 = (_total(year.survey) for year in years.values())
+    double_sampling = [_total(year.adjusted) for year in years.values()]
+    half_width = 1.96 * returns_2001.se / np.sqrt(1 - years[2001].survey.response_rates().RR1[0])
     tilted = _total(_analysis("elk-tilt").adjusted)
     crude = years[2003].survey.adjust(
-        nr.Tilt.of("harvest", odds_ratio=each.table_odds_ratio.iloc[0])
+        nr.Tilt.of("harvest", odds_ratio=by_year.table_odds_ratio.iloc[0])
     )
     return {
         "licences": [year.frame.hunters.astype(int).sum() for year in years.values()],
-        "followup_tests": [*each.chi_square, pooled.chi_square],
-        "odds_2001": each.table_odds_ratio.iloc[0],
-        "odds_2003": each.table_odds_ratio.iloc[1],
+        "followup_tests": [*by_year.chi_square, pooled.chi_square],
+        "odds_2001": by_year.table_odds_ratio.iloc[0],
+        "odds_2003": by_year.table_odds_ratio.iloc[1],
         "equal_odds": pooled.equal_odds_p,
-        "returns_2001": first.estimate + np.array([0, -reach, reach]),
-        "returns_2003": second.estimate,
-        "double_sampling": [[total.estimate, total.se] for total in both],
+        "returns_2001": returns_2001.estimate + np.array([0, -half_width, half_width]),
+        "returns_2003": returns_2003.estimate,
+        "double_sampling": [[total.estimate, total.se] for total in double_sampling],
         "bounds": years[2001].survey.sensitivity("harvest", "total").bounds(),
         "carried": [tilted.estimate, _total(crude).estimate],
         "carried_error": tilted.se,
-        "carried_gaps": [100 * (own.estimate / both[1].estimate - 1) for own in (tilted, second)],
-        "collapsed": [_collapsed(year) for year in years.values()],
+        "carried_gaps": [
+            100 * (total.estimate / double_sampling[1].estimate - 1)
+            for total in (tilted, returns_2003)
+        ],
+        "collapsed": [_intercept_only_totals(year) for year in years.values()],
     }
 
 
-def _collapsed(year: LoadedAnalysis) -> list[float]:
+def _intercept_only_totals(year: LoadedAnalysis) -> list[float]:
+    """Return two propensity estimators' totals, from score models that have no covariates."""
     options = {"followup": year.options.adjust[0], "firth": False, "weighted": False}
     recipes = nr.Scores.of("harvest", "1", "1", **options).recipes()
     return [_total(year.survey.adjust(*recipes[name])).estimate for name in ("PSAE R", "PSAE MAR")]
 
 
 def simulation() -> Figures:
+    """Return the figures of the simulation in Starcevich (2010)."""
     mcar = summaries.beside_published(summaries.stored("results")).query("estimator == 'MCAR'")
-    first, later = mcar.gap[mcar.population == 1], mcar.gap[mcar.population > 1]
+    first_year_gaps, later_gaps = mcar.gap[mcar.population == 1], mcar.gap[mcar.population > 1]
     printed, tilt = (
         summaries.performance(summaries.stored(name).query("population > 1")).set_index("Estimator")
         for name in ("published", "tilt")
     )
     return {
-        "simulated_means": [PATTERN_SHARES @ expit(PATTERNS @ own) for own in SLOPES.values()],
-        "simulated_gaps": [first.mean(), first.max()],
-        "simulated_misses": (later > 0.03).sum(),
-        "simulated_worst": mcar.loc[[later.idxmax()], ["relative_bias", "relative_bias_printed"]],
+        "simulated_means": [
+            PATTERN_SHARES @ expit(PATTERNS @ slopes) for slopes in SLOPES.values()
+        ],
+        "simulated_gaps": [first_year_gaps.mean(), first_year_gaps.max()],
+        "simulated_misses": (later_gaps > 0.03).sum(),
+        "simulated_worst": mcar.loc[
+            [later_gaps.idxmax()], ["relative_bias", "relative_bias_printed"]
+        ],
         "printed_best": printed.loc[["WC JCR"]].iloc[:, :4],
         "simulated_tilt": tilt.loc[["Tilt"]].iloc[:, :4],
     }
 
 
 def weighting() -> Figures:
+    """Return the figures of Zins and Sand's (2016) poststratification and raking."""
     cells, by = pd.read_csv(DATA / "zins-hair-eyes.csv"), ["hair", "eyes"]
     students = nr.Survey(cells, nr.Design.of(population=cells.population.sum(), count="sample"))
     poststrata = students.adjust(nr.Poststratify(tuple(by), cells.set_index(by).population))
@@ -169,7 +188,10 @@ def weighting() -> Figures:
 
 
 def identities() -> Figures:
-    """Identities hold for any data, so these use seven synthetic units."""
+    """Return the figures of Platek and Gray's identities and tables.
+
+    The identities hold for any data, so they are checked on seven synthetic units.
+    """
     weights = np.arange(1.0, 8)
     units = {"status": list("RRRRRNN"), "weight": weights, "true": [5, 4, 7, 2, 9, 3, 8]}
     survey = nr.Survey(
@@ -183,15 +205,17 @@ def identities() -> Figures:
         for complete in (None, "y")
     ]
     parts = formulas.error_components(adjusted[0], "y", "true")
-    filled = [survey.completed.y.fillna(formulas.implicit_values(own, "y")) for own in adjusted]
+    filled = [
+        survey.completed.y.fillna(formulas.implicit_values(weighted, "y")) for weighted in adjusted
+    ]
     counts = pd.read_csv(DATA / "platek-reinterview.csv", index_col="truth")
     factors = pd.read_csv(DATA / "platek-factors.csv")
     bands = formulas.factor_distribution(np.repeat(factors.factor, factors.cells), 1.05)
     return {
         "components": _total(adjusted[0], "y").estimate - parts.sum(),
         "implicit": [
-            _total(own, "y").estimate - weights @ values
-            for own, values in zip(adjusted, filled, strict=True)
+            _total(weighted, "y").estimate - weights @ values
+            for weighted, values in zip(adjusted, filled, strict=True)
         ],
         "reinterview": np.diag(formulas.misclassification(counts)),
         "critical_cells": bands.cells[bands.critical].sum(),

@@ -15,13 +15,27 @@ BIAS, NOISE, COVERAGE = "Bias", "Error of the bias", "Coverage"
 
 
 def truth_of(estimates: pd.DataFrame) -> float:
-    """The population's own value of the table's first total or mean."""
+    """Return the population's true value of the total or mean in the table's first row."""
     values = hunters[estimates.outcome.iloc[0]]
     return float(values.sum() if estimates.statistic.iloc[0] == "total" else values.mean())
 
 
 def repeat(methods: Mapping[str, Callable[[int], pd.DataFrame]], times: int = 200) -> pd.DataFrame:
-    """Sum up each method over many seeds. A method takes a seed, and returns one estimate."""
+    """Run each method with many seeds, and summarize its estimates against the truth.
+
+    Parameters
+    ----------
+    methods : mapping
+        A function for each name. It takes a seed, and returns a table of one estimate.
+    times : int
+        The number of seeds.
+
+    Returns
+    -------
+    DataFrame
+        A row for each method, with its relative bias and that bias's Monte Carlo error, the
+        standard deviation of its estimates, its root mean square standard error, and its coverage.
+    """
     with collected_warnings():
         runs = [[method(seed) for method in methods.values()] for seed in range(times)]
     rows = [_summary(pd.concat(tables)) for tables in zip(*runs, strict=True)]
@@ -46,7 +60,26 @@ def trial(
     times: int = 200,
     **sampling: Any,
 ) -> pd.DataFrame:
-    """Repeat the total under each list of steps, on the same samples."""
+    """Estimate a total under each list of steps, on the same repeated samples of hunters.
+
+    Parameters
+    ----------
+    recipes : mapping
+        A list of weighting steps for each name.
+    chance : str, float or array
+        The chance of responding: a column of `hunters`, one number, or a number for each hunter.
+    outcome : str
+        The column whose total is estimated.
+    times : int
+        The number of samples.
+    **sampling
+        Further arguments of `sample`, such as `size` or `follow_up`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each recipe, with the columns that `repeat` gives.
+    """
 
     @lru_cache(1)
     def survey(seed: int) -> Survey:

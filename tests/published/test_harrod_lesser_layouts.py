@@ -28,18 +28,18 @@ design: {stage_weights: w}
 variance: oh-scheuren
 adjust: {poststratify: {by: age, totals: {file: m.txt, READ, tally: age}}}"""
     with pytest.warns(nr.SurveyWarning, match="Those values were ignored"):
-        found = total(tmp_path, frame, settings)
-    assert (found.estimate, found.se**2) == approx((14334.26, 23596.58), abs=0.02)
+        result = total(tmp_path, frame, settings)
+    assert (result.estimate, result.se**2) == approx((14334.26, 23596.58), abs=0.02)
 
 
 def test_two_stage_weights_give_the_textbook_variance(tmp_path):
     y = np.array([[1, 2, 6], [3, 3, 9], [0, 5, 7], [8, 9, 4]])
     frame = pd.DataFrame({"psu": np.repeat(range(4), 3), "y": y.ravel(), "w1": 5, "w2": 4})
     settings = "read: {READ}\ndesign: {cluster: psu, stage_weights: [w1, w2]}"
-    found = total(tmp_path, frame.assign(surveyed=1), settings)
+    result = total(tmp_path, frame.assign(surveyed=1), settings)
     between = 20**2 * (1 - 1 / 5) * (12 * y.mean(axis=1)).var(ddof=1) / 4
     within = 5 * (12**2 * (1 - 1 / 4) * y.var(axis=1, ddof=1) / 3).sum()
-    assert (found.estimate, found.se**2) == approx((20 * y.sum(), between + within))
+    assert (result.estimate, result.se**2) == approx((20 * y.sum(), between + within))
 
 
 def test_two_stage_poststrata_from_a_file_of_the_whole_population(tmp_path):
@@ -59,13 +59,13 @@ adjust: {poststratify: {by: [psu, age], totals: {file: m.txt, READ, tally: [psu,
         pytest.warns(nr.SurveyWarning, match="dropped 32 of 50 rows"),
         pytest.warns(nr.SurveyWarning, match="2 clusters outside the sample"),
     ):
-        found = total(tmp_path, frame, settings)
+        result = total(tmp_path, frame, settings)
     cells = frame[frame.surveyed == 1].astype({"y": float}).groupby(["psu", "age"]).y
     sizes, expected = np.array([4, 6]), 6 / 10 * np.array([4 * 2 / 3, 6])
     totals = cells.mean().unstack() @ sizes
     factors = sizes**2 * ((1 - expected / sizes) / expected + (1 - expected / 6) / expected**2)
     variance = 5 * (5 - 3) * totals.var() / 3 + 5 / 3 * (cells.var().unstack() @ factors).sum()
-    assert (found.estimate, found.se**2) == approx((5 / 3 * totals.sum(), variance))
+    assert (result.estimate, result.se**2) == approx((5 / 3 * totals.sum(), variance))
 
 
 def test_a_sampled_cluster_must_meet_all_its_totals():

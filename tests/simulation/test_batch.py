@@ -36,11 +36,11 @@ def survey_of(counts):
 def test_every_estimator_equals_the_ordinary_path(scenario, merge):
     random = np.random.default_rng(8)
     counts, earlier = (
-        each.draw(1, 2, random)[0] for each in (scenario, scenario._replace(population=1))
+        year.draw(1, 2, random)[0] for year in (scenario, scenario._replace(population=1))
     )
     batch = Batch(counts, earlier, scenario.population > 1, merge)
-    for place in range(2):
-        survey, source = survey_of(counts[place]), survey_of(earlier[place]).adjust(FOLLOWUP)
+    for position in range(2):
+        survey, source = survey_of(counts[position]), survey_of(earlier[position]).adjust(FOLLOWUP)
         options = {
             "outcome": "y",
             "response": "C(q) + r",
@@ -57,11 +57,11 @@ def test_every_estimator_equals_the_ordinary_path(scenario, merge):
             adjusted, fast = survey.adjust(*steps), batch.estimate(name)
             total = one(adjusted.total("y"))
             variance = nr.formulas.sarndal(adjusted, "y") if name in CLASSES else total.se**2
-            assert (fast.total[place], fast.variance[place]) == approx(
+            assert (fast.total[position], fast.variance[position]) == approx(
                 (total.estimate, variance), rel=1e-4
             ), name
         # Only the degrees of freedom differ, and they are large.
-        assert fast.limits[:, place] == approx([total.lower, total.upper], rel=5e-3)
+        assert fast.limits[:, position] == approx([total.lower, total.upper], rel=5e-3)
 
 
 def test_populations_have_the_stated_rates_and_odds_ratio():
