@@ -17,6 +17,8 @@ SMALL_EXPECTED_COUNT = 5
 
 
 class ResponseTest(NamedTuple):
+    """A test of response against one covariate. Pearson's has no `denominator_df`."""
+
     method: str
     statistic: float
     df: float
@@ -26,6 +28,8 @@ class ResponseTest(NamedTuple):
 
 
 class Anova(NamedTuple):
+    """An unweighted analysis of variance. `between` and `within` are sums of squares."""
+
     between: float
     within: float
     df: int
@@ -35,7 +39,11 @@ class Anova(NamedTuple):
 
 
 def response_test(sample: Sample, groups: Groups) -> ResponseTest:
-    """Pearson's test without continuity correction, or Rao and Scott's for a complex design."""
+    """Test whether responding depends on the level of a covariate.
+
+    The test is Pearson's, without continuity correction. With clusters, replicate weights or
+    unequal weights it is Rao and Scott's (1984).
+    """
     asked = sample.rows(ASKED)
     sides = [asked & sample.responded, asked & ~sample.responded]
     counts = np.column_stack([groups.sum(sample.count * side) for side in sides])
@@ -58,7 +66,7 @@ def response_test(sample: Sample, groups: Groups) -> ResponseTest:
 
 
 def _pearson(table: Floats) -> tuple[float, float]:
-    """The chi-square of independence, and the smallest expected count."""
+    """Return a (levels, 2) table's chi-square of independence, and its least expected count."""
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
     return float(((table - expected) ** 2 / expected).sum()), float(expected.min())
 
@@ -66,59 +74,74 @@ def _pearson(table: Floats) -> tuple[float, float]:
 def _rao_scott(
     sample: Sample, groups: Groups, present: Mask, sides: list[Mask]
 ) -> tuple[float, float, float, float]:
-    """The second-order correction, as an F statistic."""
+    """Return Rao and Scott's second-order F, its two degrees of freedom, and its p-value.
+
+    Let X² be Pearson's statistic for the weighted table, and M the design effects of its
+    interactions. Then F = X² / tr(M), and the numerator has tr(M)² / tr(M²) degrees of freedom.
+
+    `present`, of shape (groups,), marks the levels that hold units. `sides` marks the respondents
+    and then the others who were asked, each with shape (rows,).
+    """
     levels, asked = int(present.sum()), sides[0] | sides[1]
-    level = (np.cumsum(present) - 1)[groups.codes]
-    cells = Groups(np.where(asked, 2 * level + sides[1], 0), 2 * levels)
-    weights, units = (
-        sample.base_weights * asked / (sample.base_weights @ asked),
-        sample.count @ asked,
-    )
+    # The table is flattened, so that each level's respondents come just before its nonrespondents.
+    row_level = (np.cumsum(present) - 1)[groups.codes]
+    cells = Groups(np.where(asked, 2 * row_level + sides[1], 0), 2 * levels)
+    weights = sample.base_weights * asked / (sample.base_weights @ asked)
+    units = sample.count @ asked
     shares = cells.sum(weights)
     pearson, _ = _pearson(units * shares.reshape(levels, 2))
 
-    first, replicated = with_replacement(sample), sample.layout.replicated
-    sums = cells, weights, np.eye(2 * levels) - shares
-    spread = replicated.covariance(*sums) if replicated else covariance(first, *sums)
+    stage, replicated = with_replacement(sample), sample.layout.replicated
+    influence = np.eye(2 * levels) - shares  # of a unit in each cell, on each cell's share
+    if replicated:
+        share_covariance = replicated.covariance(cells, weights, influence)
+    else:
+        share_covariance = covariance(stage, cells, weights, influence)
 
+    # The interactions are contrasts of the log shares, with shape (cells, levels − 1).
     interactions = np.kron(np.eye(levels)[:, 1:] - 1 / levels, [[1.0], [-1.0]])
-    scaled = divide(interactions, shares[:, None])
-    effects = np.linalg.pinv(interactions.T @ scaled / units) @ scaled.T @ spread @ scaled
-    trace = np.trace(effects)
-    df = trace**2 / np.trace(effects @ effects)
-    live = np.unique(first.clusters.codes[asked]) if first.clusters else np.flatnonzero(asked)
-    design_df = max(first.count[live].sum() - len(np.unique(first.strata.codes[live])), 1)
+    gradients = divide(interactions, shares[:, None])
+    simple_covariance = interactions.T @ gradients / units  # under simple random sampling
+    design_effects = np.linalg.pinv(simple_covariance) @ gradients.T @ share_covariance @ gradients
+    trace = np.trace(design_effects)
+    df = trace**2 / np.trace(design_effects @ design_effects)
+
+    # The design's df are the primary units that hold anyone who was asked, less their strata.
+    primary = np.unique(stage.clusters.codes[asked]) if stage.clusters else np.flatnonzero(asked)
+    design_df = max(stage.count[primary].sum() - len(np.unique(stage.strata.codes[primary])), 1)
     design_df = min(design_df, replicated.overall_df) if replicated else design_df
     statistic = pearson / trace
     return statistic, df, df * design_df, float(fdtrc(df, df * design_df, statistic))
 
 
 def extra_sum_of_squares(
-    values: Floats, count: Floats, added: Groups, given: Sequence[Groups] = ()
+    values: Floats, count: Floats, added: Groups, others: Sequence[Groups] = ()
 ) -> Anova:
-    """What `added` explains beyond the main effects of `given`; with none, one-way ANOVA.
+    """Test what the factor `added` explains beyond the main effects of the `others`.
 
-    Each row counts `count` times, so rows that did not answer take a count of 0.
+    With no others, this is one-way ANOVA. It ignores the design. `values` and `count` have shape
+    (rows,). Each row counts `count` times, so a row that did not answer has a count of 0.
     """
     rows = np.flatnonzero(count)
     values, count = values[rows], count[rows]
     values = values - np.average(values, weights=count)
-    factors = [factor.take(rows) for factor in (*given, added)]
+    factors = [factor.take(rows) for factor in (*others, added)]
     cells = Groups.whole(len(rows)).cross(*factors)
-    size = cells.sum(count)
-    means = cells.sum(count * values) / size
-    pure = count @ (values - means[cells.codes]) ** 2
-    effects = MainEffects.of(cells, size, factors)
-    reduced_rank, rank = effects.reduced, effects.rank
-    reduced, full = (
-        float(pure + size @ (means - effects.fitted(size * means, own)) ** 2)
-        for own in (reduced_rank, rank)
-    )
-    df, residual_df = int(rank - reduced_rank), int(count.sum() - rank)
+    cell_size = cells.sum(count)
+    cell_means = cells.sum(count * values) / cell_size
+    within_cells = count @ (values - cell_means[cells.codes]) ** 2
+    effects = MainEffects.of(cells, cell_size, factors)
+
+    def residual_squares(rank: int) -> float:
+        lack_of_fit = cell_means - effects.fitted(cell_size * cell_means, rank)
+        return float(within_cells + cell_size @ lack_of_fit**2)
+
+    reduced, full = residual_squares(effects.reduced_rank), residual_squares(effects.rank)
+    df, residual_df = int(effects.rank - effects.reduced_rank), int(count.sum() - effects.rank)
     extra = max(reduced - full, 0.0)
-    # If the others explain it all, both sums are rounding, and their ratio could be anything.
-    unexplained = np.ptp(values) > 0 and reduced > 1e-18 * (count @ values**2)
-    if not (df and residual_df > 0 and unexplained):
+    # If the other factors explain everything, both sums are rounding error, with any ratio at all.
+    some_unexplained = np.ptp(values) > 0 and reduced > 1e-18 * (count @ values**2)
+    if not (df and residual_df > 0 and some_unexplained):
         return Anova(extra, full, df, residual_df, np.nan, np.nan)
     statistic = extra / df / (full / residual_df) if full > 1e-12 * reduced else np.inf
     p = float(fdtrc(df, residual_df, statistic))

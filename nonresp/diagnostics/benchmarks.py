@@ -1,4 +1,4 @@
-"""Estimates against figures from outside the survey."""
+"""Comparing estimates with figures from outside the survey."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -27,13 +27,13 @@ class Benchmark(Options):
     outcome : str
         A numeric column, or one level of a column, as in `sex=Female`.
     total, mean : float
-        The outside figure. Give one. A share is a mean, from 0 to 1.
+        The outside figure. Give one of the two. A share is a mean, from 0 to 1.
     se : float
-        Its standard error, if it comes from another sample.
+        The outside figure's standard error, if it comes from another sample.
     where : mapping, optional
-        The domain that it describes, as a level of each column.
+        The domain that the figure describes, as a level of each column.
     source : str
-        What the report calls it.
+        The figure's name in the report.
     """
 
     outcome: str
@@ -56,39 +56,43 @@ class Benchmark(Options):
         return float(getattr(self, self.statistic))
 
     def is_of(self, outcome: str, columns: Columns) -> bool:
-        """Whether it measures this outcome, however either is spelt."""
-        with suppress(InputError):  # as for a name that is no column's, such as `y<=1`
+        """Return whether the benchmark measures this outcome, however either name is spelt."""
+        with suppress(InputError):  # raised for a name that is not a column, such as `y<=1`
             names, rows = (self.outcome, outcome), np.zeros(len(columns), bool)
             if len({columns.split(name)[0] for name in names}) == 1:
-                own, other = (columns.numbers(name, rows) for name in names)
-                return np.array_equal(own, other, equal_nan=True)
+                benchmark_values, values = (columns.numbers(name, rows) for name in names)
+                return np.array_equal(benchmark_values, values, equal_nan=True)
         return False
 
     def gap(self, estimate: "pd.Series[float]", confidence: float) -> "pd.Series[float]":
-        """The estimate less the benchmark, with limits from the two intervals, as independent.
+        """Return the estimate less the benchmark, with the limits of that difference.
 
-        The estimate's own interval may be lopsided, or wide where its standard error is 0.
+        The two figures are taken as independent, so each arm of the estimate's interval combines
+        with the benchmark's margin of error as a root sum of squares. The arms are used, and not
+        the standard error, since the interval may be lopsided, or wide where that error is 0.
         """
-        reach = self.se * ndtri((1 + confidence) / 2)
+        benchmark_margin = self.se * ndtri((1 + confidence) / 2)
         gap = estimate["estimate"] - self.value
         limits = estimate[["lower", "upper"]].to_numpy(float)
-        below, above = np.hypot(limits - estimate["estimate"], reach)
+        below, above = np.hypot(limits - estimate["estimate"], benchmark_margin)
         return pd.Series({"estimate": gap, "lower": gap - below, "upper": gap + above})
 
     def estimate(
         self, estimator: Estimator, inference: Inference, categorical: Sequence[str] = ()
     ) -> "pd.Series[float]":
-        """The survey's own row for this figure."""
+        """Return the survey's estimate of the benchmark's figure, as a row of estimates."""
         by = list(self.where)
         request, *_ = statistics(estimator, [self.outcome], ["mean"], [by], categorical)
         if request.outcome != self.outcome:
             raise InputError(f"'{self.outcome}' has levels. Name one, as in '{request.outcome}'.")
         if request.binary and self.mean is not None and not 0 <= self.mean <= 1:
             raise InputError(f"The mean of '{self.outcome}' is a share. Give it from 0 to 1.")
-        ask = partial(statistics, outcomes=[self.outcome], wanted=[self.statistic], crossings=[by])
-        table = estimator.table(ask, "", inference)
-        shown = estimator.sample.columns.as_shown
-        level = " / ".join(shown(name, [code])[0] for name, code in self.where.items())
+        make_requests = partial(
+            statistics, outcomes=[self.outcome], wanted=[self.statistic], crossings=[by]
+        )
+        table = estimator.table(make_requests, "", inference)
+        as_shown = estimator.sample.columns.as_shown
+        level = " / ".join(as_shown(name, [code])[0] for name, code in self.where.items())
         row = table.iloc[find([level], list(table.level))[0]] if by else table
         if len(row) != 1:
             raise InputError(f"{quoted(by)} has no '{level}'. {suggestion(level, table.level)}")

@@ -1,4 +1,14 @@
-"""The design's covariance of several sums, as the tests and the R-indicator need it."""
+"""The design's covariance of several sums, for the tests of association and the R-indicator.
+
+Each row has a value v_i, and a vector x_i that it shares with the other rows of its cell. Let t_j
+be the sum of v_i x_i over primary unit j, in a stratum of n primary units whose mean is t̄. The
+covariance of the totals Σ v_i x_i is the usual one for the first stage of a design:
+
+    V = Σ (1 − f_j) · n/(n − 1) · (t_j − t̄)(t_j − t̄)'.
+
+Here f_j is the sampling fraction. The tests set it to 0, through `with_replacement`. Later stages
+and the weighting steps play no part: `estimation.variance` has the variance of an estimate.
+"""
 
 import numpy as np
 
@@ -8,23 +18,34 @@ from nonresp.sampling.stages import Stage
 
 
 def with_replacement(sample: Sample) -> Stage:
-    """No finite-population correction: the question is how units behave, even in a census."""
+    """Return the design's first stage, without its finite-population correction.
+
+    A test asks how units behave, so even a census is a sample from the process that made it.
+    """
     first = sample.layout.stages[0]
     return Stage(first.clusters, first.strata, first.count, np.ones(len(first.count)))
 
 
 def covariance(stage: Stage, cells: Groups, values: Floats, matrix: Floats) -> Floats:
-    """The covariance of the sums of `values` times each column of `matrix`, which is by cell."""
+    """Return V, the covariance of the totals Σ v_i x_i, with shape (columns, columns).
+
+    `values` holds v_i, already weighted, with shape (rows,). `matrix` holds x_i, with shape
+    (cells, columns), and `cells` gives each row's cell.
+    """
     if stage.clusters is not None:
-        deviations = stage.deviations(stage.clusters.table(cells, values) @ matrix)
+        cluster_sums = stage.clusters.table(cells, values) @ matrix
+        deviations = stage.deviations(cluster_sums)
         return deviations.T @ deviations
 
-    # Each row is in one cell, so the cross products need no rows-by-columns matrix.
-    def by_parent(own: Floats) -> Floats:
-        return np.asarray(stage.strata.table(cells, own) @ matrix)
+    # Here the rows are the primary units, so the deviations would have shape (rows, columns). To
+    # avoid so large an array, expand the square as t t' − t̄ t' − t t̄' + t̄ t̄' and sum each term.
+    def stratum_sums(row_values: Floats) -> Floats:
+        """Sum `row_values` times x_i within strata. Shape (strata, columns)."""
+        return np.asarray(stage.strata.table(cells, row_values) @ matrix)
 
-    centres, coefficient = stage.centres(by_parent(values)), stage.coefficient
-    mixed = centres.T @ by_parent(coefficient * stage.count * values)
-    squares = centres.T @ (centres * stage.strata.sum(coefficient * stage.count**2)[:, None])
-    products = matrix.T * cells.sum(coefficient * values**2) @ matrix
-    return np.asarray(products - mixed - mixed.T + squares)
+    centres, coefficient = stage.centres(stratum_sums(values)), stage.coefficient
+    unit_products = matrix.T * cells.sum(coefficient * values**2) @ matrix
+    cross_products = centres.T @ stratum_sums(coefficient * stage.count * values)
+    centre_weights = stage.strata.sum(coefficient * stage.count**2)
+    centre_products = centres.T @ (centres * centre_weights[:, None])
+    return np.asarray(unit_products - cross_products - cross_products.T + centre_products)

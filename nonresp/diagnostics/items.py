@@ -10,34 +10,38 @@ from nonresp.sampling.groups import Groups, Mask
 
 
 def _blank(estimator: Estimator, name: str) -> Mask:
-    """The respondents who gave no value, whatever was imputed."""
+    """Mark the respondents who were asked an item and gave no value, even if one was imputed."""
     sample = estimator.completion.schedule.sample if estimator.completion else estimator.sample
     skipped = sample.route(name).skipped
     return sample.columns.gaps(name, sample.responded) & sample.responded & ~skipped
 
 
 def item_rates(estimator: Estimator, items: Sequence[str]) -> pd.DataFrame:
+    """Count each item's observed, deduced, imputed and blank values, and give its response rate."""
     sample, rows = estimator.sample, []
-    count, base = sample.responding_count, sample.base_weights * sample.responded
+    count, weights = sample.responding_count, sample.base_weights * sample.responded
     for name in items:
         blank, unanswered = _blank(estimator, name), sample.unanswered(name)
-        left = sample.columns.gaps(name, sample.responded) & unanswered
+        still_blank = sample.columns.gaps(name, sample.responded) & unanswered
+        deduced, imputed = blank & ~unanswered, unanswered & ~still_blank
         # A question that did not apply to someone is no part of its response rate.
-        asked = ~(blank & ~unanswered) & ~sample.route(name, imputed=False).skipped
+        asked = ~deduced & ~sample.route(name, imputed=False).skipped
         observed = asked & ~blank
-        counts = [count @ own for own in (observed, ~asked, unanswered & ~left, left)]
-        rates = [size @ observed / (size @ asked or np.nan) for size in (count, base)]
+        counts = [count @ mask for mask in (observed, ~asked, imputed, still_blank)]
+        rates = [size @ observed / (size @ asked or np.nan) for size in (count, weights)]
         rows.append((name, *counts, *rates))
     names = ["item", "observed", "deduced", "imputed", "blank", "rate", "weighted_rate"]
     return pd.DataFrame(rows, columns=names)
 
 
 def item_patterns(estimator: Estimator, items: Sequence[str]) -> pd.DataFrame:
+    """Count the respondents with each pattern of blank items, the commonest pattern first."""
     sample = estimator.sample
     blanks = {name: _blank(estimator, name) for name in items}
-    patterns = Groups.whole(len(sample)).cross(*(Groups(each * 1, 2) for each in blanks.values()))
+    patterns = Groups.whole(len(sample)).cross(*(Groups(mask * 1, 2) for mask in blanks.values()))
     table = pd.DataFrame({name: blank[patterns.example_row] for name, blank in blanks.items()})
-    table.insert(len(blanks), "respondents", patterns.sum(sample.responding_count), True)
-    counts = table.iloc[:, -1].to_numpy()
+    counts = patterns.sum(sample.responding_count)
+    # An item may itself be called "respondents".
+    table.insert(len(blanks), "respondents", counts, allow_duplicates=True)
     order = np.argsort(-counts, kind="stable")
     return table.iloc[order[counts[order] > 0]].reset_index(drop=True)

@@ -15,23 +15,23 @@ from nonresp.options import Natural, Options, Several
 from nonresp.sampling.groups import Mask, divide
 
 Share = Annotated[float, Field(gt=0, le=1)]
-MARGIN = 0.6
+DEFAULT_MARGIN = 0.6
 TIERS = ["suppress", "caution"]
 
 
 class Publishable(Options):
-    """What an estimate needs, or else the report flags it.
+    """The precision that an estimate needs. The report flags any estimate that falls short.
 
     Parameters
     ----------
     answers : int
-        The fewest answers.
+        The fewest answers on which an estimate may rest.
     margin : float, optional
         The widest margin of error, half the interval, as a share of the estimate: at most 1.
-        It is 0.6 unless `cv` is given.
+        The default is 0.6, or no limit if `cv` is given.
     cv : list of float, optional
         The coefficient of variation over which an estimate needs caution, and the one over which
-        it is not to be published. One alone is the second.
+        it is not to be published. A single number is the limit for publishing.
     proportions : {"nchs"}, optional
         Judge proportions by NCHS's standard (Parker et al. 2017), in place of `margin` and `cv`.
     """
@@ -49,9 +49,9 @@ class Publishable(Options):
             )
 
     @property
-    def _widest(self) -> float | None:
+    def _widest_margin(self) -> float | None:
         # The default margin is a CV of about 0.3, which would leave no room for caution.
-        return self.margin or (None if self.cv else MARGIN)
+        return self.margin or (None if self.cv else DEFAULT_MARGIN)
 
     @property
     def withholds(self) -> bool:
@@ -59,38 +59,43 @@ class Publishable(Options):
         return bool(self.cv or self.proportions)
 
     def tiers(self, rows: pd.DataFrame, binary: Collection[str] = ()) -> "pd.Series[str]":
-        """For each row, "", "caution" or "suppress". Means of `binary` outcomes are proportions.
+        """Return the tier of each row of estimates: "", "caution" or "suppress".
 
-        A difference near 0 may be precise, and a figure without error needs no answers.
+        The means of the `binary` outcomes are judged as proportions.
         """
-        margin, size = (rows.upper - rows.lower) / 2, rows.estimate.abs()
-        size = size.mask(is_difference(rows), np.inf)
-        caution = wide = np.zeros(len(rows), bool)
+        margin = (rows.upper - rows.lower) / 2
+        # A difference near 0 may be precise, so no limit relative to its size applies.
+        size = rows.estimate.abs().mask(is_difference(rows), np.inf)
+        caution = too_wide = np.zeros(len(rows), bool)
         if self.cv:
             se = np.array(list(map(implied_se, rows.to_dict("records"))))
-            caution, wide = (se > self.cv[place] * size.to_numpy() for place in (0, -1))
-        if self._widest:
-            wide = wide | (margin > self._widest * size).to_numpy()
+            caution = se > self.cv[0] * size.to_numpy()
+            too_wide = se > self.cv[-1] * size.to_numpy()
+        if self._widest_margin:
+            too_wide = too_wide | (margin > self._widest_margin * size).to_numpy()
         if self.proportions:
-            shares = (rows.statistic == "mean") & rows.outcome.isin(binary)
-            shares = (shares | (rows.statistic == "proportion")) & (margin > 0)
-            caution, wide = np.where(shares, _nchs(rows), [caution, wide])
+            is_binary_mean = (rows.statistic == "mean") & rows.outcome.isin(binary)
+            by_nchs = (is_binary_mean | (rows.statistic == "proportion")) & (margin > 0)
+            caution, too_wide = np.where(by_nchs, _nchs(rows), [caution, too_wide])
+        # A figure that has no error needs no minimum of answers.
         unsupported = margin.isna() | ((rows.n < self.answers) & (margin > 0))
-        return pd.Series(np.select([unsupported | wide, caution], TIERS, ""), rows.index)
+        return pd.Series(np.select([unsupported | too_wide, caution], TIERS, ""), rows.index)
 
     def flags(self, rows: pd.DataFrame, binary: Collection[str] = ()) -> "pd.Series[bool]":
-        """The rows that are not to be published."""
+        """Mark the rows of estimates that are not to be published."""
         return self.tiers(rows, binary) == "suppress"
 
     def describe(self, tier: str = "suppress") -> str:
-        """What an estimate in this tier has. Empty if none can be in it."""
+        """List in words the faults that put an estimate in a tier. Return "" if none can."""
         if tier == "caution":
             faults = [f"a CV over {level(self.cv[0])}"] if len(self.cv) == 2 else []
             nchs = "fewer than 8 degrees of freedom, or answers that are all alike"
         else:
             faults = [f"fewer than {self.answers} answers", "no interval"]
-            if self._widest:
-                faults.append(f"a margin of error over {level(self._widest)} of the estimate")
+            if self._widest_margin:
+                faults.append(
+                    f"a margin of error over {level(self._widest_margin)} of the estimate"
+                )
             faults += [f"a CV over {level(limit)}" for limit in self.cv[-1:]]
             nchs = (
                 "an effective sample under 30, or a Korn-Graubard interval that is 30 points wide,"
@@ -106,16 +111,20 @@ def is_difference(rows: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def _nchs(rows: pd.DataFrame) -> tuple[Mask, Mask]:
-    """Which proportions NCHS would send for review, and which it would not present."""
+    """Mark the proportions that NCHS would send for review, and those that it would not present.
+
+    The standard (Parker et al. 2017) judges the width of Korn and Graubard's 95% interval. That is
+    the exact binomial interval at the effective sample size, lowered for few degrees of freedom.
+    """
     share, se, df, n = rows[["estimate", "se", "df", "n"]].to_numpy(float).T
     share = share.clip(0, 1)
-    alike = (share <= EDGE) | (share >= 1 - EDGE)
-    effective = np.where(alike, n, divide(share * (1 - share), se**2, np.inf))
-    shrink = critical_value(n - 1, 0.95) / critical_value(df, 0.95)
-    size = np.minimum(np.where(alike, n, effective * shrink**2), n)
+    all_alike = (share <= EDGE) | (share >= 1 - EDGE)
+    effective_size = np.where(all_alike, n, divide(share * (1 - share), se**2, np.inf))
+    t_ratio = critical_value(n - 1, 0.95) / critical_value(df, 0.95)
+    size = np.minimum(np.where(all_alike, n, effective_size * t_ratio**2), n)
     events = size * share
     lower = np.where(share <= EDGE, 0, betaincinv(events, size - events + 1, 0.025))
     upper = np.where(share >= 1 - EDGE, 1, betaincinv(events + 1, size - events, 0.975))
     width = upper - lower
     narrow = (width <= 0.05) | ((width < 0.3) & (width <= 1.3 * share))
-    return alike | (df < 8), ~(narrow & (np.minimum(effective, n) >= 30))
+    return all_alike | (df < 8), ~(narrow & (np.minimum(effective_size, n) >= 30))

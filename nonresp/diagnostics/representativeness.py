@@ -19,21 +19,29 @@ from nonresp.weighting.response_model import ResponseModel
 
 
 class Indicators(NamedTuple):
+    """The R-indicator and its partial indicators."""
+
     r: float
     """One less twice the standard deviation of the fitted chances of responding."""
     partial: pd.DataFrame
-    """For each covariate, that deviation between its levels, and within the others' levels."""
+    """Each covariate's partial indicators: the standard deviation of the chances between its levels
+    (`unconditional`), and within the cells that the other covariates form (`conditional`)."""
 
 
 class Representativeness(Indicators):
-    """Unpacks as `r, partial`."""
+    """The indicators, with a correction for sampling noise. The result unpacks as `r, partial`."""
 
     corrected: float = np.nan
-    """`r` without the part of that deviation which is sampling noise. At most 1."""
+    """The R-indicator without the variation in chances that is sampling noise. It is at most 1."""
 
 
 def representativeness(chain: Chain, covariates: Sequence[str]) -> Representativeness:
-    """The chances come from a weighted logit model on the covariates' main effects."""
+    """Return R = 1 − 2S, where S is the weighted standard deviation of the chances of responding.
+
+    The chances p_i come from a weighted logit model on the covariates' main effects. The corrected
+    indicator follows Shlomo, Skinner and Schouten (2012). It takes from S² what noise in the
+    coefficients adds, and gives back the sampling variance of the mean chance.
+    """
     sample = chain.sample
     sample.require_base_weights("The R-indicator")
     rows = np.flatnonzero(sample.rows(ELIGIBLE))
@@ -48,52 +56,67 @@ def representativeness(chain: Chain, covariates: Sequence[str]) -> Representativ
     dummies = [np.eye(factor.size)[factor.codes] for factor in factors]
     design = np.hstack([np.ones((cells.size, 1)), *dummies])
     weights = chain.weights_before_response[rows] / chain.weights_before_response[rows].sum()
-    size, hits = cells.sum(weights), cells.sum(weights * sample.responded[rows])
+    cell_weight, responding = cells.sum(weights), cells.sum(weights * sample.responded[rows])
     columns = list(range(design.shape[1]))
-    model = ResponseModel.fit(design, columns, hits[:, None], size[:, None], 1.0, "logit", False)
+    model = ResponseModel.fit(
+        design, columns, responding[:, None], cell_weight[:, None], 1.0, "logit", False
+    )
     if not model.settled:
         raise InputError(
             f"The R-indicator's model of response on {quoted(covariates)} did not converge."
         )
     chance, whole = model.probabilities, Groups.whole(cells.size)
 
-    def averaged(groups: Groups) -> Floats:
-        return divide(groups.sum(size * chance), groups.sum(size))[groups.codes]
+    def mean_chance(groups: Groups) -> Floats:
+        """Return, for each cell, the mean chance in its group. Shape (cells,)."""
+        return divide(groups.sum(cell_weight * chance), groups.sum(cell_weight))[groups.codes]
 
-    def deviation(first: Floats, second: Floats) -> float:
-        return float(np.sqrt(size @ (first - second) ** 2))
+    def root_mean_square(differences: Floats) -> float:
+        return float(np.sqrt(cell_weight @ differences**2))
 
-    mean, partial = averaged(whole), []
+    overall_mean, partial = mean_chance(whole), []
     for name, factor in zip(covariates, factors, strict=True):
         others = whole.cross(*(other for other in factors if other is not factor))
-        between, within = deviation(averaged(factor), mean), deviation(chance, averaged(others))
+        between = root_mean_square(mean_chance(factor) - overall_mean)
+        within = root_mean_square(chance - mean_chance(others))
         partial.append((name, between, within))
     table = pd.DataFrame(partial, columns=["covariate", "unconditional", "conditional"])
-    result = Representativeness(1 - 2 * deviation(chance, mean), table)
+    centred_chance = chance - overall_mean
+    standard_deviation = root_mean_square(centred_chance)
+    result = Representativeness(1 - 2 * standard_deviation, table)
 
-    # Shlomo, Skinner and Schouten's two terms, with the design's variances in each.
-    def variance(stage: Stage, values: Floats, matrix: Floats) -> float:
+    def summed_variance(stage: Stage, values: Floats, matrix: Floats) -> float:
+        """Add up the design's variances of the weighted sums of `values` times each column.
+
+        `values` has shape (eligible rows,), and `matrix` has shape (cells, columns).
+        """
         codes, weighted = np.zeros(len(sample), dtype=np.intp), np.zeros(len(sample))
         codes[rows], weighted[rows] = cells.codes, weights * values
-        sums, own = (Groups(codes, cells.size), weighted, matrix), sample.layout.replicated
-        return float(np.trace(own.covariance(*sums) if own else covariance(stage, *sums)))
+        sample_cells = Groups(codes, cells.size)
+        if replicated := sample.layout.replicated:
+            return float(np.trace(replicated.covariance(sample_cells, weighted, matrix)))
+        return float(np.trace(covariance(stage, sample_cells, weighted, matrix)))
 
     residuals = sample.responded[rows] - chance[cells.codes]
-    noise = variance(with_replacement(sample), residuals, _influence(model, size))
-    of_mean = variance(sample.layout.stages[0], np.ones(len(rows)), (chance - mean)[:, None])
-    square = deviation(chance, mean) ** 2 - noise + of_mean
-    result.corrected = 1 - 2 * max(square, 0) ** 0.5
+    noise = summed_variance(with_replacement(sample), residuals, _influence(model, cell_weight))
+    variance_of_mean = summed_variance(
+        sample.layout.stages[0], np.ones(len(rows)), centred_chance[:, None]
+    )
+    corrected_variance = standard_deviation**2 - noise + variance_of_mean
+    result.corrected = 1 - 2 * max(corrected_variance, 0) ** 0.5
     return result
 
 
-def _influence(model: ResponseModel, size: Floats) -> Floats:
-    """By cell, how a weighted residual moves the fitted chances about their mean.
+def _influence(model: ResponseModel, cell_weight: Floats) -> Floats:
+    """Return how a weighted residual in each cell moves the fitted chances about their mean.
 
-    The columns are such that their variances sum to the mean of those chances' variances.
+    Let g_i be the derivative of a chance by the coefficients, V their covariance, and a_i a cell's
+    share of the weight. The result has shape (cells, coefficients). Its columns are rotated so that
+    their variances add up to Σ a_i (g_i − ḡ)'V(g_i − ḡ), which avoids a (cells, cells) matrix.
     """
     basis, chance = model.binomial.matrix, model.probabilities[:, None]
     slope = chance * (1 - chance)
-    inverse = generalized_inverse(gram(basis, size[:, None] * slope))[0]
-    gradients = slope * basis - size @ (slope * basis)
-    _, triangle = np.linalg.qr(np.sqrt(size)[:, None] * gradients)
-    return np.asarray(basis @ inverse @ triangle.T)
+    inverse_information = generalized_inverse(gram(basis, cell_weight[:, None] * slope))[0]
+    centred_gradients = slope * basis - cell_weight @ (slope * basis)
+    _, triangle = np.linalg.qr(np.sqrt(cell_weight)[:, None] * centred_gradients)
+    return np.asarray(basis @ inverse_information @ triangle.T)

@@ -15,7 +15,7 @@ from nonresp.sampling.covariates import as_fifths, covariate_groups, is_measurem
 from nonresp.sampling.groups import Floats, Groups
 from nonresp.sampling.status import ASKED
 
-LEVEL = 0.05
+SIGNIFICANCE = 0.05
 MOST_TESTED_LEVELS = 500
 
 CAVEAT = (
@@ -32,16 +32,18 @@ class Screening:
     Attributes
     ----------
     response : DataFrame
-        Response against each covariate.
+        The test of response against each covariate.
     outcome : DataFrame
         Each outcome against each covariate, among respondents. `p` is that of the design-based
         Wald test, with `wald_F`, `wald_df` and `wald_denominator_df`. The one-way ANOVA, which
         ignores the design, has `between`, `within`, `df`, `residual_df`, `F` and `anova_p`.
     joint : DataFrame
-        With several covariates, the same for what each adds to all the others.
+        With several covariates, the tests of what each adds to all the others. The columns are
+        those of `outcome`.
     recommended : tuple of str
+        The covariates from which to form weighting classes, the strongest first.
     recommendation : str
-        The same in words, with what the tests cannot show.
+        The advice in words, with a caveat on what the tests cannot show.
     """
 
     response: pd.DataFrame
@@ -57,50 +59,56 @@ def screen(
     outcomes: Sequence[str],
     categorical: Sequence[str] = (),
 ) -> Screening:
+    """Test each covariate against response and each outcome, and recommend some for classes."""
     if not covariates:
         raise InputError("Name at least one covariate to screen.")
     sample = estimator.sample
     sample.require_base_weights("Screening")
-    groups = {name: _checked(estimator, name) for name in covariates}
-    tests = [(name, *association.response_test(sample, own)) for name, own in groups.items()]
+    groups = {name: _testable_levels(estimator, name) for name in covariates}
+    tests = [(name, *association.response_test(sample, levels)) for name, levels in groups.items()]
     response = pd.DataFrame(tests, columns=["covariate", *association.ResponseTest._fields])
 
-    def both(data: tuple[Floats, Floats], added: Groups, given: list[Groups]) -> list[float]:
-        *anova, anova_p = association.extra_sum_of_squares(*data, added, given)
-        return [*anova, *wald.wald_test(sample, *data, [*given, added]), anova_p]
+    def both_tests(
+        values: Floats, count: Floats, added: Groups, others: list[Groups]
+    ) -> list[float]:
+        """Return the figures of the ANOVA and the Wald test, in the order of the columns."""
+        *anova, anova_p = association.extra_sum_of_squares(values, count, added, others)
+        return [*anova, *wald.wald_test(sample, values, count, [*others, added]), anova_p]
 
-    alone, jointly, fits = [], [], {}
+    alone, jointly, answers = [], [], {}
     for request in statistics(estimator, outcomes, ["mean"], categorical=categorical):
         quantity = request.quantity
-        data = (
-            quantity.numerator,
-            quantity.chain.sample.responding_count * quantity.domains.population,
-        )
-        fits[request.outcome] = data
+        values = quantity.numerator
+        count = quantity.chain.sample.responding_count * quantity.domains.population
+        answers[request.outcome] = values, count
         announce(f"Testing '{request.outcome}' against the covariates")
         for name, levels in groups.items():
-            alone.append((request.outcome, name, *both(data, levels, [])))
+            alone.append((request.outcome, name, *both_tests(values, count, levels, [])))
             if others := [other for other in groups.values() if other is not levels]:
-                jointly.append((request.outcome, name, *both(data, levels, others)))
-    *sums, anova_p = association.Anova._fields
-    columns = ["outcome", "covariate", *sums, *wald.Wald._fields, anova_p]
+                jointly.append((request.outcome, name, *both_tests(values, count, levels, others)))
+    *anova_columns, anova_p = association.Anova._fields
+    columns = ["outcome", "covariate", *anova_columns, *wald.Wald._fields, anova_p]
     outcome, joint = pd.DataFrame(alone, columns=columns), pd.DataFrame(jointly, columns=columns)
 
-    # Add candidates strongest first, each only if it explains more than those already chosen.
-    tied = list(response.covariate[response.p < LEVEL])
-    strong = outcome[outcome.covariate.isin(tied) & (outcome.p < LEVEL)]
-    # In single precision, so that rounding cannot put a covariate behind its own copy.
+    tied = list(response.covariate[response.p < SIGNIFICANCE])
+    strong = outcome[outcome.covariate.isin(tied) & (outcome.p < SIGNIFICANCE)]
+    # Sort in single precision, so that rounding cannot put a covariate behind its own copy.
     order = np.lexsort(np.array([-strong.wald_F, strong.p], dtype=np.float32))
     strongest_first = strong.covariate.iloc[order]
-    candidates = list(dict.fromkeys(strongest_first)) if fits else tied
+    candidates = list(dict.fromkeys(strongest_first)) if answers else tied
+    # Add candidates strongest first, each only if it explains more than those already chosen.
     chosen: list[str] = []
     for name in candidates:
-        factors = [groups[own] for own in (*chosen, name)]
-        gains = (wald.wald_test(sample, *data, factors) for data in fits.values())
-        if not (fits and chosen) or any(gain.p < LEVEL for gain in gains):
+        factors = [groups[covariate] for covariate in (*chosen, name)]
+        gains = (
+            wald.wald_test(sample, values, count, factors) for values, count in answers.values()
+        )
+        if not (answers and chosen) or any(gain.p < SIGNIFICANCE for gain in gains):
             chosen.append(name)
-    untested = [name for name in tied if fits and outcome.p[outcome.covariate == name].isna().all()]
-    with_outcomes = bool(fits) and untested != tied
+    untested = [
+        name for name in tied if answers and outcome.p[outcome.covariate == name].isna().all()
+    ]
+    with_outcomes = bool(answers) and untested != tied
     words = _recommendation(chosen, candidates, tied, with_outcomes, bool(response.p.count()))
     if untested:
         words += (
@@ -116,7 +124,8 @@ def screen(
     return Screening(response, outcome, joint, tuple(chosen), f"{words} {CAVEAT}")
 
 
-def _checked(estimator: Estimator, name: str) -> Groups:
+def _testable_levels(estimator: Estimator, name: str) -> Groups:
+    """Return a covariate's levels. Refuse too many of them, and warn of blanks."""
     sample = estimator.sample
     groups = covariate_groups(sample, name)
     if groups.size > MOST_TESTED_LEVELS:
@@ -135,12 +144,17 @@ def _checked(estimator: Estimator, name: str) -> Groups:
 def _recommendation(
     chosen: list[str], candidates: list[str], tied: list[str], with_outcomes: bool, tested: bool
 ) -> str:
+    """Put the advice into words.
+
+    The covariates in `tied` predict responding. The `candidates` among them also predict an
+    outcome, and the `chosen` are the candidates that add to those before them.
+    """
     if not tested:
         return "There was no response pattern to test."
     if not tied:
         return (
-            f"No covariate is tied to responding at the {LEVEL:.0%} level, so none is recommended"
-            " for classes."
+            f"No covariate is tied to responding at the {SIGNIFICANCE:.0%} level, so none is"
+            " recommended for classes."
         )
     if not with_outcomes:
         return (
@@ -154,8 +168,8 @@ def _recommendation(
         )
     words = (
         f"Form classes from {listing(chosen)}: tied both to responding and to an outcome, at the"
-        f" {LEVEL:.0%} level."
+        f" {SIGNIFICANCE:.0%} level."
     )
-    if spare := [name for name in candidates if name not in chosen]:
-        words += f" Beyond that, nothing is gained from {listing(spare)}."
+    if redundant := [name for name in candidates if name not in chosen]:
+        words += f" Beyond that, nothing is gained from {listing(redundant)}."
     return words

@@ -47,7 +47,7 @@ def test_balanced_clusters_give_the_anova_of_their_means():
     exact = stats.f_oneway(means[::2], means[1::2])
     assert test.wald_F == approx(exact.statistic)
     assert (test.wald_denominator_df, test.p) == approx((6, exact.pvalue), rel=0.02)
-    rows = stats.f_oneway(*(own for _, own in frame.groupby("x").y))
+    rows = stats.f_oneway(*(level for _, level in frame.groupby("x").y))
     assert (test.F, test.anova_p) == approx(tuple(rows))
 
 
@@ -76,9 +76,11 @@ def test_the_recommendation_and_the_tables_use_the_right_p():
 def test_counted_rows_are_tested_as_the_units_they_stand_for(cluster):
     frame, design = mixed_frame(), {"weight": "w", "strata": "stratum", "cluster": cluster}
     counted = nr.Survey(frame, nr.Design(count="units", **design), STATUS)
-    each = frame.loc[frame.index.repeat(frame.units)].reset_index()
-    spelt = nr.Survey(each, nr.Design(**design), STATUS)
-    pd.testing.assert_frame_equal(*(own.screen(["a", "b"], "y").joint for own in (counted, spelt)))
+    expanded = frame.loc[frame.index.repeat(frame.units)].reset_index()
+    spelt = nr.Survey(expanded, nr.Design(**design), STATUS)
+    pd.testing.assert_frame_equal(
+        *(survey.screen(["a", "b"], "y").joint for survey in (counted, spelt))
+    )
     assert counted.r_indicator("a").corrected == approx(spelt.r_indicator("a").corrected)
 
 
