@@ -20,10 +20,12 @@ from nonresp.sampling.groups import Floats, Groups
 
 
 class FollowupComparison(NamedTuple):
+    """The tests of first respondents against follow-ups."""
+
     surveys: pd.DataFrame
     """A row for each survey."""
     pooled: "pd.Series[float] | None"
-    """For a 0/1 outcome in several surveys: Mantel and Haenszel's test, and Breslow and Day's."""
+    """Mantel and Haenszel's test, and Breslow and Day's, for a 0/1 outcome in several surveys."""
 
 
 @working("Comparing the follow-ups")
@@ -32,12 +34,28 @@ def compare_followups(
 ) -> FollowupComparison:
     """Test the first respondents against the follow-up, in one survey or in several by name.
 
-    The result has a row for each of the `surveys`, and the `pooled` tests.
     The means, their difference and `odds_ratio` (of responding, per unit of the outcome) follow
     the design. For a 0/1 outcome, `table_odds_ratio`, `chi_square` (with continuity correction)
     and the pooled tests use the unweighted two-by-two tables.
 
     The pooled tests are those of Mantel and Haenszel (1959), and of Breslow and Day (1980).
+
+    Parameters
+    ----------
+    surveys : Survey or mapping
+        A survey adjusted by a follow-up, or several by name, such as `{2023: first, 2024: second}`.
+    outcome : str
+        The column to compare.
+    confidence : float
+        The level of the odds ratio's interval, from `lower` to `upper`.
+
+    Returns
+    -------
+    FollowupComparison
+        Its `surveys` is a table with a row for each survey. Its `pooled` holds the common
+        `odds_ratio`, with `chi_square` and `p`, and `equal_odds_p` for the test that the surveys
+        share one odds ratio. `pooled` is None unless there are several surveys, and each has a
+        two-by-two table.
 
     Examples
     --------
@@ -75,6 +93,10 @@ def compare_followups(
 def _compare(
     survey: HasStudy, outcome: str, confidence: float
 ) -> tuple[dict[str, float], Floats | None]:
+    """Return one survey's row of figures, and its counts if they form a two-by-two table.
+
+    The table has the outcomes 1 and 0 down, and the two phases across.
+    """
     from scipy.stats import chi2_contingency
 
     if not (hasattr(survey, "study") and survey.study.adjusted.sample.subsample):
@@ -85,19 +107,20 @@ def _compare(
     sample = chain.sample
     require_variation(outcome, values[sample.responded], "this survey")
     inside = survey.study.adjusted.population(outcome)
+    # The domains are the first respondents, the follow-up, and those outside the population.
     codes = np.where(inside, by_phase(sample, Groups.whole(len(sample))).codes, 2)
     phases = Domains(codes, 3, inside=lambda _: inside)
     means = Quantity(chain, phases, values, chain.answered).estimate
     contrast = Quantity(chain, phases, values, chain.answered, np.array([[1.0], [-1.0], [0.0]]))
     request = Request(outcome, "mean difference", contrast)
     difference = tabulate([request], "adjusted", Inference(confidence)).iloc[0]
-    score = abs(difference.estimate) / difference.se if difference.se else np.nan
+    t = abs(difference.estimate) / difference.se if difference.se else np.nan
     row = {
         "first_mean": means[0],
         "followup_mean": means[1],
         "difference": difference.estimate,
         "se": difference.se,
-        "p": 2 * stdtr(difference.df, -score),
+        "p": 2 * stdtr(difference.df, -t),
     }
     try:
         gamma, se = log_odds(survey.study.adjusted, outcome, inside=inside)
@@ -111,7 +134,7 @@ def _compare(
     table = table[:, :2]
     if not (table.sum(axis=0).all() and table.sum(axis=1).all()):
         return row, None
-    test, below = chi2_contingency(table), table[0, 1] * table[1, 0]
-    crude = table[0, 0] * table[1, 1] / below if below else np.inf
+    test, off_diagonal = chi2_contingency(table), table[0, 1] * table[1, 0]
+    crude = table[0, 0] * table[1, 1] / off_diagonal if off_diagonal else np.inf
     row |= {"table_odds_ratio": crude, "chi_square": test.statistic, "chi_square_p": test.pvalue}
     return row, table

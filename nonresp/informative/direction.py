@@ -14,12 +14,15 @@ from nonresp.estimation.estimator import Estimator
 from nonresp.estimation.variance.intervals import symmetric
 from nonresp.sampling.groups import Groups
 
-NEGLIGIBLE = 0.5
-"""In standard errors. A bias this large takes a 95% interval's coverage down to 92%."""
+NEGLIGIBLE_BIAS = 0.5
+"""The largest bias that may be ignored, in standard errors. A 95% interval then covers 92%."""
 
 
 class Indication(NamedTuple):
-    """What one check implies for the estimate less the truth. Only a "benchmark" measures it."""
+    """What one check implies for the bias, which is the estimate less the truth.
+
+    Only the kind "benchmark" measures the bias. The other kinds extrapolate to it.
+    """
 
     kind: str
     bias: float
@@ -27,11 +30,11 @@ class Indication(NamedTuple):
     upper: float
     source: str = ""
     decisive: bool = True
-    """Whether it may name a direction."""
+    """Whether the check may name a direction."""
 
     @property
     def sign(self) -> int:
-        """1 for too high, -1 for too low, and 0 if it shows neither."""
+        """The direction: 1 for too high, -1 for too low, and 0 if the check shows neither."""
         return int(self.lower > 0) - int(self.upper < 0) if self.decisive else 0
 
 
@@ -44,35 +47,53 @@ class Verdict(NamedTuple):
 
 
 def weigh(indications: Sequence[Indication], confidence: float) -> Verdict:
-    """Benchmarks share one allowance for chance, by Bonferroni's rule; and the rest, another."""
-    direct, tail = [each.kind == "benchmark" for each in indications], (1 - confidence) / 2
-    found = []
-    for each, own in zip(indications, direct, strict=True):
-        stretch = ndtri(tail / direct.count(own)) / ndtri(tail)
-        lower, upper = (each.bias + stretch * (end - each.bias) for end in (each.lower, each.upper))
-        found.append(each._replace(lower=lower, upper=upper))
-    found.sort(key=lambda each: (each.kind != "benchmark", each.upper - each.lower))
-    if not (leading := next((each for each in found if each.sign), None)):
-        return Verdict(found)
-    agreeing = (each for each in found if each.kind == "benchmark" and not each.sign)
-    ruled_out = any(not each.lower <= leading.bias <= each.upper for each in agreeing)
-    return Verdict(found, leading, ruled_out or any(each.sign == -leading.sign for each in found))
+    """Combine the indications into a verdict.
+
+    The intervals are first widened by Bonferroni's rule: the benchmarks share one allowance for
+    chance, and the other checks share another. Of the indications that then show a direction, the
+    narrowest benchmark leads, or failing that, the narrowest of the others. There is a conflict if
+    any points the other way, or if a benchmark that shows no bias rules out the leading one's size.
+    """
+    is_benchmark = [check.kind == "benchmark" for check in indications]
+    tail = (1 - confidence) / 2
+    widened = []
+    for check, family in zip(indications, is_benchmark, strict=True):
+        stretch = ndtri(tail / is_benchmark.count(family)) / ndtri(tail)
+        lower = check.bias + stretch * (check.lower - check.bias)
+        upper = check.bias + stretch * (check.upper - check.bias)
+        widened.append(check._replace(lower=lower, upper=upper))
+    widened.sort(key=lambda check: (check.kind != "benchmark", check.upper - check.lower))
+    if not (leading := next((check for check in widened if check.sign), None)):
+        return Verdict(widened)
+    agreeing = (check for check in widened if check.kind == "benchmark" and not check.sign)
+    ruled_out = any(not check.lower <= leading.bias <= check.upper for check in agreeing)
+    opposed = any(check.sign == -leading.sign for check in widened)
+    return Verdict(widened, leading, ruled_out or opposed)
 
 
-def _scale(estimator: Estimator, headline: Any, statistic: str) -> float:
-    """What takes this statistic of the outcome to the headline's."""
+def _to_headline(estimator: Estimator, headline: Any, statistic: str) -> float:
+    """Return the factor that turns this statistic of the outcome into the headline's statistic.
+
+    The factor is the population's size from a mean to a total, its inverse from a total to a mean,
+    and otherwise 1.
+    """
     chain = estimator.answers(headline.outcome, imputed=True).chain
-    units = chain.weights @ estimator.population(headline.outcome)
-    return float(units ** ((headline.statistic == "total") - (statistic == "total")))
+    population_size = chain.weights @ estimator.population(headline.outcome)
+    power = (headline.statistic == "total") - (statistic == "total")
+    return float(population_size**power)
 
 
 def from_benchmark(
     estimator: Estimator, headline: Any, benchmark: Benchmark, row: Any, confidence: float
 ) -> Iterator[Indication]:
-    """`row` estimates the benchmark. A domain's gap is carried to the whole in proportion."""
+    """Yield the bias in the headline that a benchmark implies, if it implies any figure.
+
+    `row` is the survey's estimate of the benchmark. If the benchmark describes one domain, its gap
+    is scaled up to the whole population in proportion.
+    """
     gap = benchmark.gap(row, confidence)
     if not benchmark.where:
-        gap *= _scale(estimator, headline, benchmark.statistic)
+        gap *= _to_headline(estimator, headline, benchmark.statistic)
     elif min(headline.estimate, row.estimate) > 0:
         gap *= headline.estimate / row.estimate
     else:
@@ -86,36 +107,42 @@ def from_benchmark(
 
 
 def _phases(estimator: Estimator) -> Groups:
-    """The first phase, then any follow-up."""
+    """Group the rows by phase: 0 for the first, and 1 for the pool of any follow-up."""
     sample = estimator.sample
     return Groups(sample.subsample.pool * 1, 2) if sample.subsample else Groups.whole(len(sample))
 
 
 def from_lateness(
-    own: Estimator,
+    estimator: Estimator,
     headline: Any,
     kind: str,
     source: Estimator,
     waves: Groups | None,
     confidence: float,
 ) -> Iterator[Indication]:
-    """The bias, if the trend over the source's waves, or else its phases, goes on in `own`."""
+    """Yield the bias in the headline if the trend in lateness goes on among the nonrespondents.
+
+    The trend is measured in `source`, over its `waves`, or without waves over its two phases. The
+    source may be `estimator` itself, or another year's survey.
+    """
     # Another year's survey may lack the outcome, or the weighting's columns.
     with suppress(InputError):
         waves = waves or _phases(source)
-        slope, se, df = trend(source, headline.outcome, waves, own.chain)[:, None]
+        slope, se, df = trend(source, headline.outcome, waves, estimator.chain)[:, None]
         if not (se > 0 and df > 0):
             return
         slopes = np.append(slope, symmetric(slope, se, df, confidence)[::-1])
-        # Those from `start` to `rate` of lateness stand in for those from there to 1.
-        *_, start, rate = reached(own.chain, phases := _phases(own))
-        chain, (values,) = own.answers(headline.outcome)
-        weights = chain.weights * own.population(headline.outcome)
-        given, weights = values[weights != 0], weights * (phases.codes == phases.size - 1)
+        # The last phase's respondents, with lateness from `start` to `rate`, stand in for the units
+        # from `rate` to 1. The middles of those two ranges are (1 − start) / 2 apart.
+        *_, start, rate = reached(estimator.chain, phases := _phases(estimator))
+        chain, (values,) = estimator.answers(headline.outcome)
+        weights = chain.weights * estimator.population(headline.outcome)
+        answers = values[weights != 0]
+        weights = weights * (phases.codes == phases.size - 1)
         mean = weights @ values / weights.sum()
         # The missing units' mean cannot lie beyond every answer.
-        gaps = (-slopes * (1 - start) / 2).clip(mean - given.max(), mean - given.min())
-        bias, lower, upper = gaps * round(1 - rate, 9) * _scale(own, headline, "mean")
+        gaps = (-slopes * (1 - start) / 2).clip(mean - answers.max(), mean - answers.min())
+        bias, lower, upper = gaps * round(1 - rate, 9) * _to_headline(estimator, headline, "mean")
         # A follow-up that removed all the bias shows the same trend as one that left some.
-        decisive = kind != "follow-up" and abs(bias) > NEGLIGIBLE * headline.se
+        decisive = kind != "follow-up" and abs(bias) > NEGLIGIBLE_BIAS * headline.se
         yield Indication(kind, bias, lower, upper, decisive=decisive)

@@ -1,4 +1,13 @@
-"""Double sampling: a subsample of the nonrespondents, pursued again, speaks for them all."""
+"""Double sampling: a subsample of the nonrespondents is pursued again, and stands for them all.
+
+`Followup.recruit` first adds the follow-up's results to the sample. Two adjustments then weight it:
+
+    SubsampleAdjustment  the subsample takes the weight of all the nonrespondents, by stratum
+    FollowupAdjustment   those who answered it take the weight of those who did not, by class
+
+Both keep the first respondents in groups of their own, where the factor is 1. The *pool* is the
+first phase's nonrespondents, from which the subsample was drawn. See docs/informative.md.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -35,7 +44,9 @@ from nonresp.weighting.classes import ClassAdjustment
 from nonresp.weighting.kinds import ResponseStep, Scaling, reachable
 
 PURSUED = CONTACTED | {Disposition.FOUND_INELIGIBLE}
+"""The first respondents and the whole subsample, whatever became of it."""
 RESOLVED = RESPONDENTS | {Disposition.FOUND_INELIGIBLE}
+"""The units that answered in either phase, or that the follow-up found ineligible."""
 PHASES = ["Answered at first", "Followed up"]
 
 
@@ -49,8 +60,9 @@ class Followup(Step):
     status : Status, optional
         What became of each subsampled nonrespondent. A blank means not subsampled.
     design : Design, optional
-        Of the subsample; simple random by default. Without weights or `population`, the numbers
-        drawn from are counted among the nonrespondents in the data.
+        How the subsample was drawn. The default is a simple random sample. Unless the design has
+        weights or a `population`, the numbers drawn from are counted among the nonrespondents in
+        the data.
     by : str or list of str, optional
         Classes within which the follow-up's answers stand for all nonrespondents. By default, the
         subsample's strata.
@@ -107,42 +119,52 @@ class Followup(Step):
             )
 
     def recruit(self, sample: Sample) -> Sample:
+        """Return the sample with the follow-up's dispositions and the design of its subsample."""
         sample.require_base_weights("A follow-up")
         if self.status:
-            sample, pool, chosen = self._by_status(sample, self.status)
+            sample, pool, subsampled = self._from_status(sample, self.status)
         else:
-            pool, chosen = self._last_wave(sample)
-        disposition = np.where(pool & ~chosen, Disposition.NOT_FOLLOWED_UP, sample.disposition)
-        disposition[chosen & (disposition == Disposition.INELIGIBLE)] = Disposition.FOUND_INELIGIBLE
+            pool, subsampled = self._from_last_wave(sample)
+        disposition = np.where(pool & ~subsampled, Disposition.NOT_FOLLOWED_UP, sample.disposition)
+        disposition[subsampled & (disposition == Disposition.INELIGIBLE)] = (
+            Disposition.FOUND_INELIGIBLE
+        )
         with prefixed("In the follow-up's design"):
-            layout = self._layout(sample, sample.columns, pool, np.flatnonzero(chosen))
+            layout = self._layout(sample, sample.columns, pool, np.flatnonzero(subsampled))
         return replace(
             sample,
             disposition=disposition.astype(np.int8),
-            subsample=Subsample(pool, layout, _cuts_across(sample, layout, chosen)),
+            subsample=Subsample(pool, layout, _cuts_across(sample, layout, subsampled)),
             followed_up=pool & sample.responded,
         )
 
-    def _by_status(self, sample: Sample, status: Status) -> tuple[Sample, Mask, Mask]:
-        """The sample with the follow-up's results; the nonrespondents; and those subsampled."""
+    def _from_status(self, sample: Sample, status: Status) -> tuple[Sample, Mask, Mask]:
+        """Read the follow-up from its own status column.
+
+        Return the sample with the follow-up's results, and masks of the pool and the subsample.
+        Each mask has shape (rows,).
+        """
         columns, edits = sample.columns, sample.edits
         if self.id is not None:
-            if taken := list(filter(Columns(self.data).has, edits.derive)):
+            if clashing := list(filter(Columns(self.data).has, edits.derive)):
                 raise InputError(
-                    f"The follow-up file has {quoted(taken)}, which derive would overwrite. Give it"
-                    " the columns from which that is derived instead."
+                    f"The follow-up file has {quoted(clashing)}, which derive would overwrite."
+                    " Give it the columns from which that is derived instead."
                 )
             columns = with_second_file(columns, self.data, self.id, "the follow-up file")
         pool = sample.disposition == Disposition.NONRESPONDENT
         codes = columns.groups([status.column], exact=True)
-        chosen = ~codes.blank()[codes.codes]
-        if (written := columns.equal_to(status.column, UNCLEAR))[sample.responded].all():
-            chosen &= ~written  # as R writes a blank
-        self._check_choice(sample, columns, status.column, chosen, pool)
-        outcome, _ = classify(status, Columns(columns.frame[chosen]))
+        subsampled = ~codes.blank()[codes.codes]
+        # R writes a blank as NA. If every first respondent has such a code, it must mean a blank.
+        written_blank = columns.equal_to(status.column, UNCLEAR)
+        if written_blank[sample.responded].all():
+            subsampled &= ~written_blank
+        self._check_subsample(sample, columns, status.column, subsampled, pool)
+        results, _ = classify(status, Columns(columns.frame[subsampled]))
         disposition = sample.disposition.copy()
-        disposition[chosen] = np.where(
-            outcome == Disposition.UNKNOWN, Disposition.NONRESPONDENT, outcome
+        # The first phase counted these units as eligible, so "unknown" is only a failure to answer.
+        disposition[subsampled] = np.where(
+            results == Disposition.UNKNOWN, Disposition.NONRESPONDENT, results
         )
         responded = disposition == Disposition.RESPONDENT
         columns = without_written_blanks(columns, responded, pool & ~responded, [status.column])
@@ -151,34 +173,39 @@ class Followup(Step):
         disposition[too_few] = Disposition.NONRESPONDENT
         demoted = sample.demoted | too_few
         sample = replace(sample, columns=columns, disposition=disposition, demoted=demoted)
-        return sample, pool, chosen
+        return sample, pool, subsampled
 
-    def _last_wave(self, sample: Sample) -> tuple[Mask, Mask]:
-        """Those who had not answered before it, and those of them whom it pursued."""
+    def _from_last_wave(self, sample: Sample) -> tuple[Mask, Mask]:
+        """Read the follow-up from the contact wave that `when` names.
+
+        Return masks of the pool, which had not answered before that wave, and of the subsample,
+        which the wave pursued. Each mask has shape (rows,).
+        """
         check_conditions(sample.columns, self.when, lumped=False)
         route = sample.edits.meeting(sample.columns, self.when)
-        silent = sample.disposition == Disposition.NONRESPONDENT
-        chosen = route.asked & sample.rows(KNOWN)
-        if not (chosen & sample.responded).any() or chosen[sample.responded].all():
+        never_answered = sample.disposition == Disposition.NONRESPONDENT
+        subsampled = route.asked & sample.rows(KNOWN)
+        if not (subsampled & sample.responded).any() or subsampled[sample.responded].all():
             raise InputError(
                 f"A follow-up where {describe_conditions(self.when)} must hold some of the"
                 " respondents, but not all. List its answers as respondent in the survey's status."
             )
         # A column that marks only the follow-up is blank for all the first respondents.
-        unplaced = route.unknown & sample.responded
-        if unplaced.any() and (route.skipped & sample.responded).any():
+        without_wave = route.unknown & sample.responded
+        if without_wave.any() and (route.skipped & sample.responded).any():
             DesignWarning.warn(
-                f"{quoted(self.when)} is blank for {plural(unplaced.sum(), 'respondent')}, taken to"
-                " have answered before the follow-up. Fill it in."
+                f"{quoted(self.when)} is blank for {plural(without_wave.sum(), 'respondent')},"
+                " taken to have answered before the follow-up. Fill it in."
             )
         # If only those who answered have a wave, and no design names a subsample, all were pursued.
-        if route.unknown[silent].all() and not self.design.model_fields_set - {"strata"}:
-            chosen |= silent
-        return silent | chosen, chosen
+        if route.unknown[never_answered].all() and not self.design.model_fields_set - {"strata"}:
+            subsampled |= never_answered
+        return never_answered | subsampled, subsampled
 
-    def _check_choice(
-        self, sample: Sample, columns: Columns, column: str, chosen: Mask, pool: Mask
+    def _check_subsample(
+        self, sample: Sample, columns: Columns, column: str, subsampled: Mask, pool: Mask
     ) -> None:
+        """Raise an error if the subsample is empty, or holds a unit from outside the pool."""
         answered = (
             "that had already responded. Leave it blank for them, or name the wave under when."
         )
@@ -186,19 +213,26 @@ class Followup(Step):
             "that are ineligible or of unknown eligibility. List followed-up units as"
             " nonrespondents, and let the follow-up's status say which proved ineligible."
         )
-        for wrong, problem in ((chosen & sample.responded, answered), (chosen & ~pool, outside)):
+        for wrong, problem in (
+            (subsampled & sample.responded, answered),
+            (subsampled & ~pool, outside),
+        ):
             if wrong.any():
-                found = quoted(columns.series(self.id or column)[wrong].unique())
+                examples = quoted(columns.series(self.id or column)[wrong].unique())
                 raise InputError(
                     f"Follow-up column '{column}' is filled in for {plural(wrong.sum(), 'row')}"
-                    f" ({found}) {problem}"
+                    f" ({examples}) {problem}"
                 )
-        if not chosen.any():
+        if not subsampled.any():
             raise InputError(
                 f"Follow-up column '{column}' is blank in every row, so no one was followed up."
             )
 
     def _layout(self, sample: Sample, columns: Columns, pool: Mask, rows: Integers) -> Layout:
+        """Return the subsample's design, over all the rows of the sample.
+
+        `rows` lists the subsampled rows. Every other row has a weight and a sampling fraction of 1.
+        """
         design = self.design.model_copy(update={"count": sample.design.count})
         strata = columns.groups(design.strata)
         require_labels(strata, pool, "Every nonrespondent has a stratum, subsampled or not.")
@@ -211,13 +245,16 @@ class Followup(Step):
         frame = columns.frame.iloc[rows]
         if not (design.weight or design.probability or design.population or design.stage_weights):
             sizes = _pool_sizes(design, columns, strata, sample.count * pool)
-            known = {f"nonrespondents at stage {n}": size[rows] for n, size in enumerate(sizes, 1)}
-            frame = frame.assign(**known)
-            design = design.model_copy(update={"population": tuple(known)})
-        own = lay_out(design, Columns(frame))
+            populations = {
+                f"nonrespondents at stage {stage}": size[rows]
+                for stage, size in enumerate(sizes, 1)
+            }
+            frame = frame.assign(**populations)
+            design = design.model_copy(update={"population": tuple(populations)})
+        subsample = lay_out(design, Columns(frame))
         weight, fraction = np.ones((2, len(sample)))
-        weight[rows], fraction[rows] = own.weight, own.fraction
-        stages = [stage.among(rows, len(sample)) for stage in own.stages]
+        weight[rows], fraction[rows] = subsample.weight, subsample.fraction
+        stages = [stage.among(rows, len(sample)) for stage in subsample.stages]
         return Layout(weight, sample.count, strata, stages, fraction, scaled=True)
 
     def parts(self, after_response: bool) -> Sequence[Step]:
@@ -225,42 +262,64 @@ class Followup(Step):
 
 
 def _pool_sizes(design: Design, columns: Columns, strata: Groups, units: Floats) -> list[Floats]:
-    """For each stage, by row: how many clusters, or at the last how many units, it could draw."""
-    sizes, parents = [], strata
+    """Count what each stage of the subsample could draw from: clusters, and at the last, units.
+
+    `units` holds each row's number of nonrespondents. It and each result have shape (rows,).
+    """
+    sizes, drawn_within = [], strata
     for name in design.cluster:
         labels = columns.groups([name], exact=True)
         remedy = "Give every nonrespondent its cluster, or name the population or weights."
         require_labels(labels, units > 0, remedy)
-        clusters = parents.cross(labels)
-        sizes.append(parents.take(clusters.example_row).sum(clusters.sum(units) > 0)[parents.codes])
-        parents = clusters
-    return [*sizes, parents.sum(units)[parents.codes]]
+        clusters = drawn_within.cross(labels)
+        has_nonrespondents = clusters.sum(units) > 0
+        available = drawn_within.take(clusters.example_row).sum(has_nonrespondents)
+        sizes.append(available[drawn_within.codes])
+        drawn_within = clusters
+    return [*sizes, drawn_within.sum(units)[drawn_within.codes]]
 
 
-def _cuts_across(sample: Sample, layout: Layout, chosen: Mask) -> bool:
-    first, second = sample.layout.stages[0].clusters, layout.stages[0].clusters
-    if second is None or sample.layout.is_census:
+def _cuts_across(sample: Sample, layout: Layout, subsampled: Mask) -> bool:
+    """Return whether the follow-up's clusters group units that the survey drew one by one.
+
+    Raise an error if one of the follow-up's clusters spans several of the survey's.
+    """
+    survey_clusters, followup_clusters = sample.layout.stages[0].clusters, layout.stages[0].clusters
+    if followup_clusters is None or sample.layout.is_census:
         return False
-    if first is not None and second.take(chosen).cross(first.take(chosen)).size > second.size - 1:
+    if survey_clusters is None:
+        return True
+    pieces = followup_clusters.take(subsampled).cross(survey_clusters.take(subsampled))
+    # The last of the follow-up's clusters only holds the rows outside the subsample.
+    if pieces.size > followup_clusters.size - 1:
         raise InputError(
             "The follow-up's clusters span several of the survey's, and no variance here covers"
             " that. Name the survey's cluster column first in the follow-up's design."
         )
-    return first is None
+    return False
 
 
 def by_phase(sample: Sample, groups: Groups) -> Groups:
-    """The groups, split into the first phase's nonrespondents and the rest."""
+    """Split each group into the first phase's nonrespondents and the rest."""
     assert sample.subsample is not None
     return Groups.labelled("phase", sample.subsample.pool.astype(np.intp), PHASES).cross(groups)
 
 
 class _Subsampling(ResponseStep):
+    """The first part of a follow-up, which weights the subsample up to the pool."""
+
     def bind(self, step_input: StepInput) -> Adjustment:
         return SubsampleAdjustment(step_input.sample)
 
 
 class SubsampleAdjustment(Scaling):
+    """The weighting of the subsample up to all the nonrespondents of its stratum.
+
+    A cell c holds the units of a stratum that share the subsample's design weight, e_c. The two
+    sums are the cell's eligible weight N_c, and the weight S_c of those who were pursued. Each has
+    shape (cells, replicates).
+    """
+
     title = "Follow-up subsample"
     description = (
         "The subsampled nonrespondents were weighted by the subsample's design, and scaled to the"
@@ -274,21 +333,28 @@ class SubsampleAdjustment(Scaling):
         self.sample, layout = sample, sample.subsample.layout
         self.strata = by_phase(sample, layout.strata)
         self.cells = self.strata.cross(Groups.distinct(layout.weight))
-        self.within = self.strata.take(self.cells.example_row)
+        self.cell_strata = self.strata.take(self.cells.example_row)
         self.expansion = layout.weight[self.cells.example_row, None]
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
-        wanted, held = self.within.sum(sums[0]), self.within.sum(sums[1] * self.expansion)
-        wanted = reachable(wanted, held, failures, "a stratum of the follow-up")
-        return self.expansion * divide(wanted, held)[self.within.codes]
+        """Return the factors g_c = e_c · Σ N / Σ e S, where each Σ is over the cell's stratum."""
+        eligible, pursued = sums
+        strata = self.cell_strata
+        target, expanded = strata.sum(eligible), strata.sum(pursued * self.expansion)
+        target = reachable(target, expanded, failures, "a stratum of the follow-up")
+        return self.expansion * divide(target, expanded)[strata.codes]
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
     ) -> list[Floats]:
-        by_weight = divide(self.within.sum(log_factor_gradient), self.within.sum(sums[0]))[
-            self.within.codes
-        ]
-        return [by_weight, -by_weight * factor]
+        """Return the derivatives by N_c and by S_c, each with shape (cells, statistics).
+
+        Let G be the stratum's sum of the derivatives by log g_c. The derivative by N_c is G / Σ N,
+        and the derivative by S_c is −g_c · G / Σ N.
+        """
+        strata = self.cell_strata
+        by_eligible = divide(strata.sum(log_factor_gradient), strata.sum(sums[0]))[strata.codes]
+        return [by_eligible, -by_eligible * factor]
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         table = {
@@ -296,11 +362,13 @@ class SubsampleAdjustment(Scaling):
             "nonrespondents": self.sample.units(self.strata, ELIGIBLE),
             "subsampled": self.sample.units(self.strata, PURSUED),
         }
-        pooled = self.strata.keys["phase"] == 1
-        return {"strata": pd.DataFrame(table)[pooled].reset_index(drop=True)}
+        in_pool = self.strata.keys["phase"] == 1
+        return {"strata": pd.DataFrame(table)[in_pool].reset_index(drop=True)}
 
 
 class _FollowupClasses(Step):
+    """The second part of a follow-up, which adjusts for the subsample's own nonresponse."""
+
     by: Names
 
     def bind(self, step_input: StepInput) -> Adjustment:
@@ -319,6 +387,12 @@ class _FollowupClasses(Step):
 
 
 class FollowupAdjustment(ClassAdjustment):
+    """Weighting classes for the follow-up's own nonresponse.
+
+    A class's factor is the weight of all its eligible units before the subsample was drawn, over
+    the weight of its resolved units afterwards. Both passes are those of any `Redistribution`.
+    """
+
     title = "Follow-up response"
 
     def __init__(self, classes: Groups, sample: Sample, covariates: list[str]) -> None:
@@ -331,24 +405,30 @@ class FollowupAdjustment(ClassAdjustment):
         )
 
     def response_probability(self, sums: list[Floats], factor: Floats) -> Floats:
+        """Return p_i, the unweighted share of the pursued units that were resolved. Shape (cells,).
+
+        The chance is not 1 / factor, as it is for other classes, because it is conditional on being
+        subsampled. The subsample's own design accounts for the chance of being drawn.
+        """
         asked = self.sample.units(self.cells, PURSUED)
         return divide(self.sample.units(self.cells, RESOLVED), asked, 1.0)
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
-        asked, answers = (self.sample.units(self.cells, own) for own in (PURSUED, RESPONDENTS))
+        asked = self.sample.units(self.cells, PURSUED)
+        answers = self.sample.units(self.cells, RESPONDENTS)
         rate = self.response_probability(sums, factor)
         figures = {"asked": asked, "respondents": answers, "rate": rate, "factor": factor}
         return {"classes": table_of(self.cells, "class", sums[0] > 0, **figures)}
 
 
-def _check_source(given: Any) -> Any:
-    steps = getattr(given, "steps", ())
-    if given is not None and not any(isinstance(step, Followup) for step in steps):
-        name = f"'{given.path.name}'" if hasattr(given, "path") else "it"
+def _check_source(source: Any) -> Any:
+    steps = getattr(source, "steps", ())
+    if source is not None and not any(isinstance(step, Followup) for step in steps):
+        name = f"'{source.path.name}'" if hasattr(source, "path") else "it"
         raise InputError(
             f"the source must be a survey adjusted by a followup step, but {name} has none."
         )
-    return given
+    return source
 
 
 Source = Annotated[Any, AfterValidator(_check_source)]

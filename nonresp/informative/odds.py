@@ -15,44 +15,55 @@ from nonresp.sampling.status import ELIGIBLE
 
 
 class LogOdds(NamedTuple):
+    """The log odds ratio of responding, γ, with its standard error."""
+
     gamma: float
     se: float
 
 
 class PhaseAnswers(NamedTuple):
-    """One phase's answers. `weight` is for all the `units` of a row."""
+    """The answers of one phase. Each array has shape (answers,)."""
 
     y: Floats
     score: Floats
     weight: Floats
+    """The weight of all the `units` that a row stands for."""
     units: Floats
     classes: Groups
     clusters: Integers
-    """-1 for a unit drawn on its own."""
+    """Each row's cluster, or -1 for a unit that was drawn on its own."""
 
     def with_halves(self) -> "PhaseAnswers":
-        """With half an observation each of 0 and 1, shared among the classes as their weight is."""
+        """Return the answers with half an observation each of 0 and 1 added, so that γ is finite.
+
+        Each half is shared among the classes in proportion to their weight.
+        """
         share = self.classes.sum(self.weight) / self.weight.sum()
-        live = np.tile(np.flatnonzero(share), 2)
-        count, added = share[live] / 2, np.repeat([0.0, 1.0], len(live) // 2)
+        added_classes = np.tile(np.flatnonzero(share), 2)
+        count = share[added_classes] / 2
+        added = np.repeat([0.0, 1.0], len(added_classes) // 2)
         return PhaseAnswers(
             np.r_[self.y, added],
             np.r_[self.score, added],
             np.r_[self.weight, count * self.weight.sum() / self.units.sum()],
             np.r_[self.units, count],
-            Groups(np.r_[self.classes.codes, live], self.classes.size),
-            np.r_[self.clusters, np.full(len(live), -1)],
+            Groups(np.r_[self.classes.codes, added_classes], self.classes.size),
+            np.r_[self.clusters, np.full(len(added_classes), -1)],
         )
 
     def tilted(self, gamma: float) -> tuple[Floats, Floats]:
-        """Each row's share of its class's tilted weight, and its distance from their mean."""
+        """Return each row's share of its class's tilted weight, and y less its tilted mean."""
         weight = self.weight * tilt_of(gamma, self.score, self.classes)
         share = divide(weight, self.classes.sum(weight)[self.classes.codes])
         return share, self.y - self.classes.sum(share * self.y)[self.classes.codes]
 
 
 def tilt_of(gamma: float, y: Floats, classes: Groups) -> Floats:
-    """exp(-γy), relative to its largest value in the class so that it cannot overflow."""
+    """Return exp(−γy) over its largest value in the class, with the shape of `y`.
+
+    Only ratios within a class matter. The division prevents overflow, and a floor keeps the result
+    above 0.
+    """
     peak = np.full(classes.size, -np.inf)
     np.maximum.at(peak, classes.codes, -gamma * y)
     return np.exp(np.maximum(-gamma * y - peak[classes.codes], -600))
@@ -65,27 +76,35 @@ def log_odds(
     inside: Mask | bool = True,
     score: Score = "value",
 ) -> LogOdds:
-    """The γ at which tilting the first respondents gives the follow-up's mean of nonrespondents.
+    """Estimate the γ at which the tilted first respondents have the follow-up's mean.
 
-    With the score `any`, that is their share with any. With `rank` it is still their mean value:
-    matching their mean rank would bias the estimate unless responding did follow the rank.
+    Let m_h be class h's share of the nonrespondents' weight, and ȳ_h(γ) the mean of its first
+    respondents under the weights w_i exp(−γ · score of y_i). Then γ solves
 
-    Its variance has no finite-population correction, since γ describes how units respond, in other
-    years too. For a 0/1 outcome in one class of a simple sample, it is Woolf's.
+        Σ m_h ȳ_h(γ) = the weighted mean of the follow-up's answers.
+
+    With the score `any`, the means are shares with any. With `rank` they are still mean values:
+    matching the mean rank would bias the estimate unless responding did follow the rank. `inside`
+    marks the rows to use.
+
+    The standard error is that of the difference between the two sides, over its slope in γ. It has
+    no finite-population correction, since γ describes how units respond, in other years too. For a
+    0/1 outcome in one class of a simple sample, it is Woolf's.
     """
     from scipy.optimize import brentq  # loads slowly
 
     chain, (values,) = estimator.answers(outcome)
-    sample, answering = chain.sample, chain.response_step
-    assert sample.subsample is not None and answering.adjustment.classes is not None  # noqa: PT018
+    sample, response_step = chain.sample, chain.response_step
+    assert sample.subsample is not None
+    assert response_step.adjustment.classes is not None
     pool = sample.subsample.pool
     classes = sample.columns.groups(by)
     require_labels(classes, sample.rows(ELIGIBLE), "The tilt's classes need it in the source too.")
     require_variation(outcome, values[sample.responded], "the follow-up survey", score)
 
-    weights = (chain.item_steps or [answering])[-1].weights
+    weights = (chain.item_steps or [response_step])[-1].weights
     if inside is True and sample.narrowing([outcome]):
-        raise needs_otherwise(outcome)
+        raise needs_otherwise_error(outcome)
     scale = Scale(score, outcome, sample, sample.answered_at_first)
 
     def phase(rows: Integers, groups: Groups, clusters: Groups | None) -> PhaseAnswers:
@@ -101,24 +120,25 @@ def log_odds(
     sample.layout.warn_if_hidden("the estimate of an odds ratio")
     primary = sample.layout.stages[0].clusters
     first = phase(np.flatnonzero(sample.answered_at_first & inside), classes, primary)
-    drawn_in = primary or sample.subsample.layout.stages[0].clusters
+    followup_clusters = primary or sample.subsample.layout.stages[0].clusters
     followed = np.flatnonzero(sample.responded & pool & inside)
-    second = phase(followed, answering.adjustment.classes, drawn_in)
-    mix = classes.sum(chain.weights_before_response * pool)
-    empty = (mix > 0) & (first.classes.sum() == 0)
+    second = phase(followed, response_step.adjustment.classes, followup_clusters)
+    pool_weight = classes.sum(chain.weights_before_response * pool)
+    empty = (pool_weight > 0) & (first.classes.sum() == 0)
     if empty.any():
         raise InputError(
             f"The follow-up survey has no first respondent in {classes.where(empty)}. Use wider"
             " classes."
         )
-    mix = (mix / mix.sum())[first.classes.codes]
+    class_share = (pool_weight / pool_weight.sum())[first.classes.codes]  # m_h, for each answer
     target = second.weight @ second.y / second.weight.sum()
 
     def excess(gamma: float) -> float:
-        return float(mix * first.tilted(gamma)[0] @ first.y - target)
+        return float(class_share * first.tilted(gamma)[0] @ first.y - target)
 
-    reach = 500 / np.ptp(np.r_[first.score, second.score])
-    least, most = excess(reach), excess(-reach)
+    # At either end of this range, the lowest and highest scores differ in tilt by exp(500).
+    widest = 500 / np.ptp(np.r_[first.score, second.score])
+    least, most = excess(widest), excess(-widest)
     if not least < -1e-12 * abs(target) <= 1e-12 * abs(target) < most:
         mean = "share with any" if scale.score == "any" else "mean"
         raise InputError(
@@ -126,21 +146,24 @@ def log_odds(
             f" the {least + target:,.6g} to {most + target:,.6g} that reweighting the first"
             " respondents can reach. Use wider classes, or give odds_ratio yourself."
         )
-    gamma = brentq(excess, -reach, reach, xtol=1e-15 * reach)
+    gamma = brentq(excess, -widest, widest, xtol=1e-15 * widest)
+
     share, residual = first.tilted(gamma)
-    by_second = second.weight * second.tilted(0)[1] / second.weight.sum()
-    influence = np.r_[mix * share * residual, -by_second]
+    followup_influence = second.weight * second.tilted(0)[1] / second.weight.sum()
+    influence = np.r_[class_share * share * residual, -followup_influence]
     clusters, count = np.r_[first.clusters, second.clusters], np.r_[first.units, second.units]
-    alone = clusters < 0
-    variance = (influence[alone] ** 2 / count[alone]).sum()
-    if (drawn := len(np.unique(clusters[~alone]))) > 1:
-        totals = np.bincount(clusters[~alone], influence[~alone])
-        variance += (totals**2).sum() * drawn / (drawn - 1)
-    slope = mix * share * residual @ (first.score - first.score.mean())
+    unclustered = clusters < 0
+    variance = (influence[unclustered] ** 2 / count[unclustered]).sum()
+    if (cluster_count := len(np.unique(clusters[~unclustered]))) > 1:
+        totals = np.bincount(clusters[~unclustered], influence[~unclustered])
+        variance += (totals**2).sum() * cluster_count / (cluster_count - 1)
+    # The tilted mean falls with γ at this rate: the tilted covariance of y with its score.
+    slope = class_share * share * residual @ (first.score - first.score.mean())
     return LogOdds(gamma, float(np.sqrt(variance) / slope))
 
 
 def require_variation(outcome: str, values: Floats, where: str, score: Score = "value") -> None:
+    """Raise an error if the outcome cannot carry a tilt. `where` names the survey in messages."""
     if np.ptp(values) == 0:
         raise InputError(
             f"'{outcome}' is {values[0]:g} for every respondent of {where}, so nothing can depend"
@@ -153,7 +176,8 @@ def require_variation(outcome: str, values: Floats, where: str, score: Score = "
         )
 
 
-def needs_otherwise(outcome: str) -> InputError:
+def needs_otherwise_error(outcome: str) -> InputError:
     return InputError(
-        f"A tilt needs '{outcome}' for every respondent. Under asked, give it an otherwise."
+        f"A tilt needs '{outcome}' for every respondent, but some were not asked it. Under asked,"
+        " give it an otherwise: the value for those who were not asked."
     )

@@ -1,4 +1,4 @@
-"""Planning a follow-up of nonrespondents, after Hansen and Hurwitz."""
+"""Planning a follow-up of nonrespondents, after Hansen and Hurwitz (1946)."""
 
 from typing import Annotated
 
@@ -15,10 +15,26 @@ from nonresp.options import Options, Positive
 from nonresp.sampling.status import ASKED
 
 SHARES = (0.02, 0.05, 0.1, 0.25, 0.5, 1.0)
+"""The shares of the nonrespondents that are shown when the plan sets no target."""
 
 
 class Plan(Options):
-    """What a follow-up must achieve, or may spend."""
+    """What a follow-up must achieve, or may spend.
+
+    Parameters
+    ----------
+    margin : float, optional
+        The margin of error to reach: half the width of the interval.
+    budget : float, optional
+        The most that the follow-up may cost. It needs `cost`.
+    cost : float, optional
+        The cost of following up one nonrespondent.
+    first_cost : float, optional
+        The cost of one first contact. With `cost`, it adds the subsample that gives a new survey
+        the most precision for its cost.
+    response : float
+        The share of the subsample that is expected to answer.
+    """
 
     margin: Positive | None = None
     budget: Positive | None = None
@@ -36,7 +52,15 @@ class Plan(Options):
 def plan_followup(
     study: Study, outcome: str, statistic: str, plan: Plan, confidence: float
 ) -> pd.DataFrame:
-    """A simple random subsample of the nonrespondents, who are taken to vary as respondents do."""
+    """Return sizes for a simple random subsample of the nonrespondents, with their margins.
+
+    With m answers from a pool of M nonrespondents, the variance is
+
+        V = V_complete + A · (1/m − 1/M),    where A = s² · M · Σ d_i².
+
+    V_complete is the variance had everyone answered, and the sum is over the pool. The
+    nonrespondents are taken to vary as the respondents do, with the variance s².
+    """
     check_statistic(statistic)
     study.sample.require_base_weights("Planning a follow-up")
     sample = study.unadjusted.answers(outcome).chain.sample
@@ -53,26 +77,28 @@ def plan_followup(
     values = request.quantity.linearized * request.quantity.domains.population
     residual = (values - np.average(values, weights=chain.weights)) * sample.responded
     squares = residual**2 * respondents / (respondents - 1)
-    now = tabulate([request], "unadjusted", Inference(confidence)).se.iloc[0] ** 2
+    current_variance = tabulate([request], "unadjusted", Inference(confidence)).se.iloc[0] ** 2
     from_response = (chain.weights * (chain.weights - sample.base_weights) / count) @ squares
-    complete = max(now - from_response, 0.0)
+    complete_variance = max(current_variance - from_response, 0.0)
     squared_weight = (sample.layout.weight**2 * count) @ missing
-    spread = np.average(squares, weights=chain.weights) * pool * squared_weight
+    pool_variation = np.average(squares, weights=chain.weights) * pool * squared_weight
     z = scale * float(critical_value(np.array(np.inf), confidence))
 
     def margin(answers: float) -> float:
-        """With m answers from the pool, the variance is complete + spread (1/m - 1/pool)."""
-        return z * np.sqrt(max(complete + spread * (1 / answers - 1 / pool), 0))
+        """Return the margin of error for this number of answers from the pool."""
+        return z * np.sqrt(max(complete_variance + pool_variation * (1 / answers - 1 / pool), 0))
 
     sizes = {}
     if plan.margin:
-        floor = margin(pool * plan.response)
-        if plan.margin < floor:
+        least_margin = margin(pool * plan.response)
+        if plan.margin < least_margin:
             raise InputError(
                 f"No follow-up can reach a margin of {plan.margin:g}: following up all {pool:,.0f}"
-                f" nonrespondents gives {floor:.4g}."
+                f" nonrespondents gives {least_margin:.4g}."
             )
-        answers = spread / ((plan.margin / z) ** 2 - complete + spread / pool)
+        answers = pool_variation / (
+            (plan.margin / z) ** 2 - complete_variance + pool_variation / pool
+        )
         sizes["For the margin"] = np.ceil(max(answers, 2) / plan.response - 1e-9)
     if plan.budget and plan.cost:
         sizes["For the budget"] = np.floor(plan.budget / plan.cost)
@@ -82,7 +108,8 @@ def plan_followup(
                 " needs."
             )
     if plan.first_cost and plan.cost:
-        # Hansen and Hurwitz: with equal variances, the best fraction is sqrt(c1 / (c2 W1)).
+        # With equal variances, Hansen and Hurwitz's best fraction is √(c₁ / (c₂ W₁)). Here c₁ is
+        # the cost of a first contact, c₂ that of a follow-up's answer, and W₁ the response rate.
         rate = respondents / (respondents + pool)
         fraction = np.sqrt(plan.first_cost / (plan.cost * plan.response * rate))
         sizes["Best for a new sample"] = np.ceil(pool * fraction)

@@ -12,9 +12,12 @@ Score = Literal["value", "any", "rank"]
 
 
 class Scale:
-    """An outcome's score, as a function that some respondents' own answers and base weights fix.
+    """The function that turns an outcome's values into scores.
 
-    The rank's score is twice the mid-rank: the share below a value, plus the share at or below it.
+    The answers and base weights of the respondents in `rows` fix the ranks and the standard
+    deviation. Imputed values are left out, unless there are no others.
+
+    The score `rank` is twice the mid-rank: the share below a value, plus the share at or below it.
     So the quartiles are one unit apart, as are 0 and 1 for a 0/1 outcome, whatever their shares.
     """
 
@@ -26,6 +29,7 @@ class Scale:
         self.score: Score = "any" if score == "rank" and is_binary(self.values) else score
 
     def __call__(self, y: Floats) -> Floats:
+        """Return the score of each value, with the shape of `y`."""
         if self.score != "rank":
             return (y > 0) * 1.0 if self.score == "any" else y
         order = np.argsort(self.values)
@@ -39,9 +43,9 @@ class Scale:
     @property
     def unit(self) -> float:
         """A natural step of the score: 1 if it is bounded, or else its standard deviation."""
-        return 1.0 if self.is_bounded else deviation(self.values, self.weights)
+        return 1.0 if self.is_bounded else standard_deviation(self.values, self.weights)
 
 
-def deviation(values: Floats, weights: Floats) -> float:
+def standard_deviation(values: Floats, weights: Floats) -> float:
     mean = np.average(values, weights=weights)
     return float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))

@@ -1,4 +1,9 @@
-"""How wrong an estimate could be, if responding depends on the outcome itself."""
+"""How wrong an estimate could be, if responding depends on the outcome itself.
+
+The curve redoes the survey's weighting with a tilt at each value of γ, and a tipping point is where
+that curve crosses a threshold. The bounds assume only limits on the outcome. See
+docs/informative.md.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +19,7 @@ from nonresp.estimation.estimates import Inference, Interval, Request
 from nonresp.estimation.estimator import Answers, Estimator
 from nonresp.estimation.requests import check_statistic, is_binary, statistics
 from nonresp.informative.odds import LogOdds, require_variation, tilt_of
-from nonresp.informative.scale import Scale, Score, deviation
+from nonresp.informative.scale import Scale, Score, standard_deviation
 from nonresp.informative.tilt import BOUNDED_ADVICE, Tilt, TiltAt
 from nonresp.options import as_tuple
 from nonresp.progress import working
@@ -27,12 +32,13 @@ from nonresp.weighting.classes import Classes
 from nonresp.weighting.eligibility import Eligibility
 
 WIDEST_ODDS_RATIO = 4
-POINTS = 9
-FARTHEST = 12
-"""The largest |γ| searched for a tipping point, per `unit` of the outcome."""
+"""The default curve runs from one over this odds ratio up to it, per `unit` of the outcome."""
+CURVE_POINTS = 9
+FARTHEST_SEARCH = 12
+"""How far from the survey's own γ a tipping point is sought, per `unit` of the outcome."""
 LONG_TAIL = 3
-"""The standard deviations by which the widest odds ratio must move the mean of a long-tailed
-outcome. That of a normal outcome moves by ln 4, or 1.4."""
+"""An outcome is long-tailed if the widest odds ratio moves its mean by more than this many standard
+deviations. A normal outcome's mean moves by ln 4, or 1.4."""
 
 
 @dataclass(frozen=True)
@@ -64,24 +70,26 @@ class Sensitivity:
             raise InputError(
                 f"{self.score!r} is not a score. {suggestion(str(self.score), scores)}"
             )
-        if self._own and self._own.score != self.score:
+        if self._survey_tilt and self._survey_tilt.score != self.score:
             raise InputError(
-                f"The survey's tilt on '{self.outcome}' has the score '{self._own.score}', and the"
-                " curve varies that tilt. Leave score out, or change the tilt's."
+                f"The survey's tilt on '{self.outcome}' has the score '{self._survey_tilt.score}',"
+                " and the curve varies that tilt. Leave score out, or change the tilt's."
             )
-        require_variation(self.outcome, self._values[self._rows], "this survey", self.score)
+        require_variation(self.outcome, self._values[self._respondents], "this survey", self.score)
 
     @cached_property
-    def _rows(self) -> Mask:
+    def _respondents(self) -> Mask:
+        """The respondents in the outcome's population. Shape (rows,)."""
         return self.estimator.population(self.outcome) & self._chain.sample.responded
 
     @property
-    def _weighted(self) -> tuple[Floats, Floats]:
-        return self._values[self._rows], np.abs(self._chain.weights[self._rows])
+    def _weighted_answers(self) -> tuple[Floats, Floats]:
+        """The respondents' outcomes and absolute final weights, each of shape (respondents,)."""
+        return self._values[self._respondents], np.abs(self._chain.weights[self._respondents])
 
     @cached_property
     def _scale(self) -> Scale:
-        return Scale(self.score, self.outcome, self._chain.sample, self._rows)
+        return Scale(self.score, self.outcome, self._chain.sample, self._respondents)
 
     @cached_property
     def _answers(self) -> Answers:
@@ -101,7 +109,7 @@ class Sensitivity:
 
     @cached_property
     def _observed(self) -> Sample:
-        """The sample, had those whose outcome was imputed not answered."""
+        """The sample in which anyone whose outcome was imputed counts as a nonrespondent."""
         sample = self._chain.sample
         imputed_rows = self.estimator.sample.imputed_rows.get(sample.columns.split(self.outcome)[0])
         return sample if imputed_rows is None else sample.without(imputed_rows & sample.responded)
@@ -110,11 +118,11 @@ class Sensitivity:
     def unit(self) -> float:
         if self.is_binary or self.score != "value":
             return 1.0
-        return deviation(*self._weighted)
+        return standard_deviation(*self._weighted_answers)
 
-    def _shift(self, gamma: float) -> float:
-        """By how many standard deviations a tilt in the value moves the respondents' mean."""
-        values, weights = self._weighted
+    def _mean_shift(self, gamma: float) -> float:
+        """Return by how many standard deviations a tilt in the value moves the mean answer."""
+        values, weights = self._weighted_answers
         tilted = weights * tilt_of(gamma, values, Groups.whole(len(values)))
         moved = np.average(values, weights=tilted) - np.average(values, weights=weights)
         return float(abs(moved) / self.unit)
@@ -124,88 +132,111 @@ class Sensitivity:
         if self.is_binary or self.score != "value":
             return False
         widest = np.log(WIDEST_ODDS_RATIO) / self.unit
-        return max(self._shift(widest), self._shift(-widest)) > LONG_TAIL
+        return max(self._mean_shift(widest), self._mean_shift(-widest)) > LONG_TAIL
 
     def _check_tail(self, gammas: Sequence[float]) -> None:
-        if self._is_long_tailed and max(map(self._shift, gammas)) > LONG_TAIL:
+        """Warn if the outcome is long-tailed, and any of these tilts moves its mean too far."""
+        if self._is_long_tailed and max(map(self._mean_shift, gammas)) > LONG_TAIL:
             WeightingWarning.warn(
                 f"'{self.outcome}' has a long tail, so its sensitivity analysis gives the"
                 f" nonrespondents' weight to a few extreme values. {BOUNDED_ADVICE}"
             )
 
     @property
-    def _own(self) -> Tilt | None:
+    def _survey_tilt(self) -> Tilt | None:
         return own_tilt(self.estimator, self.outcome)
 
     @property
     def gamma(self) -> float:
-        return self._own.log_odds.gamma if self._own else 0.0
+        return self._survey_tilt.log_odds.gamma if self._survey_tilt else 0.0
 
     @cached_property
     def reported(self) -> "pd.Series[float]":
         """The survey's own estimate, with the uncertainty of any γ that a source gave."""
-        return self._row(None).iloc[0]
+        return self._table_at(None).iloc[0]
 
-    def _row(self, gamma: float | None) -> pd.DataFrame:
+    def _table_at(self, gamma: float | None) -> pd.DataFrame:
+        """Return the one-row table of the estimate at γ. For None, use the survey's own steps."""
         inference = Inference.of(self.confidence, None, self.interval)
         # Refitting repeats warnings that the survey has already given.
         with collected_warnings():
             return self.estimator.table(
-                lambda own: [self._request(own, gamma)], "adjusted", inference
+                lambda estimator: [self._request(estimator, gamma)], "adjusted", inference
             )
 
-    def _steps(self, gamma: float, scale: Scale | None) -> list[Step]:
-        """The survey's steps with its own tilt replaced, or one added after its response step."""
+    def _steps_at(self, gamma: float, scale: Scale | None) -> list[Step]:
+        """Return the survey's steps with a tilt at γ.
+
+        The tilt replaces the survey's own on this outcome, or else follows the response step. A
+        survey with no response step first gets a single weighting class.
+        """
         steps, odds = list(self.estimator.steps), LogOdds(gamma, 0.0)
-        if self._own:
-            return [self._own.at(odds) if step is self._own else step for step in steps]
-        place = response_place([step.parts(False)[0] for step in steps])
-        if place is None:
-            place = sum(isinstance(step, Eligibility) for step in steps)
-            steps.insert(place, Classes())
-        steps.insert(place + 1, TiltAt(self.outcome, (), odds, scale=scale, with_classes=False))
+        if self._survey_tilt:
+            return [
+                self._survey_tilt.at(odds) if step is self._survey_tilt else step for step in steps
+            ]
+        position = response_place([step.parts(False)[0] for step in steps])
+        if position is None:
+            position = sum(isinstance(step, Eligibility) for step in steps)
+            steps.insert(position, Classes())
+        steps.insert(position + 1, TiltAt(self.outcome, (), odds, scale=scale, with_classes=False))
         return steps
 
     def _request(self, estimator: Estimator, gamma: float | None) -> Request:
+        """Return the request for the statistic, with the steps refitted at γ unless it is None."""
         (request,) = statistics(estimator, [self.outcome], [self.statistic], as_amounts=True)
         quantity, chain = request.quantity, request.quantity.chain
         if gamma is not None:
             columns, narrowed = estimator.sample.columns, estimator.sample.narrowing([self.outcome])
             if narrowed:
-                # Those not asked have no value, so they take the mean, which tilts them least.
+                # Units that were not asked have no value. They take the mean score, which tilts
+                # them least.
                 weights = chain.weights * quantity.domains.population
                 scores = self._scale(quantity.numerator)
                 mean = np.average(scores, weights=weights)
                 asked = estimator.sample.route(self.outcome).asked
                 columns = columns.replaced(self.outcome, np.where(asked, scores, mean))
             # Those who skipped the outcome are in doubt too, except to the survey's own tilt.
-            withheld = chain.sample.withheld if self._own else None
+            withheld = chain.sample.withheld if self._survey_tilt else None
             sample = replace(chain.sample, columns=columns, withheld=withheld)
-            chain = Chain.fit(sample, self._steps(gamma, None if narrowed else self._scale))
-        # A bootstrap at every point of the curve would take too long.
+            chain = Chain.fit(sample, self._steps_at(gamma, None if narrowed else self._scale))
+        # Keep only the imputation's direct part of the variance. The indirect part needs a
+        # bootstrap, which would take too long at every point of the curve.
         direct = quantity.imputation and replace(quantity.imputation, indirect=frozenset())
         return request._replace(quantity=replace(quantity, chain=chain, imputation=direct))
 
     def _estimate(self, gamma: float) -> float:
-        """The curve's estimate, without the cost of its variance."""
+        """Return the curve's estimate at γ, without the cost of its variance."""
         with collected_warnings():
-            requests = [self._request(own, gamma) for own in self.estimator.draws]
-        return float(np.mean([each.quantity.estimate[0] for each in requests]))
+            requests = [self._request(draw, gamma) for draw in self.estimator.draws]
+        return float(np.mean([request.quantity.estimate[0] for request in requests]))
 
     @working("Tilting the weights")
     def curve(self, gammas: Sequence[float] | float | None = None) -> pd.DataFrame:
-        """The estimate and its linearized interval at each γ, taken as known.
+        """Return the estimate and its linearized interval at each γ, taken as known.
 
         The nonrespondents' weight goes to respondents in proportion to d·exp(-γy), as in `nr.Tilt`.
+
+        Parameters
+        ----------
+        gammas : float or list of float, optional
+            The log odds ratios of responding, per unit of the score. The default is nine values,
+            for odds ratios from 1/4 to 4 per `unit`. That range is widened, if need be, to reach
+            a quarter beyond the survey's own γ.
+
+        Returns
+        -------
+        DataFrame
+            A row for each γ, with `gamma`, `odds_ratio`, `estimate`, `se`, `lower` and `upper`.
         """
         if gammas is None:
-            reach = max(np.log(WIDEST_ODDS_RATIO) / self.unit, 1.25 * abs(self.gamma))
-            gammas = list(np.linspace(-reach, reach, POINTS))
+            widest = max(np.log(WIDEST_ODDS_RATIO) / self.unit, 1.25 * abs(self.gamma))
+            gammas = list(np.linspace(-widest, widest, CURVE_POINTS))
         gammas = list(as_tuple(gammas))
-        if not (gammas and all(isinstance(each, Real) and np.isfinite(each) for each in gammas)):
+        if not (gammas and all(isinstance(gamma, Real) and np.isfinite(gamma) for gamma in gammas)):
             raise InputError(f"The curve needs one or more finite values of γ, but got {gammas}.")
         self._check_tail(gammas)
-        rows = [self._row(gamma) for gamma in gammas]
+        rows = [self._table_at(gamma) for gamma in gammas]
         table = pd.concat(rows, ignore_index=True)[["estimate", "se", "lower", "upper"]]
         table.insert(0, "odds_ratio", np.exp(gammas))
         table.insert(0, "gamma", gammas)
@@ -213,10 +244,22 @@ class Sensitivity:
 
     @working("Finding the tipping point")
     def tipping_point(self, threshold: float, of: str = "estimate") -> float:
-        """The γ nearest the survey's own at which the `estimate`, or its `lower` or `upper` limit,
-        equals the threshold. NaN if none does.
+        """Find the γ, nearest the survey's own, at which the curve reaches a threshold.
 
-        It solves f(γ) = threshold, where f is that column of `curve`.
+        The result solves f(γ) = threshold, where f is the column `of` in `curve`.
+
+        Parameters
+        ----------
+        threshold : float
+            The value of the total or mean that would change a decision.
+        of : {"estimate", "lower", "upper"}
+            Whether the estimate, or a limit of its interval, is to reach the threshold.
+
+        Returns
+        -------
+        float
+            The value of γ, so that exp(γ) is the odds ratio. It is NaN if the curve does not reach
+            the threshold within 12 / `unit` of the survey's own γ.
         """
         from scipy.optimize import brentq  # loads slowly
 
@@ -224,12 +267,15 @@ class Sensitivity:
             raise InputError(f"of must be 'estimate', 'lower' or 'upper', but is {of!r}.")
 
         def excess(gamma: float) -> float:
-            value = self._estimate(gamma) if of == "estimate" else self._row(gamma)[of].iloc[0]
+            value = self._estimate(gamma) if of == "estimate" else self._table_at(gamma)[of].iloc[0]
             return float(value - threshold)
 
         start = excess(self.gamma)
-        for distance in np.array([0.5, 1.5, 4, FARTHEST]) / self.unit:
-            for end in (self.gamma + distance, self.gamma - distance)[:: 1 if start > 0 else -1]:
+        # A larger γ usually lowers the estimate, so try first the side that should close the gap.
+        directions = (1, -1) if start > 0 else (-1, 1)
+        for distance in np.array([0.5, 1.5, 4, FARTHEST_SEARCH]) / self.unit:
+            for direction in directions:
+                end = self.gamma + direction * distance
                 try:
                     if start * excess(end) <= 0:
                         gamma = float(brentq(excess, self.gamma, end, xtol=1e-7 / self.unit))
@@ -241,13 +287,22 @@ class Sensitivity:
 
     @working("Finding the bounds")
     def bounds(self, least: float | None = None, most: float | None = None) -> tuple[float, float]:
-        """The estimate if every unit that gave no answer had the least, or the most, it could.
-
-        These use base weights, scaled to any known population size, and leave out sampling error.
-        A 0/1 outcome needs no limits.
+        """Return the estimates if every unit that gave no answer had the least value, or the most.
 
         A total is Σ d·y over those who answered, plus the others' weight times the limit, as in
-        Manski (1989).
+        Manski (1989). The bounds use base weights, scaled to any known population size, and leave
+        out sampling error.
+
+        Parameters
+        ----------
+        least, most : float, optional
+            The smallest and the largest value that the outcome could have. For a 0/1 outcome they
+            default to 0 and 1. Any other outcome needs both.
+
+        Returns
+        -------
+        tuple of float
+            The lower bound and the upper bound.
         """
         sample = self._observed
         population = sample.population(sample.columns, [self.outcome])
@@ -266,40 +321,47 @@ class Sensitivity:
             )
         weights = sample.base_weights
         if sample.subsample:
-            link = self._chain.fitted_steps[self._chain.steps_before_response]
-            weights = weights * link.row_factor()
+            # The subsample stands for all the nonrespondents, so only those it missed are in doubt.
+            subsampling = self._chain.fitted_steps[self._chain.steps_before_response]
+            weights = weights * subsampling.row_factor()
         silent = sample.rows(CONTACTED) & ~sample.responded
-        known, missing = weights @ answered, weights @ (silent & population.asked)
-        # Units of unknown eligibility, or that may be in the population, may all count, or none.
-        unknown = sample.base_weights @ (
+        answered_weight, missing = weights @ answered, weights @ (silent & population.asked)
+        # Some units are of unknown eligibility, or may not be in the outcome's population. The
+        # extremes come when all of them count, or none.
+        doubtful = sample.base_weights @ (
             (sample.disposition == Disposition.UNKNOWN) & ~population.skipped
         )
-        unknown += weights @ (sample.rows(CONTACTED) & population.unknown)
+        doubtful += weights @ (sample.rows(CONTACTED) & population.unknown)
+        is_mean = self.statistic == "mean"
         extremes = [
-            (weights @ values + gap * value) / (known + gap if self.statistic == "mean" else 1)
-            for gap in (missing, missing + unknown)
-            for value in (least, most)
+            (weights @ values + unseen * limit) / (answered_weight + unseen if is_mean else 1)
+            for unseen in (missing, missing + doubtful)
+            for limit in (least, most)
         ]
         scale = self._chain.rescaling if self.statistic == "total" else 1.0
         return scale * float(min(extremes)), scale * float(max(extremes))
 
 
 def own_tilt(estimator: Estimator, outcome: str) -> Tilt | None:
+    """Return the survey's first tilt on this outcome, if it has one."""
     tilts = (step for step in estimator.steps if isinstance(step, Tilt))
     return next((tilt for tilt in tilts if tilt.outcome == outcome), None)
 
 
 def at_half_and_twice(sensitivity: Sensitivity) -> list[float]:
-    """The estimate at half, and at twice, the odds ratio of responding that it assumes."""
+    """Return the estimates at half, and at twice, the survey's own odds ratio per `unit`."""
     gammas = list(sensitivity.gamma + np.log([0.5, 2]) / sensitivity.unit)
     sensitivity._check_tail(gammas)
     return list(map(sensitivity._estimate, gammas))
 
 
 def for_report(sensitivity: Sensitivity) -> Sensitivity:
-    """On a bounded score if the outcome has a long tail, unless the survey's own tilt sets one."""
-    if sensitivity._own or not sensitivity._is_long_tailed:
+    """Return the analysis that the report shows, which has a bounded score for a long tail.
+
+    If the survey has its own tilt on the outcome, that tilt's score is kept.
+    """
+    if sensitivity._survey_tilt or not sensitivity._is_long_tailed:
         return sensitivity
-    values, weights = sensitivity._weighted
+    values, weights = sensitivity._weighted_answers
     mostly_none = values.min() == 0 and np.average(values == 0, weights=weights) > 0.5
     return replace(sensitivity, score="any" if mostly_none else "rank")

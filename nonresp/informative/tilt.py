@@ -1,4 +1,14 @@
-"""Exponential tilting: nonrespondents resemble the respondents who were least likely to answer."""
+"""Exponential tilting: nonrespondents resemble the respondents who were least likely to answer.
+
+Let γ be the log odds ratio of responding per unit of y. In a class whose nonrespondents have the
+weight M, the tilt of Kim and Yu (2011) gives respondent i the weight
+
+    w_i = d_i + M · d_i exp(−γ y_i) / Σ d_j exp(−γ y_j).
+
+The code gets there in two steps. Weighting classes, or an earlier response step, share out M as if
+γ were 0. `Tilting` then shifts that share among the class's respondents. `Tilt` holds the user's
+options and finds γ, and `TiltAt` is the step once γ is known. See docs/informative.md.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,7 +21,13 @@ from pydantic import Field
 from nonresp.digits import odds_phrase
 from nonresp.errors import BlankWarning, InputError, WeightingWarning, plural, prefixed
 from nonresp.informative.followup import PURSUED, RESOLVED, Source, by_phase
-from nonresp.informative.odds import LogOdds, log_odds, needs_otherwise, require_variation, tilt_of
+from nonresp.informative.odds import (
+    LogOdds,
+    log_odds,
+    needs_otherwise_error,
+    require_variation,
+    tilt_of,
+)
 from nonresp.informative.scale import Scale, Score
 from nonresp.options import Names, Positive
 from nonresp.sampling.columns import require_labels
@@ -29,13 +45,13 @@ from nonresp.weighting.base import (
 )
 from nonresp.weighting.classes import Classes
 
-MOST_GAIN, MOST_PULL = 4, 0.5
-"""A tilt warns if one respondent's share of the nonrespondents' weight grows by more than this
-factor, and moves their mean by more than these standard deviations."""
+MOST_GAIN, MOST_SHIFT = 4, 0.5
+"""A tilt warns if one respondent's share of the nonrespondents' weight grows by a factor of more
+than MOST_GAIN, and so moves their mean by more than MOST_SHIFT standard deviations."""
 MOST_FALL, FEW_CARRIERS = 10, 30
-"""It also warns if Kish's effective number of those who carry that weight falls by more than this
-factor, to fewer than these. For a normal outcome, an odds ratio of 4 per standard deviation
-divides it by 7."""
+"""A tilt also warns if Kish's effective number of the respondents who carry the nonrespondents'
+weight falls by a factor of more than MOST_FALL, to under FEW_CARRIERS. For a normal outcome, an
+odds ratio of 4 per standard deviation divides that number by 7."""
 BOUNDED_ADVICE = "Use the score 'rank' or 'any', which no extreme value can dominate."
 
 
@@ -47,6 +63,7 @@ class Tilt(Step):
     Parameters
     ----------
     outcome : str
+        The column on which responding is taken to depend.
     by : str or list of str, optional
         The classes. After another response step, that step's classes by default.
     odds_ratio : float, optional
@@ -55,13 +72,15 @@ class Tilt(Step):
         An earlier survey adjusted by a follow-up, or its analysis file, from which to estimate γ.
         The standard errors then include that of γ.
     score : {"value", "any", "rank"}
-        What the odds ratio compares: values one unit apart; any with none; or values 50
-        percentiles apart, among the source's first respondents or else this survey's respondents.
-        The last two suit a skewed outcome.
+        What the odds ratio compares. "value" compares values one unit apart, "any" compares some
+        with none, and "rank" compares values 50 percentiles apart. Ranks are among the source's
+        first respondents, or without a source, among this survey's respondents. "any" and "rank"
+        suit a skewed outcome.
     drift : float
         The factor by which the odds ratio may be off, either way, with 95% belief. It adds
         (ln drift / 1.96)² to the variance of γ. For the value of an outcome that is not 0/1, it
-        applies to the odds ratio for one standard deviation, among those same respondents.
+        applies to the odds ratio for one standard deviation, among the respondents who would fix
+        the ranks.
 
     Examples
     --------
@@ -89,6 +108,7 @@ class Tilt(Step):
 
     @cached_property
     def log_odds(self) -> LogOdds:
+        """The value of γ with its standard error, which is 0 for a stated odds ratio."""
         if self.odds_ratio:
             return LogOdds(float(np.log(self.odds_ratio)), 0.0)
         with prefixed("In the tilt's source"):
@@ -96,43 +116,45 @@ class Tilt(Step):
 
     @cached_property
     def source_scale(self) -> Scale | None:
-        """The source's, so that a value has the same score in both surveys."""
+        """The source's scale, so that a value has the same score in both surveys."""
         if self.source is None:
             return None
         sample = self.source.study.adjusted.answers(self.outcome).chain.sample
         return Scale(self.score, self.outcome, sample, sample.answered_at_first)
 
     def prepare(self, sample: Sample) -> Sample:
+        """Return the sample with any respondents who left the outcome blank as nonrespondents."""
         values = sample.columns.numbers(self.outcome, sample.responded)
         if sample.narrowing([self.outcome]):
-            raise needs_otherwise(self.outcome)
-        gaps, route = sample.responded & np.isnan(values), sample.route(self.outcome)
-        if (gaps & route.asked).any() and route.skipped.any():
+            raise needs_otherwise_error(self.outcome)
+        blanks, route = sample.responded & np.isnan(values), sample.route(self.outcome)
+        if (blanks & route.asked).any() and route.skipped.any():
             raise InputError(
                 f"The tilt needs '{self.outcome}' from all who were asked it, but some left it"
                 " blank. Impute it, which keeps within those asked."
             )
-        if not (sample.responded & ~gaps).any():
+        if not (sample.responded & ~blanks).any():
             raise InputError(
                 f"No respondent has a value of '{self.outcome}', which the tilt needs."
             )
-        if gaps.any():
+        if blanks.any():
             BlankWarning.warn(
                 f"The tilt needs '{self.outcome}', which is blank for"
-                f" {plural(sample.count @ gaps, 'respondent')}. Their weight went, untilted, to the"
-                " other respondents of their class, for every outcome. To keep their other answers,"
-                " impute it."
+                f" {plural(sample.count @ blanks, 'respondent')}. Their weight went, untilted,"
+                " to the other respondents of their class, for every outcome. To keep their other"
+                " answers, impute it."
             )
-        return sample.without(gaps) if gaps.any() else sample
+        return sample.without(blanks) if blanks.any() else sample
 
     def parts(self, after_response: bool) -> Sequence[Step]:
         return self.at(self.log_odds).parts(after_response)
 
     def at(self, odds: LogOdds) -> "TiltAt":
+        """Return this tilt with γ fixed at `odds`."""
         return TiltAt(self.outcome, self.by, odds, self.score, self.source_scale, self.drift)
 
     def gamma_se(self, sample: Sample) -> float:
-        """The source's standard error of γ, and the drift's."""
+        """Return the standard error of γ, which combines the source's with the drift's."""
         if self.drift == 1:
             return self.log_odds.se
         unit = self.at(self.log_odds).scale_in(sample).unit
@@ -151,9 +173,10 @@ class TiltAt(Step):
     odds: LogOdds
     score: Score = "value"
     scale: Scale | None = None
-    """By default, the sample's own respondents fix it."""
+    """The scale of the score. If it is None, the sample's own respondents fix the scale."""
     drift: float = 1.0
     with_classes: bool = True
+    """Whether to put weighting classes before the shift, where no response step came before."""
 
     def scale_in(self, sample: Sample) -> Scale:
         return self.scale or Scale(self.score, self.outcome, sample, sample.responded)
@@ -189,10 +212,26 @@ class TiltAt(Step):
 
 
 class Tilting(Adjustment):
-    """Within each class, the factor is 1 - ν + ν t / mean(t), for t = exp(-γy).
+    """The shift of the nonrespondents' weight among the respondents of each class.
 
-    ν is the share of the class's weight that stands for units that gave no answer. After weighted
-    classes, that gives each respondent its own weight plus its tilted share of theirs.
+    A cell c holds the units of a class that share a value of the outcome. Its factor is
+
+        g_c = φ + (1 − φ) · t_c / t̄,    where t_c = exp(−γ · score of y_c).
+
+    Here t̄ is the weighted mean of t among the class's respondents, and φ is the class's response
+    rate, so 1 − φ of its weight stands for units that gave no answer. The factors average 1, and
+    the class keeps its total. After weighted classes a respondent has the weight d_i / φ, so it
+    ends with d_i plus its tilted share of the nonrespondents' weight.
+
+    The sums, each with shape (cells, replicates), are:
+
+        W  the respondents' weight as it enters this step
+        R  the base weight of the resolved units: respondents, and any found ineligible
+        P  the base weight of the pursued units
+        K  the base weight of the units of known eligibility (only if some are unknown)
+        E  the base weight of all units (only if some are unknown)
+
+    With each Σ over a class, t̄ = Σ W t / Σ W, and φ = (Σ R / Σ P) · (Σ K / Σ E).
     """
 
     title = "Tilt"
@@ -200,16 +239,18 @@ class Tilting(Adjustment):
     def __init__(self, step: TiltAt, classes: Groups, values: Floats, sample: Sample) -> None:
         self.step, self.covariates = step, [name for name in classes.labels if name != "phase"]
         withheld = np.zeros(len(sample), dtype=bool) if sample.withheld is None else sample.withheld
-        # Units that did not answer share a cell with some respondent, whose tilt then serves.
+        # A nonrespondent has no outcome, but needs a cell so that its weight counts in φ. It
+        # borrows the outcome of any respondent of its class, which adds nothing to W or to t̄.
         answered = np.flatnonzero(sample.responded)
         stand_in = values[answered[classes.take(answered).example_row]]
         values = np.where(sample.responded, values, stand_in[classes.codes])
         self.cells = classes.cross(Groups.distinct(values), Groups(withheld.astype(np.intp), 2))
-        self.within = classes.take(self.cells.example_row)
-        self.withheld = withheld[self.cells.example_row, None]
-        self.y = values[self.cells.example_row]
+        self.cell_classes = classes.take(self.cells.example_row)
+        self.withheld = withheld[self.cells.example_row, None]  # shape (cells, 1)
+        self.y = values[self.cells.example_row]  # shape (cells,)
         self.scale = step.scale_in(sample)
-        self.tilt = tilt_of(step.odds.gamma, self.scale(self.y), self.within)[:, None]
+        # The tilts t_c have shape (cells, 1).
+        self.tilt = tilt_of(step.odds.gamma, self.scale(self.y), self.cell_classes)[:, None]
         self.required_sums = (
             CellSum("weights", RESPONDENTS),
             CellSum("base", RESOLVED),
@@ -230,7 +271,7 @@ class Tilting(Adjustment):
 
     @property
     def allowance(self) -> str:
-        """The drift, in words."""
+        """The drift in words, to complete the phrase "Intervals allow for"."""
         if self.step.drift == 1:
             return "no drift in the odds ratio"
         per = "" if self.scale.is_bounded else f" per standard deviation ({self.scale.unit:.3g})"
@@ -238,61 +279,89 @@ class Tilting(Adjustment):
 
     def check_crowding(self, step_input: StepInput) -> None:
         """Warn if the nonrespondents' weight goes to a few units, or one unit moves their mean."""
-        inputs = [step_input.values(read) for read in self.required_sums]
-        mean, own, _ = self._by_class([self.cells.sum(each)[:, None] for each in inputs])
+        row_inputs = [step_input.values(cell_sum) for cell_sum in self.required_sums]
+        sums = [self.cells.sum(values)[:, None] for values in row_inputs]
+        mean_tilt, rate, _ = self._class_figures(sums)
         cells, count = self.cells.codes, step_input.sample.count
-        classes = self.within.codes[cells]
-        missing = np.abs(inputs[0] * (1 - own[classes, 0]))
-        if not missing.any():
+        classes = self.cell_classes.codes[cells]
+        carried_weight = np.abs(row_inputs[0] * (1 - rate[classes, 0]))
+        if not carried_weight.any():
             return
-        # One unit's share of that weight, without the tilt and with it.
-        plain = missing / missing.sum() / count
-        tilted = plain * np.abs(self.tilt[cells, 0] / mean[classes, 0])
-        before, after = 1 / (count @ plain**2), 1 / (count @ tilted**2)
-        distance = np.abs(self.y[cells] - (count * plain) @ self.y[cells]) / self.scale.unit
-        log_factor_gradient = (tilted - plain) * distance * (tilted > MOST_GAIN * plain)
-        if after < min(FEW_CARRIERS, before / MOST_FALL) or log_factor_gradient.max() > MOST_PULL:
-            top = log_factor_gradient.argmax() if log_factor_gradient.any() else tilted.argmax()
+        # These are one unit's shares of the nonrespondents' weight. Each has shape (rows,).
+        untilted = carried_weight / carried_weight.sum() / count
+        tilted = untilted * np.abs(self.tilt[cells, 0] / mean_tilt[classes, 0])
+        carriers_before, carriers_after = 1 / (count @ untilted**2), 1 / (count @ tilted**2)
+        too_few_carriers = carriers_after < min(FEW_CARRIERS, carriers_before / MOST_FALL)
+        distance = np.abs(self.y[cells] - (count * untilted) @ self.y[cells]) / self.scale.unit
+        mean_shift = (tilted - untilted) * distance * (tilted > MOST_GAIN * untilted)
+        if too_few_carriers or mean_shift.max() > MOST_SHIFT:
+            worst = mean_shift.argmax() if mean_shift.any() else tilted.argmax()
             WeightingWarning.warn(
                 "The tilt gives the nonrespondents' weight to a few extreme values of"
-                f" '{self.step.outcome}': one respondent takes {tilted[top]:.0%} of it, against"
-                f" {plain[top]:.1%} untilted. {BOUNDED_ADVICE}"
+                f" '{self.step.outcome}': one respondent takes {tilted[worst]:.0%} of it, against"
+                f" {untilted[worst]:.1%} untilted. {BOUNDED_ADVICE}"
             )
 
     def revised_chance(self, chance: Floats, factor: Floats) -> Floats:
+        """Return p_i / g_c, at most 1: a larger weight implies a smaller chance. Shape (rows,)."""
         return np.minimum(chance / factor[self.cells.codes, 0], 1)
 
-    def _by_class(self, sums: list[Floats]) -> tuple[Floats, Floats, list[Floats]]:
-        """The mean tilt; 1 - ν; and the class sums whose alternating quotient that is."""
-        within = self.within
-        mean = divide(within.sum(sums[0] * self.tilt), within.sum(sums[0]), 1.0)
-        terms = [within.sum(sums[1] + sums[2] * self.withheld), *map(within.sum, sums[2:])]
-        own = divide(terms[0], terms[1], 1.0)
-        return mean, own * divide(terms[2], terms[3], 1.0) if terms[2:] else own, terms
+    def _class_figures(self, sums: list[Floats]) -> tuple[Floats, Floats, list[Floats]]:
+        """Return t̄, φ, and the terms of φ: Σ R and Σ P, then Σ K and Σ E if there are any.
+
+        Each has shape (classes, replicates).
+        """
+        classes = self.cell_classes
+        responding, resolved, pursued, *eligibility = sums
+        mean_tilt = divide(classes.sum(responding * self.tilt), classes.sum(responding), 1.0)
+        # Those who skipped only the item at hand did answer the survey, so they count in Σ R and
+        # their weight is not tilted.
+        answered = resolved + pursued * self.withheld
+        terms = [classes.sum(cell_sums) for cell_sums in (answered, pursued, *eligibility)]
+        rate = divide(terms[0], terms[1], 1.0)
+        if eligibility:
+            rate = rate * divide(terms[2], terms[3], 1.0)
+        return mean_tilt, rate, terms
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
-        mean, own, _ = self._by_class(sums)
-        codes = self.within.codes
-        return own[codes] + (1 - own[codes]) * self.tilt / mean[codes]
+        """Return the factors g_c = φ + (1 − φ) · t_c / t̄, with shape (cells, replicates)."""
+        mean_tilt, rate, _ = self._class_figures(sums)
+        codes = self.cell_classes.codes
+        return rate[codes] + (1 - rate[codes]) * self.tilt / mean_tilt[codes]
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
     ) -> list[Floats]:
-        within, codes = self.within, self.within.codes
-        mean, own, terms = self._by_class(sums)
-        by_factor, ratio = log_factor_gradient / factor, self.tilt / mean[codes]
-        by_log_mean = -(1 - own) * within.sum(by_factor * ratio)
-        by_log_own = own * within.sum(by_factor * (1 - ratio))
-        by_terms = [(-1) ** n * divide(by_log_own, term)[codes] for n, term in enumerate(terms)]
-        by_terms[1] += by_terms[0] * self.withheld
-        return [divide(by_log_mean, within.sum(sums[0]))[codes] * (ratio - 1), *by_terms]
+        """Return the derivatives by each of the sums, each with shape (cells, statistics).
+
+        Let G_c be the derivative by g_c. The sums reach the factors only through t̄ and φ:
+
+            by log t̄  = −(1 − φ) · Σ G_c t_c / t̄
+            by log φ  = φ · Σ G_c (1 − t_c / t̄)
+            by W_c    = (by log t̄) · (t_c / t̄ − 1) / Σ W.
+
+        The derivative by a term of φ is (by log φ) over that term, negated for Σ P and Σ E.
+        """
+        classes, codes = self.cell_classes, self.cell_classes.codes
+        mean_tilt, rate, terms = self._class_figures(sums)
+        by_factor, relative_tilt = log_factor_gradient / factor, self.tilt / mean_tilt[codes]
+        by_log_mean = -(1 - rate) * classes.sum(by_factor * relative_tilt)
+        by_log_rate = rate * classes.sum(by_factor * (1 - relative_tilt))
+        by_responding = divide(by_log_mean, classes.sum(sums[0]))[codes] * (relative_tilt - 1)
+        by_terms = [
+            sign * divide(by_log_rate, term)[codes]
+            for sign, term in zip((1, -1, 1, -1), terms, strict=False)
+        ]
+        by_terms[1] += by_terms[0] * self.withheld  # In a withheld cell, P is part of Σ R too.
+        return [by_responding, *by_terms]
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
-        within, (_, own, _) = self.within, self._by_class([column[:, None] for column in sums])
-        weight, tilted = within.sum(sums[0]), sums[0] * self.tilt[:, 0]
+        classes = self.cell_classes
+        _, rate, _ = self._class_figures([column[:, None] for column in sums])
+        weight, tilted = classes.sum(sums[0]), sums[0] * self.tilt[:, 0]
         table = {
-            "rate": own[:, 0],
-            "respondents_mean": divide(within.sum(sums[0] * self.y), weight),
-            "implied_for_the_rest": divide(within.sum(tilted * self.y), within.sum(tilted)),
+            "rate": rate[:, 0],
+            "respondents_mean": divide(classes.sum(sums[0] * self.y), weight),
+            "implied_for_the_rest": divide(classes.sum(tilted * self.y), classes.sum(tilted)),
         }
-        return {"classes": table_of(within, "class", weight != 0, **table)}
+        return {"classes": table_of(classes, "class", weight != 0, **table)}

@@ -54,12 +54,12 @@ def test_agrees_with_r_twophase(name):
 @pytest.mark.slow
 def test_a_follow_up_of_clusters_has_the_simulated_spread(clustered):
     """After a sample of single units, or within a sample of larger clusters."""
-    random, place = np.random.default_rng(1), np.arange(6000)
-    people = pd.DataFrame({"town": place // 60, "street": place // 20})
+    random, person = np.random.default_rng(1), np.arange(6000)
+    people = pd.DataFrame({"town": person // 60, "street": person // 20})
     y = random.normal(size=100)[people.town] + random.normal(size=300)[people.street]
     people["y"] = y + random.normal(size=6000)
     design = nr.Design(cluster="town", population=100) if clustered else nr.Design(population=6000)
-    found = []
+    results = []
     for _ in range(400):
         towns = people.town.isin(random.choice(100, 30, replace=False))
         frame = people[towns] if clustered else people.sample(1800, random_state=random)
@@ -72,8 +72,8 @@ def test_a_follow_up_of_clusters_has_the_simulated_spread(clustered):
         step = nr.Followup(FOLLOWED, nr.Design(cluster="street"))
         adjusted = nr.Survey(frame, design, ANSWERED).adjust(step)
         mean = one(adjusted.mean("y"))
-        found.append([(mean.estimate, mean.se), log_odds(adjusted.study.adjusted, "y")])
-    estimates, errors = np.transpose(found, (2, 0, 1))
+        results.append([(mean.estimate, mean.se), log_odds(adjusted.study.adjusted, "y")])
+    estimates, errors = np.transpose(results, (2, 0, 1))
     assert estimates.mean(axis=0) == approx([people.y.mean(), 0.5], abs=0.03)
     assert np.sqrt((errors**2).mean(axis=0)) == approx(estimates.std(axis=0), rel=0.12)
 
@@ -282,6 +282,6 @@ def test_the_blanks_of_both_phases_are_counted_in_one_warning():
     followed = survey("RRRR NNNNNN", ".... RRRR..", y=y).adjust(nr.Followup(FOLLOWED))
     with pytest.warns(nr.errors.BlankWarning) as caught:
         followed.estimates("y")
-    assert {str(own.message).partition(".")[0] for own in caught} == {
+    assert {str(warning.message).partition(".")[0] for warning in caught} == {
         "'y' is blank for 2 respondents"
     }

@@ -42,9 +42,9 @@ def test_variance_5_4_with_its_squares():
     adjusted = binary().adjust(nr.Scores("y", "x", "size", "PSAE MAR"))
     y, pi = (frame.y > 16).to_numpy(), 165 / 900
     theta = adjusted.weights[frame.index].to_numpy() * pi
-    own = (theta**2 * y**2 / pi**2 * (1 - pi / theta)).sum()
+    squares = (theta**2 * y**2 / pi**2 * (1 - pi / theta)).sum()
     pairs = ((theta @ y) ** 2 - theta**2 @ y) * (1 / pi**2 - 1 / (pi * 164 / 899))
-    assert one(adjusted.total("y")).se ** 2 == approx(own + pairs)
+    assert one(adjusted.total("y")).se ** 2 == approx(squares + pairs)
 
 
 def test_the_mar_estimator_is_the_propensity_step():
@@ -71,11 +71,11 @@ def test_which_estimators_the_options_allow():
 
 
 def test_a_carried_model_needs_no_follow_up_of_its_own():
-    own = binary().adjust(nr.Scores("y", "x", "size", "WC JCR", followup=FOLLOWUP))
+    refitted = binary().adjust(nr.Scores("y", "x", "size", "WC JCR", followup=FOLLOWUP))
     carried = binary(followup="").adjust(
         nr.Scores("y", "x", "size", "WC JCR", source=binary().adjust(FOLLOWUP))
     )
-    pd.testing.assert_series_equal(carried.weights, own.weights)
+    pd.testing.assert_series_equal(carried.weights, refitted.weights)
     assert carried.adjustments[0].tables["classes"].respondents.min() >= 20
 
 

@@ -26,9 +26,9 @@ def mixed():
 )
 def test_the_curve_falls_through_the_surveys_own_estimate(steps):
     adjusted = mixed().adjust(*steps)
-    sensitivity, own = adjusted.sensitivity("y"), one(adjusted.mean("y"))
+    sensitivity, reported = adjusted.sensitivity("y"), one(adjusted.mean("y"))
     at_own = one(sensitivity.curve([sensitivity.gamma]))
-    assert (at_own.estimate, at_own.se) == approx((own.estimate, own.se))
+    assert (at_own.estimate, at_own.se) == approx((reported.estimate, reported.se))
     assert sensitivity.curve().estimate.is_monotonic_decreasing
 
 
@@ -70,7 +70,7 @@ def test_bounds_and_plans_are_on_the_calibrated_scale():
     survey = small("RRRR NNNN", y=[1, 1, 0, 0] + [None] * 4, c="a" * 8)
     calibrated = survey.adjust(nr.Poststratify("c", {"a": 8000}))
     assert calibrated.sensitivity("y", "total").bounds() == approx((2000, 6000))
-    margins = [each.plan_followup("y", "total").margin for each in (survey, calibrated)]
+    margins = [case.plan_followup("y", "total").margin for case in (survey, calibrated)]
     assert list(margins[1]) == approx(list(100 * margins[0]))
 
 

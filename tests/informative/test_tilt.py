@@ -64,7 +64,7 @@ def test_the_sources_variance_reaches_every_method_and_the_replicate_weights():
     carried = (30688 * implied * (1 - implied)) ** 2 * (1 / cells).sum()
     for variance in ("linearized", "jackknife"):
         with_source, without = (
-            one(each.total("harvest", variance=variance)) for each in (analysis.adjusted, known)
+            one(case.total("harvest", variance=variance)) for case in (analysis.adjusted, known)
         )
         assert with_source.se**2 - without.se**2 == approx(carried, rel=1e-4)
     weights, scales = analysis.adjusted.replicate_weights("jackknife")

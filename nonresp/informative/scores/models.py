@@ -25,6 +25,7 @@ from nonresp.weighting.formula import Formula, ModelMatrix
 from nonresp.weighting.response_model import ResponseModel, check_separation, select
 
 EXTRA = "the further predictor"
+"""The name of the column that is added to the data to hold a score's `extra` predictor."""
 
 
 class ScoreOptions(Step):
@@ -46,16 +47,18 @@ class ScoreOptions(Step):
 
 @dataclass(frozen=True)
 class Observed:
-    """A survey's eligible rows, as the models see them."""
+    """A survey's eligible rows, as the models see them. Each array has shape (eligible rows,)."""
 
     frame: pd.DataFrame
     responded: Floats
+    """An indicator of having answered at first. A follow-up's answers have 0."""
     outcome: Floats
-    """0 where unknown."""
+    """The 0/1 outcome, with 0 where it is unknown."""
     count: Floats
     weight: Floats
     expansion: Floats
-    """What multiplies the weight, for those with outcomes to stand for all; 0 for the others."""
+    """The follow-up's factor, by which units with outcomes stand for all. It is 1 for a first
+    respondent, and 0 for a unit without an outcome."""
 
     @classmethod
     def of(cls, estimator: Estimator, outcome: str) -> "Observed":
@@ -92,12 +95,13 @@ class Models:
         return Estimator(self.sample, ())
 
     @cached_property
-    def own(self) -> Observed:
+    def observed(self) -> Observed:
         return Observed.of(self.estimator, self.options.outcome)
 
     def values(self, name: str) -> Floats:
+        """Return a score, the outcome or the response indicator. Shape (eligible rows,)."""
         if name in (RESPONDED, OUTCOME):
-            return self.own.responded if name == RESPONDED else self.own.outcome
+            return self.observed.responded if name == RESPONDED else self.observed.outcome
         if name.endswith(COARSE):
             return self.fifths(name.removesuffix(COARSE))[1]
         if name not in self._scores:
@@ -105,56 +109,68 @@ class Models:
         return self._scores[name]
 
     def fifths(self, name: str) -> tuple[Integers, Floats]:
-        """Each row's fifth of the score, and that fifth's median."""
-        # The weights of those whose score is known. A score of the outcome needs a follow-up.
-        weight = self.own.weight * (self.own.expansion if SCORES[name].extra == OUTCOME else 1)
+        """Return each row's fifth of a score, and that fifth's median. Shapes (eligible rows,)."""
+        # A score that uses the outcome is known only for units with outcomes, who stand for all.
+        weight = self.observed.weight * (
+            self.observed.expansion if SCORES[name].extra == OUTCOME else 1
+        )
         values = self.values(name)
         ties = Groups.distinct(values)
-        counts = ties.sum(weight) * (self.own.count @ (weight > 0)) / weight.sum()
+        counts = ties.sum(weight) * (self.observed.count @ (weight > 0)) / weight.sum()
         fifth, median = fifths(values[None, ties.example_row], counts[None], self.options.quantiles)
         return fifth[0, ties.codes], median[0, ties.codes]
 
     def covariates(self, name: str, frame: pd.DataFrame, *first: str) -> ModelMatrix:
-        """A score's covariates, after any `first` terms."""
+        """Return the model matrix of a score's covariates, after any `first` terms."""
         formulas = (getattr(self.options, kind) for kind in SCORES[name].covariates)
         terms = [*first, *(f"({text.strip().removeprefix('~')})" for text in formulas)]
         everyone = np.ones(len(frame), dtype=bool)
         return ModelMatrix.of(Formula.parse(" + ".join(terms)), Columns(frame), everyone)
 
     def _fit(self, name: str) -> Floats:
-        score, options, own = SCORES[name], self.options, self.own
+        """Fit a score's model, and return its prediction for each eligible row of this survey.
+
+        With a source, the conditional success model is fitted to that earlier survey instead.
+        """
+        score, options, observed = SCORES[name], self.options, self.observed
         carried = name == "conditional success" and options.source is not None
         if score.extra in (OUTCOME, RESPONDED) and not (carried or options.followup):
             needed = "a followup or a source" if score.extra == RESPONDED else "a followup"
             raise InputError(f"The {name} score needs {needed}.")
-        fitted = Observed.of(options.source.study.adjusted, options.outcome) if carried else own
-        trials = fitted.weight if options.weighted else fitted.count
+        training = (
+            Observed.of(options.source.study.adjusted, options.outcome) if carried else observed
+        )
+        trials = training.weight if options.weighted else training.count
         if score.needs_outcomes:
-            trials = trials * (fitted.expansion if options.weighted else fitted.expansion > 0)
+            trials = trials * (training.expansion if options.weighted else training.expansion > 0)
         elif options.followup and not options.weighted and not score.extra:
             # As in the thesis: only units with outcomes, so nonrespondents are far too few.
-            trials = trials * (fitted.expansion > 0)
+            trials = trials * (training.expansion > 0)
         if score.extra:
-            frame = own.frame.assign(**{EXTRA: self.values(score.extra)})
+            frame = observed.frame.assign(**{EXTRA: self.values(score.extra)})
             if carried:
-                earlier = fitted.frame.assign(**{EXTRA: fitted.responded})
+                # Stack the two surveys, so that their covariates are coded alike.
+                earlier = training.frame.assign(**{EXTRA: training.responded})
                 frame = pd.concat([earlier, frame], ignore_index=True)
             matrix = self.covariates(name, frame, f"`{EXTRA}`")
         else:
-            matrix = self.covariates(name, own.frame)
+            matrix = self.covariates(name, observed.frame)
         cells = matrix.cells.take(slice(len(trials)))
-        hits = trials * (fitted.responded if score.target == RESPONDED else fitted.outcome)
-        units = cells.sum(fitted.count * (trials > 0))
+        hits = trials * (training.responded if score.target == RESPONDED else training.outcome)
+        units = cells.sum(training.count * (trials > 0))
         chance = self._predict(name, matrix, cells.sum(hits), cells.sum(trials), units)
-        return chance[matrix.cells.codes[-len(own.count) :]]
+        return chance[matrix.cells.codes[-len(observed.count) :]]
 
     def _predict(
         self, name: str, matrix: ModelMatrix, hits: Floats, trials: Floats, units: Floats
     ) -> Floats:
-        """Fit on the cells that have trials, and predict for all."""
+        """Fit a logit model to the cells that have trials, and predict for all the cells.
+
+        `hits`, `trials`, `units` and the result have shape (cells,).
+        """
         options, seen = self.options, trials > 0
-        part = replace(matrix, values=matrix.values[seen])
-        if np.linalg.matrix_rank(part.values) < np.linalg.matrix_rank(matrix.values):
+        seen_matrix = replace(matrix, values=matrix.values[seen])
+        if np.linalg.matrix_rank(seen_matrix.values) < np.linalg.matrix_rank(matrix.values):
             raise InputError(
                 f"Some levels of the {name} model's covariates do not occur among the units it is"
                 " fitted on. Merge them with others."
@@ -163,10 +179,10 @@ class Models:
         columns = list(range(len(matrix.names)))
         if options.stepwise:
             # The thesis selects by maximum likelihood, and then refits with Firth's penalty.
-            columns = select(part, *data, False)[0].columns
-        model = ResponseModel.fit(part.values, columns, *data, options.firth)
+            columns = select(seen_matrix, *data, False)[0].columns
+        model = ResponseModel.fit(seen_matrix.values, columns, *data, options.firth)
         if not options.firth:
-            check_separation(model, part, data[0], data[1], units[seen])
+            check_separation(model, seen_matrix, data[0], data[1], units[seen])
         if not model.settled:
             raise InputError(f"The {name} model did not converge. Simplify its formula.")
         return LINKS["logit"](matrix.values[:, model.columns] @ model.coefficients).p

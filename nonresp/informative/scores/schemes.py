@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 RESPONDED, OUTCOME = "responded", "outcome"
 COARSE = "*"
-"""After a score's name: the median of the unit's fifth stands for the score."""
+"""The suffix of a coarse score, in which the median of a unit's fifth replaces its own score."""
 
 
 class Score(NamedTuple):
@@ -12,7 +12,9 @@ class Score(NamedTuple):
 
     target: Literal["responded", "outcome"]
     covariates: tuple[str, ...]
+    """The options that hold its formulas: "response", "success" or both."""
     extra: str = ""
+    """The further predictor, if any: the outcome, whether the unit responded, or another score."""
 
     @property
     def needs_outcomes(self) -> bool:
@@ -44,7 +46,7 @@ CLASSES = {
     "WC JCR": ("conditional success", "conditional response"),
     "WC JQCR": ("conditional success", "coarse conditional response"),
 }
-"""Weighting classes: the fifths of these scores, crossed."""
+"""The weighting-class methods, each with the scores whose fifths it crosses."""
 
 PROPENSITIES = {
     f"PSAE {name}{coarse}": score + coarse
@@ -56,7 +58,7 @@ PROPENSITIES = {
     )
     for coarse in ("", COARSE)
 }
-"""Propensity score adjustment: one over this score."""
+"""The propensity methods, each with the score by which it divides the weights."""
 
 USES = CLASSES | {method: (score,) for method, score in PROPENSITIES.items()}
 """The scores behind each method that has any."""
@@ -64,8 +66,8 @@ USES = CLASSES | {method: (score,) for method, score in PROPENSITIES.items()}
 METHODS = (*USES, "DSS", "MCAR", "MCAR2")
 
 CARRIED_FORWARD = tuple(method for method in METHODS if "CR" in method)
-"""Those for which the thesis takes the success model from an earlier survey."""
+"""The methods for which the thesis takes the success model from an earlier survey."""
 
 FEWEST_RESPONDENTS = 20
 Merge = Literal["neighbour", "rate"]
-"""The thesis does not say where a small class goes. Its neighbour in score is most like it."""
+"""Where a small class goes. The thesis does not say, and its neighbour in score is most like it."""

@@ -25,6 +25,7 @@ from nonresp.weighting.formula import Formula
 from nonresp.weighting.kinds import InverseChance, ResponseStep
 
 FACTOR = "inverse score"
+"""The name of the column that is added to the data to hold a propensity method's factors."""
 
 
 class Scores(ScoreOptions):
@@ -35,18 +36,24 @@ class Scores(ScoreOptions):
     Parameters
     ----------
     outcome : str
+        The 0/1 column that the success models predict.
     response, success : str
         Formulas: the covariates of responding, and those of the outcome.
     method : str, optional
-        Such as "WC JCR" or "PSAE CR*". Without it, use `recipes` to run them all.
+        The estimator, such as "WC JCR" or "PSAE CR*". Without one, use `recipes` to run them all.
     followup : Followup, optional
         This survey's follow-up.
     source : Survey or path, optional
         An earlier survey with a follow-up, whose conditional success model is carried forward.
     weighted : bool
         If false, models are fitted on respondents and the follow-up's answers, without weights.
-    firth, stepwise : bool
+    firth : bool
+        Whether to fit the models with Firth's penalty, which keeps the scores away from 0 and 1.
+    stepwise : bool
+        Whether to choose each model's terms by AIC.
     quantiles : {"sv3", "harrell-davis"}
+        How the quintiles of a score are estimated: as in Sfakianakis and Verginis (2008), or as in
+        Harrell and Davis (1982).
     collapse : int
         The fewest respondents in a class.
     merge : {"neighbour", "rate"}
@@ -74,7 +81,7 @@ class Scores(ScoreOptions):
     """
 
     _models: list[Models] = PrivateAttr(default_factory=list)
-    """The last survey's, shared with the copies that `recipes` makes."""
+    """The latest survey's models, in a list so that the copies from `recipes` share them."""
 
     def _check(self) -> None:
         Formula.parse(self.response)
@@ -85,9 +92,15 @@ class Scores(ScoreOptions):
             raise InputError("DSS needs a followup.")
 
     def recipes(self) -> dict[str, list[Step]]:
-        """Every estimator that the options allow, by name, for `Survey.compare`.
+        """Return every estimator that the options allow, for `Survey.compare`.
 
-        The names are those of Starcevich (2010).
+        With a `followup`, all are allowed. Without one, "DSS" and the methods that use an NMAR
+        response score are left out, and those that use a conditional score need a `source`.
+
+        Returns
+        -------
+        dict
+            A list of one step for each method, under its name in Starcevich (2010).
         """
         allowed = filter(self._allows, METHODS)
         return {method: [self.model_copy(update={"method": method})] for method in allowed}
@@ -100,7 +113,7 @@ class Scores(ScoreOptions):
             return False
         return "conditional" not in names or self.source is not None
 
-    def _fitted(self, sample: Sample) -> Models:
+    def _models_for(self, sample: Sample) -> Models:
         if not self._models or self._models[0].sample is not sample:
             self._models[:] = [Models(self, sample)]
         return self._models[0]
@@ -113,9 +126,10 @@ class Scores(ScoreOptions):
         return [*Formula.parse(self.response).columns, *Formula.parse(self.success).columns]
 
     def prepare(self, sample: Sample) -> Sample:
+        """Return the sample with the method's fifths, or its factors, as added columns."""
         if self.method == "DSS":
             return sample
-        models, rows = self._fitted(sample), sample.rows(ELIGIBLE)
+        models, rows = self._models_for(sample), sample.rows(ELIGIBLE)
         sample = replace(sample, followed_up=models.estimator.sample.followed_up)
         if self.method not in USES:
             return sample
@@ -125,20 +139,21 @@ class Scores(ScoreOptions):
         )
 
         def on_all_rows(values: Any) -> Floats:
+            """Spread the eligible rows' values over all the rows, with 1 for the others."""
             placed = np.ones(len(sample))
             placed[rows] = values
             return placed
 
         if self.method in PROPENSITIES:
             name = PROPENSITIES[self.method]
-            factors = inverse(models.values(name), name, models.own.count.sum())
+            factors = inverse(models.values(name), name, models.observed.count.sum())
             added = {FACTOR: on_all_rows(factors)}
         else:
             names = CLASSES[self.method]
             added = {f"{name} score": on_all_rows(models.fifths(name)[0] + 1) for name in names}
             if any(SCORES[name].extra == OUTCOME for name in names):
                 # Only the follow-up can say how many nonrespondents such a class has.
-                weight = sample.layout.weight * on_all_rows(models.own.expansion)
+                weight = sample.layout.weight * on_all_rows(models.observed.expansion)
                 sample = replace(sample, layout=replace(sample.layout, weight=weight))
         return replace(sample, columns=Columns(sample.columns.frame.assign(**added)))
 
@@ -153,17 +168,27 @@ class Scores(ScoreOptions):
         return [Classes()] if self.method == "MCAR" else [_GivenFactors(method=self.method)]
 
     def balance(self, survey: HasStudy) -> pd.DataFrame:
-        """How well the fifths of each score balance what the thesis proves the score to balance.
+        """Check how well the fifths of each score balance the variables that they should.
 
-        A gap is the difference in means between the two sides of `split`, in standard deviations;
-        for the covariates, the widest.
+        Starcevich (2010) proves what each score balances. A gap is the absolute difference in a
+        variable's means between the two sides of `split`, in standard deviations. For the
+        covariates, the widest gap is shown. The options must include a `followup`.
 
-        The thesis is Starcevich (2010).
+        Parameters
+        ----------
+        survey : Survey
+            The survey to which the scores are fitted.
+
+        Returns
+        -------
+        DataFrame
+            Two rows for each of the response, NMAR response and conditional success scores. The
+            columns are `score`, `split`, `variable`, and the gaps `overall` and `within_fifths`.
         """
-        models, rows = self._fitted(survey.study.sample), list[tuple[Any, ...]]()
-        weight = models.own.weight * models.own.expansion
+        models, rows = self._models_for(survey.study.sample), list[tuple[Any, ...]]()
+        weight = models.observed.weight * models.observed.expansion
         for name in ("response", "NMAR response", "conditional success"):
-            split, matrix = SCORES[name].target, models.covariates(name, models.own.frame)
+            split, matrix = SCORES[name].target, models.covariates(name, models.observed.frame)
             other = schemes.RESPONDED if split == OUTCOME else OUTCOME
             columns = np.column_stack([models.values(other), matrix.values[matrix.cells.codes, 1:]])
             partitions = Groups.whole(len(weight)), Groups(models.fifths(name)[0], 5)
@@ -175,16 +200,27 @@ class Scores(ScoreOptions):
 
 
 def _gaps(columns: Floats, side: Floats, weight: Floats, groups: Groups) -> Floats:
+    """Return each column's standardized gap between the two sides, averaged over the groups.
+
+    `columns` has shape (rows, variables). The 0/1 `side` and the `weight` have shape (rows,), and
+    the result has shape (variables,).
+    """
     sides = weight[:, None] * side[:, None], weight[:, None] * (1 - side[:, None])
-    first, second = (divide(groups.sum(columns * own), groups.sum(own)) for own in sides)
+    first, second = (
+        divide(groups.sum(columns * side_weight), groups.sum(side_weight)) for side_weight in sides
+    )
     # Each group counts by how much it can say, so one with a single side counts for nothing.
     information = divide(groups.sum(sides[0]) * groups.sum(sides[1]), groups.sum(weight[:, None]))
     gaps = divide((information * (first - second)).sum(axis=0), information.sum(axis=0), np.nan)
-    spread = np.sqrt(np.average((columns - np.average(columns, 0, weight)) ** 2, 0, weight))
-    return np.abs(divide(gaps, spread))
+    standard_deviation = np.sqrt(
+        np.average((columns - np.average(columns, 0, weight)) ** 2, 0, weight)
+    )
+    return np.abs(divide(gaps, standard_deviation))
 
 
 class _ScoreClasses(Classes):
+    """Weighting classes from fifths of scores, where a small class may join its neighbour."""
+
     merge: schemes.Merge = "neighbour"
 
     def _collapsed(
@@ -204,6 +240,8 @@ class _ScoreClasses(Classes):
 
 
 class _GivenFactors(ResponseStep):
+    """The step of the propensity methods, and of "MCAR2", whose factors are all 1."""
+
     method: str
 
     def bind(self, step_input: StepInput) -> Adjustment:
@@ -237,9 +275,11 @@ class GivenFactors(InverseChance):
         return np.ones_like(respondents)  # nothing was fitted to these respondents
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
+        """Return the fixed factors, 1 / score or else 1, with shape (cells, 1)."""
         return self.factors
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
     ) -> list[Floats]:
+        """Return no derivatives, since the factors depend on no sum."""
         return []
