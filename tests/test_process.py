@@ -7,7 +7,7 @@ import threading
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from nonresp.weighting.algebra import ONE_BLAS_THREAD
+from nonresp.weighting.algebra import one_blas_thread
 from tests.support import ROOT
 
 WATCHED_RUN = """
@@ -46,17 +46,17 @@ def test_the_blas_limit_is_lifted_in_whatever_order_threads_finish():
         }
 
     def second():
-        with ONE_BLAS_THREAD:
+        with one_blas_thread():
             second_entered.set()
             first_left.wait()
 
     second_entered, first_left = threading.Event(), threading.Event()
     with threadpool_limits(2):
         before = threads()
-        with ONE_BLAS_THREAD:
+        with one_blas_thread():
             (thread := threading.Thread(target=second)).start()
             second_entered.wait()
-        meanwhile = threads()
+            meanwhile = threads()
         first_left.set()
         thread.join()
         assert (min(meanwhile), threads()) == (1, before)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from nonresp.errors import OutputWarning, RenderError
+from nonresp.processes import register_child
 from nonresp.rendering import word
 from nonresp.rendering.front import Front
 
@@ -54,12 +55,20 @@ def copy_files(source: Path, folder: Path) -> None:
 
 
 def run(command: list[str], folder: Path, environment: dict[str, str] | None = None) -> str:
-    """Run a program in `folder`, and return what it printed. Raise a RenderError if it fails."""
-    process = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=False)
+    """Run a renderer in the folder, and return its output. A failure raises `RenderError`."""
+    with subprocess.Popen(
+        command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        register_child(process.pid)
+        try:
+            output, errors = process.communicate()
+        except BaseException:
+            process.kill()
+            raise
     if process.returncode:
-        error_output = process.stderr.decode("utf-8", errors="replace")
-        raise RenderError(f"{Path(command[0]).name} failed:\n{error_output[-3000:]}")
-    return process.stdout.decode("utf-8", errors="replace")
+        message = errors.decode("utf-8", errors="replace")
+        raise RenderError(f"{Path(command[0]).name} failed:\n{message[-3000:]}")
+    return output.decode("utf-8", errors="replace")
 
 
 def write_accessible_pdf(write: Callable[[list[str]], object], name: str) -> None:

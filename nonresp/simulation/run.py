@@ -1,7 +1,6 @@
 """Running the scenarios, in parallel, into a folder from which an interrupted run resumes."""
 
 import json
-import multiprocessing
 import os
 import signal
 from collections.abc import Iterator
@@ -13,16 +12,17 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from threadpoolctl import threadpool_limits
 
 from nonresp.errors import InputError, suggestion
 from nonresp.files.staging import staged_output
 from nonresp.informative.scores.schemes import Merge
 from nonresp.options import Names, Natural, Options, Several
-from nonresp.progress import announce, handling, process_killer, working
+from nonresp.processes import RegisteringContext, tracking_children
+from nonresp.progress import announce, handling, working
 from nonresp.sampling.groups import Floats
 from nonresp.simulation.batch_estimators import ESTIMATORS, Batch
 from nonresp.simulation.populations import SCENARIOS
+from nonresp.weighting.algebra import one_blas_thread
 
 FORMAT = 1
 RESULTS = "simulation.csv"
@@ -71,7 +71,7 @@ def run_scenario(number: int, settings: Settings) -> pd.DataFrame:
     scenario, random = SCENARIOS[number - 1], np.random.default_rng([settings.seed, number])
     draws: dict[str, list[Floats]] = {name: [] for name in settings.estimators}
     populations_at_once = SAMPLES_AT_ONCE // settings.samples
-    with threadpool_limits(1):
+    with one_blas_thread():
         for start in range(0, settings.populations, populations_at_once):
             size = min(populations_at_once, settings.populations - start), settings.samples
             counts, truth = scenario.draw(*size, random)
@@ -161,8 +161,10 @@ def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
     """Yield a pool of local processes, or a Dask cluster's executor if there is a scheduler."""
     if scheduler is None:
         workers = workers or min(os.cpu_count() or 1, 60)
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-            kill = process_killer()
+        with (
+            tracking_children() as kill,
+            ProcessPoolExecutor(workers, RegisteringContext()) as pool,
+        ):
             try:
                 yield pool
             except BaseException:

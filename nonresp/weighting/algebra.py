@@ -5,9 +5,9 @@ serves every column of weights, unless X is a stack of shape (replicates, cells,
 """
 
 import threading
-from collections.abc import Sequence
-from contextlib import ContextDecorator, ExitStack
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -42,35 +42,19 @@ def factored(left: Matrix, right: Floats) -> Table:
     return Factored(left, right)
 
 
-class _BlasLimit(ContextDecorator):
-    """Holds BLAS to one thread while any caller wants it so, and then restores the setting.
+_blas_libraries = cache(ThreadpoolController)
 
-    The setting belongs to the process. So the first caller in saves it, and the last one out
-    restores it, in whatever order the threads finish.
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread during a long loop over matrices that are too small to share.
+
+    The limit belongs to the whole process, and threads that each set one could restore it in the
+    wrong order. So only the main thread sets it.
     """
-
-    def __init__(self) -> None:
-        self.lock, self.callers, self.limit = threading.Lock(), 0, ExitStack()
-
-    @cached_property
-    def libraries(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if not self.callers:
-                self.limit.enter_context(self.libraries.limit(limits=1))
-            self.callers += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self.lock:
-            self.callers -= 1
-            if not self.callers:
-                self.limit.close()
-
-
-ONE_BLAS_THREAD = _BlasLimit()
-"""A context for long loops over matrices that are too small to be worth sharing between threads."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    with _blas_libraries().limit(limits=1) if is_main_thread else nullcontext():
+        yield
 
 
 def chunks(rows: int, width: int) -> list[slice]:

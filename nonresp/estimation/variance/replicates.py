@@ -18,7 +18,7 @@ from nonresp.estimation.variance.response import Response
 from nonresp.options import Natural
 from nonresp.progress import announce
 from nonresp.sampling.groups import Floats, divide
-from nonresp.weighting.algebra import ONE_BLAS_THREAD
+from nonresp.weighting.algebra import one_blas_thread
 from nonresp.weighting.chain import Chain
 
 BLOCK_ENTRIES = 1 << 22
@@ -71,7 +71,7 @@ class Replicates(Variance):
                 " small classes or simplify the steps."
             )
 
-    @ONE_BLAS_THREAD
+    @one_blas_thread()
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
         chain = quantities[0].chain
         imputed = self._reimputation(quantities) if quantities[0].imputation else None
