@@ -1,4 +1,4 @@
-"""What every variance method offers."""
+"""The interface of a variance method: given some quantities, return the variance V of each."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -15,27 +15,33 @@ class Variance(Options):
     """A way to estimate variances."""
 
     is_local: ClassVar[bool] = False
-    """Whether it takes the first stage as spatially balanced."""
+    """Whether the method takes the first stage of sampling to be spatially balanced."""
 
     @abstractmethod
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
-        """The variance of each statistic of each quantity. All share one chain."""
+        """Return the variance V of each quantity, as an array of shape (statistics,).
+
+        The quantities all share one chain of steps. V leaves out V_together (docs/variance.md,
+        "Units that respond together") and the error of a tilt's odds ratio, which
+        `estimates.variances_of` adds for every method alike.
+        """
 
     @abstractmethod
     def describe(self) -> str:
-        """The method, as a report names it."""
+        """Return the name of the method, as a report prints it."""
 
     @property
     def seed_used(self) -> int | None:
+        """The seed of the method's random draws, or None if it makes none."""
         return None
 
     @property
     def most_df(self) -> float:
-        """The most degrees of freedom that the method's own noise allows."""
+        """The method's cap on the degrees of freedom ν, as when it has few replicates."""
         return float("inf")
 
     def for_design(self, design: Design) -> "Variance":
-        """The method that this choice comes to, under the design."""
+        """Return the method to use under this design, and warn if the two do not suit."""
         if design.replicates and not design.cluster:
             DesignWarning.warn(
                 "The variance that was asked for ignores the design's replicates, so the standard"
@@ -44,5 +50,5 @@ class Variance(Options):
         return self
 
     def for_unadjusted(self) -> "Variance":
-        """The method for the one-class estimates shown beside the adjusted ones."""
+        """Return the method for the one-class estimates that are shown beside the adjusted ones."""
         return self

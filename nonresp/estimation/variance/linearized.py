@@ -1,4 +1,20 @@
-"""The default variance: the design's variance of each unit's influence, plus that of response."""
+"""The default variance: the design's variance of the units' influences, plus that of response.
+
+    V = V_design(Σ d_i z_i) + Σ_respondents f_i d_i² (1 − p_i) Δ_i²,    z_i = a_i + r_i Δ_i
+
+Unit i has the base weight d_i, the influence z_i, the sampling fraction f_i and the chance p_i of
+responding. Δ_i is the part of its influence that it adds by responding. V treats response as a
+second phase of sampling. The form above, for any chain of steps, is ours and follows no one source.
+See docs/variance.md, "Linearization".
+
+An `Influence` holds d_i z_i for every row and statistic, and splits it by disposition:
+
+    influence.lost_if(Disposition.NONRESPONDENT)    r_i d_i Δ_i
+    influence.kept_if(Disposition.NONRESPONDENT)    d_i a_i
+
+Every term of V is a sum of squares, Σ c². Hall's interval needs Σ c³ over the same parts, so the
+two are computed together, as "moments" of shape (2, statistics).
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -26,100 +42,161 @@ class Linearized(Variance):
         return "linearization through every step"
 
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Return V + V_lone for each quantity, as an array of shape (statistics,).
+
+        See docs/variance.md, "Linearization" for V, and "Small classes" for V_lone.
+        """
         return [
-            Moments.of(own, self.is_local).variance + Respondents.of(own).borrowed(own)
-            for own in quantities
+            Moments.of(quantity, self.is_local).variance
+            + Respondents.of(quantity).borrowed(quantity)
+            for quantity in quantities
         ]
 
 
 class Moments(NamedTuple):
-    """By statistic, what the units' influences show. Every method takes the last two from here."""
+    """The sums of squares and cubes of the influences. Each field has the shape (statistics,).
+
+    Replicates show neither `together` nor `cubes`, so they too take those from here.
+    """
 
     variance: Floats
+    """V of docs/variance.md, "Linearization", with what imputation adds, but without V_lone."""
     together: Floats
-    """What units that respond together add to the variance."""
+    """V_together of docs/variance.md, "Units that respond together"."""
     cubes: Floats
-    """The sum of the cubes of the parts whose squares make up the variance."""
+    """Σ c³ of docs/variance.md, "Skew", where the squares c² add up to the variance."""
 
     @staticmethod
     def of(quantity: Quantity, local: bool = False) -> "Moments":
-        """With `local`, the first stage's units are compared with their neighbours."""
+        """Return V, V_together and Σ c³ for a quantity, computing them only once.
+
+        With `local`, the first stage's part of V_design compares each unit with its neighbours.
+        """
         key = "local moments" if local else "moments"
         if key not in quantity.cache:
-            stage = LocalStage.of(quantity.chain.sample) if local else None
-            quantity.cache[key] = _moments(quantity, stage)
+            local_stage = LocalStage.of(quantity.chain.sample) if local else None
+            quantity.cache[key] = _compute_moments(quantity, local_stage)
         return quantity.cache[key]
 
 
 def influence_on(imputed: Imputed, combination: Floats) -> Influence:
-    """Each row's influence on a quantity, through the steps and through any values that it gave."""
-    quantity, values = imputed.quantity, imputed.quantity.linearized
+    """Return d_i z_i, each row's influence on `imputed.quantity`.
+
+    The backward pass through the steps starts from u_i, the statistic's derivative by the final
+    weight. A donor also has influence through the values that it helped to impute. `combination`,
+    of shape (domains, statistics), says which statistics to take: see `Quantity.combination`.
+    The influence is defined in docs/variance.md, "Linearization".
+    """
+    quantity = imputed.quantity
+    chain, derivatives = quantity.chain, quantity.linearized
     if not imputed.estimated:
-        return quantity.chain.influence(quantity.domains, values, combination)
-    own = quantity.chain.influence(quantity.domains, values + imputed.smoothing(), combination)
-    return own + imputed.donated(combination)
+        return chain.influence(quantity.domains, derivatives, combination)
+    direct = chain.influence(quantity.domains, derivatives + imputed.smoothing(), combination)
+    return direct + imputed.donated(combination)
 
 
-def _moments(quantity: Quantity, local: LocalStage | None) -> Moments:
-    chain, imputed = quantity.chain, Imputed(quantity)
-    steps = [link.adjustment for link in chain.fitted_steps]
-    cells = max(quantity.domains.size, *(step.coefficients or step.cells.size for step in steps))
-    cells = max([cells, *(own.clusters.size for own in chain.sample.layout.stages if own.clusters)])
-    if groups := chain.sample.together:
-        cells = max(cells, groups.size)
-    if local:
-        cells = max(cells, len(local.points))
-    cells = max([cells, *(part.cells for part in imputed.estimated)])
-    apart, together = np.zeros((2, 2, len(quantity.estimate)))
-    width = max(TABLE_ENTRIES // cells, 1)
-    for start in range(0, len(quantity.estimate), width):
-        block = slice(start, start + width)
+def influence_at_stage(influence: Influence, response: Response, stage: Stage) -> Influence:
+    """Return d_i (a_i + r_i λ_i Δ_i), whose sum over a stage's unit j is t_j in V_design.
+
+    This is d_i z_i with its residual Δ_i multiplied by the inflation λ_i. See docs/variance.md,
+    "The design's variance" and "Small classes". `stage` is one of the main sample's stages.
+    """
+    from_responding = influence.lost_if(Disposition.NONRESPONDENT)
+    if response.first_phase_scale is not None:
+        from_responding = from_responding.times(response.first_phase_scale)
+    from_being_sampled = influence.kept_if(Disposition.NONRESPONDENT)
+    return from_responding.times(response.inflation_at(stage)) + from_being_sampled
+
+
+def _compute_moments(quantity: Quantity, local_stage: LocalStage | None) -> Moments:
+    """Add up V, V_together and Σ c³, for a block of statistics at a time.
+
+    See docs/variance.md, "Linearization", "Units that respond together" and "Skew".
+    """
+    imputed, response = Imputed(quantity), quantity.response
+    response_groups = quantity.chain.sample.together
+    statistics = len(quantity.estimate)
+    # In both arrays, row 0 holds the sums of squares and row 1 the sums of cubes.
+    independent, together = np.zeros((2, statistics)), np.zeros((2, statistics))
+    block_size = _statistics_per_block(imputed, local_stage)
+    for start in range(0, statistics, block_size):
+        block = slice(start, start + block_size)
         combination = quantity.combination(block)
         influence = influence_on(imputed, combination)
         if imputed.parts:
-            apart[0, block] += imputed.remainder(combination)
-        apart[:, block] += sum(_by_source(influence, quantity.response, local))
-        if groups:
-            together[:, block] = shared_response(influence, quantity.response, groups, local)
-    return Moments(apart[0], together[0], apart[1] + together[1])
+            independent[0, block] += imputed.remainder(combination)
+        independent[:, block] += sum(_stage_and_phase_moments(influence, response, local_stage))
+        if response_groups:
+            together[:, block] = shared_response(influence, response, response_groups, local_stage)
+    return Moments(independent[0], together[0], independent[1] + together[1])
 
 
-def at_stage(influence: Influence, response: Response, stage: Stage) -> Influence:
-    """The influence as a stage of the first phase sees it, with its residuals inflated."""
-    residual = influence.lost_if(Disposition.NONRESPONDENT)
-    if response.first_phase_scale is not None:
-        residual = residual.times(response.first_phase_scale)
-    rest = influence.kept_if(Disposition.NONRESPONDENT)
-    return residual.times(response.inflation_at(stage)) + rest
+def _statistics_per_block(imputed: Imputed, local_stage: LocalStage | None) -> int:
+    """Return how many statistics fit in memory at once. This computes no term of the variance.
+
+    The work makes tables with a column for each statistic, and a row for each domain, cell,
+    cluster or the like. The tallest of them must stay within TABLE_ENTRIES.
+    """
+    quantity = imputed.quantity
+    sample = quantity.chain.sample
+    adjustments = [fitted.adjustment for fitted in quantity.chain.fitted_steps]
+    heights = [quantity.domains.size]
+    heights += [adjustment.coefficients or adjustment.cells.size for adjustment in adjustments]
+    heights += [stage.clusters.size for stage in sample.layout.stages if stage.clusters]
+    heights += [part.cells for part in imputed.estimated]
+    if response_groups := sample.together:
+        heights.append(response_groups.size)
+    if local_stage:
+        heights.append(len(local_stage.points))
+    return max(TABLE_ENTRIES // max(heights), 1)
 
 
-def _by_source(
-    influence: Influence, response: Response, local: LocalStage | None
+def _stage_and_phase_moments(
+    influence: Influence, response: Response, local_stage: LocalStage | None
 ) -> Iterator[Floats]:
-    """Sums of squares above sums of cubes, for each stage of sampling and phase of response."""
+    """Yield the terms of V: one for each stage of sampling, and one for each phase of response.
+
+    Each has the shape (2, statistics): row 0 holds the term, Σ c², and row 1 holds Σ c³. See
+    docs/variance.md, "The design's variance" and "Phases of response".
+    """
     sample = response.chain.sample
-    for stage in (own for own in sample.layout.stages if own.fpc.any()):
-        seen = at_stage(influence, response, stage)
-        if local and stage is local.stage:
-            yield local.moments(seen.sum_by(stage.units))
+
+    # V_design(Σ d_i z_i). A stage that took all its units has k_j = 0, and adds nothing.
+    for stage in sample.layout.stages:
+        if not stage.fpc.any():
+            continue
+        inflated = influence_at_stage(influence, response, stage)
+        if local_stage and stage is local_stage.stage:
+            yield local_stage.moments(inflated.sum_by(stage.units))
         else:
-            yield _of_stage(stage, seen)
-    residual = influence.lost_if(Disposition.NONRESPONDENT)
-    rest = influence.kept_if(Disposition.NONRESPONDENT)
+            yield _stage_moments(stage, inflated)
+
+    # A follow-up's stages, on what each unit would lose had it not been subsampled.
+    from_responding = influence.lost_if(Disposition.NONRESPONDENT)
+    from_being_sampled = influence.kept_if(Disposition.NONRESPONDENT)
     for stage in response.followup_stages:
-        lost = residual.times(response.inflation_at(stage)) + rest.lost_if(
-            Disposition.NOT_FOLLOWED_UP
-        )
-        yield _of_stage(stage, lost)
+        inflated = from_responding.times(response.inflation_at(stage))
+        from_being_subsampled = from_being_sampled.lost_if(Disposition.NOT_FOLLOWED_UP)
+        yield _stage_moments(stage, inflated + from_being_subsampled)
+
+    # Σ f_i d_i² (1 − p_i) Δ_i², and the like terms for eligibility and for an item's blanks.
     for phase in response.phases:
-        lost = response.lost(influence, phase.disposition)
-        yield lost.moments(phase.share / sample.count, sample.count)
+        lost = response.inflated_loss(influence, phase.disposition)
+        yield lost.moments(phase.coefficient / sample.count, sample.count)
 
 
-def _of_stage(stage: Stage, influence: Influence) -> Floats:
+def _stage_moments(stage: Stage, influence: Influence) -> Floats:
+    """Return one stage's term of V_design, Σ k_j n / (n − 1) (t_j − t̄)², and its sum of cubes.
+
+    The shape is (2, statistics): row 0 holds the term, and row 1 the sum of cubes. See
+    docs/variance.md, "The design's variance". Under unequal probabilities, the stage supplies
+    Deville's centre and coefficient in place of t̄ and k_j n / (n − 1).
+    """
     if stage.clusters is not None:
         return power_sums(stage.deviations(influence.sum_by(stage.clusters)))
-    pulling = influence.times(stage.centre_weight) if stage.unequal_probabilities else influence
-    centres = stage.centres(pulling.sum_by(stage.strata))
+    # Each row is a unit, so `stage.deviations` would need an array of rows by statistics. The
+    # stratum's centre is subtracted as one more term of the influence instead.
+    weighted = influence.times(stage.centre_weight) if stage.unequal_probabilities else influence
+    centres = stage.centres(weighted.sum_by(stage.strata))
     centred = influence + Influence([Term(stage.strata, stage.count, -centres, frozenset())])
     return centred.moments(stage.coefficient, stage.count)

@@ -1,4 +1,14 @@
-"""The covariance of estimates from two samples that share some of their units."""
+"""The covariance of estimates from two samples that share some of their units.
+
+With a prime (') for the second sample, and sums over the shared units, it is
+
+    C_design   = Σ_stages Σ_j k*_j √(n / (n − 1)) (t_j − t̄) √(n' / (n' − 1)) (t'_j − t̄')
+    C_response = Σ_i (1 − Σ_stages k*) C_i / (p_i p'_i + C_i) d_i Δ_i d'_i Δ'_i
+
+The correction k*_j is Tam's (1984) at the first stage, and √(k_j k'_j) at later ones. C_i is the
+covariance of unit i's responding in the two samples. C_response, and the rule for spatially
+balanced samples, are ours. See docs/variance.md, "The covariance between years".
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import InputError, quoted
-from nonresp.estimation.variance.linearized import at_stage
+from nonresp.estimation.variance.linearized import influence_at_stage
 from nonresp.estimation.variance.local import LocalStage
 from nonresp.estimation.variance.response import Response
 from nonresp.files.second_file import ids_of
@@ -23,167 +33,209 @@ from nonresp.weighting.influence import Influence
 
 
 class Marks(NamedTuple):
-    """How one sample's units are known again in another."""
+    """The ids by which one sample's units are recognized in another sample."""
 
     sample: Sample
     rows: "pd.Series[int]"
-    """By id, its first row."""
+    """The position of one row of each id, indexed by the id."""
     stages: list[Stage]
-    """Those whose units the ids mark."""
-    single: bool
-    """Whether each id is of one row, and so has a response of its own."""
+    """The leading stages of sampling, as far as each id lies within one unit of the stage."""
+    one_row_per_id: bool
+    """Whether each id marks a single row of one unit, and so has a response of its own."""
 
     @classmethod
-    def of(cls, sample: Sample, names: Names) -> "Marks":
-        """A unit with a blank is in no other sample."""
-        labels = ids_of(sample.columns, names)
-        marked = np.flatnonzero(~labels.isin([BLANK, *NO_ANSWER, *UNCLEAR]))
-        codes, ids = pd.factorize(labels.iloc[marked])
-        own, stages = Groups(codes, len(ids)), []
+    def of(cls, sample: Sample, id_columns: Names) -> "Marks":
+        """Read the sample's ids. A unit whose id is blank is taken to be in no other sample."""
+        labels = ids_of(sample.columns, id_columns)
+        marked_rows = np.flatnonzero(~labels.isin([BLANK, *NO_ANSWER, *UNCLEAR]))
+        codes, ids = pd.factorize(labels.iloc[marked_rows])
+        by_id, stages = Groups(codes, len(ids)), []
         for stage in sample.layout.stages:
-            units = stage.units.take(marked)
-            if own.cross(units).size > own.size or stage.count[units.codes].max(initial=1) > 1:
+            units = stage.units.take(marked_rows)
+            an_id_spans_units = by_id.cross(units).size > by_id.size
+            if an_id_spans_units or stage.count[units.codes].max(initial=1) > 1:
                 break
             stages.append(stage)
-        size = own.sum(sample.count[marked])
+        units_per_id = by_id.sum(sample.count[marked_rows])
         if not stages:
             raise InputError(
-                f"revisits: {quoted(names)} must mark one unit or one cluster, but several share"
-                f" {quoted(ids[size > 1])}. If they are visits to one site, name it as the cluster."
+                f"revisits: {quoted(id_columns)} must mark one unit or one cluster, but several"
+                f" share {quoted(ids[units_per_id > 1])}. If they are visits to one site, name it"
+                " as the cluster."
             )
-        return cls(sample, pd.Series(marked[own.example_row], ids), stages, bool((size == 1).all()))
+        rows = pd.Series(marked_rows[by_id.example_row], ids)
+        return cls(sample, rows, stages, bool((units_per_id == 1).all()))
 
 
 class Side(NamedTuple):
-    """The influences on some statistics in one of the samples."""
+    """One of the two samples: its rows' influences d_i z_i on some statistics, and its response."""
 
     influence: Influence
     response: Response
 
-    def by_unit(self, stage: Stage) -> Floats:
-        return at_stage(self.influence, self.response, stage).sum_by(stage.units)
+    def unit_sums(self, stage: Stage) -> Floats:
+        """Return t_j of V_design, of shape (units, statistics), for every unit of the stage.
+
+        See docs/variance.md, "The design's variance".
+        """
+        return influence_at_stage(self.influence, self.response, stage).sum_by(stage.units)
 
 
-class Shared(NamedTuple):
+class SharedUnits(NamedTuple):
     """The units that two samples share at one stage."""
 
     stages: tuple[Stage, Stage]
+    """The stage in the first sample, and in the second."""
     units: Integers
-    """Their places in the first sample, above those in the second."""
-    of_rows: Integers
-    """Which of them holds each shared id."""
+    """The units' codes, as (2, shared units): row 0 in the first sample, row 1 in the second."""
+    unit_of_id: Integers
+    """The column of `units` that holds each shared id, of shape (shared ids,)."""
 
     @classmethod
-    def of(cls, stages: tuple[Stage, Stage], rows: Integers) -> "Shared":
-        places = [stage.units.codes[own] for stage, own in zip(stages, rows, strict=True)]
-        units, of_rows = np.unique(places, axis=1, return_inverse=True)
-        if any(len(np.unique(own)) < len(own) for own in units):
+    def of(cls, stages: tuple[Stage, Stage], id_rows: Integers) -> "SharedUnits":
+        """Pair the units that hold the shared ids. `id_rows` is `Overlap.rows`."""
+        codes = [stage.units.codes[rows] for stage, rows in zip(stages, id_rows, strict=True)]
+        units, unit_of_id = np.unique(codes, axis=1, return_inverse=True)
+        if any(len(np.unique(in_sample)) < len(in_sample) for in_sample in units):
             raise InputError(
                 "revisits: the units of one cluster lie in several in another year. Keep each unit"
                 " in its cluster, or name the cluster under revisits."
             )
-        return cls(stages, units, of_rows.ravel())
+        return cls(stages, units, unit_of_id.ravel())
 
     @property
-    def shares(self) -> Floats:
-        return np.array([s.fpc[own] for s, own in zip(self.stages, self.units, strict=True)])
+    def fpcs(self) -> Floats:
+        """The corrections, as (2, shared units): row 0 holds k_j, and row 1 holds k'_j."""
+        pairs = zip(self.stages, self.units, strict=True)
+        return np.array([stage.fpc[units] for stage, units in pairs])
 
     @property
-    def share(self) -> Floats:
-        """The first stage's correction for a finite population (Tam, 1984).
+    def tam_fpc(self) -> Floats:
+        """Tam's (1984) k*_j = 1 − √(f f' n n') / n_shared, of shape (shared units,).
 
-        It is 1 - f where all units are shared, and 0 where no more are than chance would give.
+        This is the first stage's finite-population correction in C_design. It is 1 − f where all
+        units are shared, and 0 where no more are shared than chance would give. See
+        docs/variance.md, "The covariance between years".
         """
-        drawn = np.ones(self.units.shape[1])
-        for stage, own in zip(self.stages, self.units, strict=True):
-            parents = stage.strata.take(own)
-            drawn *= divide(stage.sample_size, parents.sum())[parents.codes]
-        return np.maximum(1 - np.sqrt((1 - self.shares).prod(axis=0) * drawn), 0)
+        sampled_over_shared = np.ones(self.units.shape[1])
+        for stage, units in zip(self.stages, self.units, strict=True):
+            strata = stage.strata.take(units)
+            sampled_over_shared *= divide(stage.sample_size, strata.sum())[strata.codes]
+        fractions = (1 - self.fpcs).prod(axis=0)
+        return np.maximum(1 - np.sqrt(fractions * sampled_over_shared), 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
+    """What two samples have in common, whatever the outcome."""
+
     marks: tuple[Marks, Marks]
     local: bool
     """Whether the first stage is spatially balanced."""
 
     @cached_property
     def rows(self) -> Integers:
-        """The shared ids' rows in the first sample, above those in the second."""
-        both = pd.concat([own.rows for own in self.marks], axis=1, join="inner")
+        """The shared ids' rows, as (2, shared ids): row 0 in the first sample, 1 in the second."""
+        both = pd.concat([marks.rows for marks in self.marks], axis=1, join="inner")
         return both.to_numpy(np.intp).T
 
     @cached_property
-    def _shared(self) -> list[Shared]:
-        stages = zip(self.marks[0].stages, self.marks[1].stages, strict=False)
-        return [Shared.of(pair, self.rows) for pair in stages]
+    def _shared_by_stage(self) -> list[SharedUnits]:
+        """The shared units at each stage that the ids mark in both samples."""
+        stage_pairs = zip(self.marks[0].stages, self.marks[1].stages, strict=False)
+        return [SharedUnits.of(pair, self.rows) for pair in stage_pairs]
 
     def covariance(self, *sides: Side) -> Floats:
-        """By statistic."""
-        total, counted = np.zeros(sides[0].influence.statistics), np.zeros(self.rows.shape[1])
-        for place, shared in enumerate(self._shared if len(counted) else ()):
-            usual = np.sqrt(shared.shares.prod(axis=0))
-            share = usual if place else shared.share
-            counted += share[shared.of_rows]
-            sums = [side.by_unit(stage) for side, stage in zip(sides, shared.stages, strict=True)]
-            stages, scale = shared.stages, divide(share, usual)
-            if self.local and not place:
-                total += self._among_neighbours(sums, scale)
-                stages = self._local_stages[0].apart, self._local_stages[1].apart
+        """Return C_design + C_response for the two samples' estimates, of shape (statistics,).
+
+        See docs/variance.md, "The covariance between years".
+        """
+        covariance = np.zeros(sides[0].influence.statistics)
+        shared_ids = self.rows.shape[1]
+        if not shared_ids:
+            return covariance
+        # Σ k* over the stages: the share of each id's response covariance that C_design holds.
+        counted = np.zeros(shared_ids)
+        for depth, shared in enumerate(self._shared_by_stage):
+            stages = shared.stages
+            separate_fpc = np.sqrt(shared.fpcs.prod(axis=0))
+            joint_fpc = shared.tam_fpc if depth == 0 else separate_fpc
+            counted += joint_fpc[shared.unit_of_id]
+            unit_sums = [side.unit_sums(stage) for side, stage in zip(sides, stages, strict=True)]
+            # The two samples' deviations carry √(k_j k'_j), which this exchanges for k*_j.
+            rescale = divide(joint_fpc, separate_fpc)
+            if self.local and depth == 0:
+                covariance += self._local_covariance(unit_sums, rescale)
+                stages = self._local_stages[0].small_strata, self._local_stages[1].small_strata
             first, second = (
-                stage.deviations(own)[units]
-                for stage, own, units in zip(stages, sums, shared.units, strict=True)
+                stage.deviations(sums)[units]
+                for stage, sums, units in zip(stages, unit_sums, shared.units, strict=True)
             )
-            total += scale @ (first * second)
-        if all(own.single for own in self.marks) and (counted < 1).any():
-            total += self._of_response(sides, 1 - counted)
-        return total
+            covariance += rescale @ (first * second)
+        if all(marks.one_row_per_id for marks in self.marks) and (counted < 1).any():
+            covariance += self._response_covariance(sides, 1 - counted)
+        return covariance
 
     @cached_property
     def _local_stages(self) -> list[LocalStage]:
-        return [LocalStage.of(own.sample) for own in self.marks]
+        return [LocalStage.of(marks.sample) for marks in self.marks]
 
     @cached_property
-    def _neighbourhoods(self) -> Neighbourhoods:
-        """Those of the shared units alone, the same whichever sample comes first."""
-        pairs = list(zip(self._local_stages, self._shared[0].units, strict=True))
-        first, second = (own.stage.strata.take(units) for own, units in pairs)
-        strata = first.cross(second)
-        points = np.mean([own.points[units] for own, units in pairs], axis=0)
-        weights = np.sqrt(np.prod([own.weights[units] for own, units in pairs], axis=0))
-        served = (strata.sum() >= NEAREST)[strata.codes]
-        return Neighbourhoods(local_means(points, weights, strata), served * 1.0)
+    def _shared_neighbourhoods(self) -> Neighbourhoods:
+        """The local means' weights g_ij among the shared primary units alone.
 
-    def _among_neighbours(self, sums: list[Floats], scale: Floats) -> Floats:
-        """The shared units' correlation, times their part in each sample's standard error.
-
-        They lie further apart than all the units do, so their own covariance would be too large.
+        Positions and weights are averaged over the two samples, so their order does not matter.
         """
-        shared, units = self._neighbourhoods, self._shared[0].units
-        values = [own[places] for own, places in zip(sums, units, strict=True)]
-        covariance = shared.parts(*values).sum(axis=0)
-        for stage, own, places, alone in zip(self._local_stages, sums, units, values, strict=True):
-            part = (scale * shared.share) @ stage.contributions(own)[places]
-            covariance *= np.sqrt(np.maximum(divide(part, shared.parts(alone, alone).sum(0)), 0))
+        pairs = list(zip(self._local_stages, self._shared_by_stage[0].units, strict=True))
+        first_strata, second_strata = (local.stage.strata.take(units) for local, units in pairs)
+        strata = first_strata.cross(second_strata)
+        points = np.mean([local.points[units] for local, units in pairs], axis=0)
+        weights = np.sqrt(np.prod([local.weights[units] for local, units in pairs], axis=0))
+        has_neighbours = (strata.sum() >= NEAREST)[strata.codes]
+        return Neighbourhoods(local_means(points, weights, strata), has_neighbours * 1.0)
+
+    def _local_covariance(self, unit_sums: list[Floats], rescale: Floats) -> Floats:
+        """Return the first stage's term of C_design in a balanced sample, of shape (statistics,).
+
+        It is the shared units' local correlation, times the root of their part of V_local in each
+        sample. Their local covariance itself would be too large, since they lie further apart than
+        all the units do. `unit_sums` holds each sample's t_j, as (units, statistics), and `rescale`
+        is k*_j / √(k_j k'_j), as (shared units,). See docs/variance.md, "The covariance between
+        years".
+        """
+        neighbourhoods, shared_units = self._shared_neighbourhoods, self._shared_by_stage[0].units
+        shared_sums = [sums[units] for sums, units in zip(unit_sums, shared_units, strict=True)]
+        covariance = neighbourhoods.parts(*shared_sums).sum(axis=0)
+        samples = zip(self._local_stages, unit_sums, shared_units, shared_sums, strict=True)
+        for local_stage, sums, units, shared in samples:
+            contributions = local_stage.contributions(sums)[units]
+            variance_in_sample = (rescale * neighbourhoods.share) @ contributions
+            variance_alone = neighbourhoods.parts(shared, shared).sum(axis=0)
+            covariance *= np.sqrt(np.maximum(divide(variance_in_sample, variance_alone), 0))
         return covariance
 
-    def _of_response(self, sides: tuple[Side, ...], uncounted: Floats) -> Floats:
-        """What the corrections for a finite population took from the covariance of responding.
+    def _response_covariance(self, sides: tuple[Side, ...], uncounted: Floats) -> Floats:
+        """Return C_response, which the finite-population corrections took out of C_design.
 
-        Those who refused once tend to refuse again, by a correlation that the shared units show.
+        A unit that refused once tends to refuse again, by a correlation that the shared units
+        show. `uncounted` is 1 − Σ k*, of shape (shared ids,), and the result has the shape
+        (statistics,). See docs/variance.md, "The covariance between years".
         """
-        chance, answered, asked, lost = [], [], np.ones(len(uncounted), dtype=bool), []
+        chances, responded, losses = [], [], []
+        asked_twice = np.ones(len(uncounted), dtype=bool)
         for (influence, response), rows in zip(sides, self.rows, strict=True):
             sample = response.chain.sample
-            chance.append(response.chain.response_step.row_probability()[rows].clip(1e-9, 1))
-            answered.append(sample.before_item_blanks.responded[rows])
-            asked &= sample.rows(CONTACTED)[rows]
-            own = response.lost(influence, Disposition.NONRESPONDENT)
-            lost.append(own.sum_by(Groups.each(len(sample)))[rows])
-        p = np.array(chance)
-        spread = np.sqrt((p * (1 - p)).prod(axis=0)) * asked
-        if not spread.any() or any(own[asked].all() for own in answered):
-            return np.zeros(lost[0].shape[1])
-        correlation = np.clip(asked @ (answered - p).prod(axis=0) / spread.sum(), 0, 1)
-        joint = p.prod(axis=0) + correlation * spread
-        return (uncounted * correlation * spread / joint) @ (lost[0] * lost[1])
+            chances.append(response.chain.response_step.row_probability()[rows].clip(1e-9, 1))
+            responded.append(sample.before_item_blanks.responded[rows])
+            asked_twice &= sample.rows(CONTACTED)[rows]
+            loss = response.inflated_loss(influence, Disposition.NONRESPONDENT)
+            losses.append(loss.sum_by(Groups.each(len(sample)))[rows])
+        chance = np.array(chances)  # Row 0 holds p_i, and row 1 holds p'_i.
+        sd_product = np.sqrt((chance * (1 - chance)).prod(axis=0)) * asked_twice
+        if not sd_product.any() or any(in_sample[asked_twice].all() for in_sample in responded):
+            return np.zeros(losses[0].shape[1])
+        residual_product = (responded - chance).prod(axis=0)
+        correlation = np.clip(asked_twice @ residual_product / sd_product.sum(), 0, 1)
+        # Only the units that responded twice show Δ_i Δ'_i, so divide by the chance of that.
+        joint_chance = chance.prod(axis=0) + correlation * sd_product
+        return (uncounted * correlation * sd_product / joint_chance) @ (losses[0] * losses[1])

@@ -1,7 +1,23 @@
-"""The evidence behind a variance: degrees of freedom, and what lone respondents lack."""
+"""What rests on the number of respondents: degrees of freedom, and the variance of lone ones.
+
+Class h's part of the variance in a domain is about V_h = m_h / (m_h − 1) Σ ω_i w_i² e_i², and has
+ν_h degrees of freedom. Here w_i is the final weight, e_i the residual of u_i from the class's mean,
+and ω_i one minus the chance of being observed. Satterthwaite's (1946) rule then gives
+
+    ν = V² / (Σ V_h² / ν_h + (V − Σ V_h)² / ν_design).
+
+A lone respondent has no residual, so it borrows a variance s², and the lone ones add
+
+    V_lone = Σ ω_i w_i² s².
+
+The split into V_h, and V_lone, are ours. See docs/variance.md, "Degrees of freedom" and "Small
+classes". In this module a *cell* is the respondents of one class in one domain, and the shape
+(answers,) has one entry for each responding row.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,184 +29,259 @@ from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
 from nonresp.weighting.chain import Chain
 
 
+class _UnitCounts(NamedTuple):
+    """Counts of the sampled units behind each domain. Each field has the shape (domains,)."""
+
+    units_less_strata: Floats
+    """Σ (n − 1), over the strata in which the domain has respondents."""
+    responding_units: Floats
+    """How many units hold respondents of the domain."""
+    responding_clusters: Floats
+    """How many of the responding units are clusters."""
+
+
 @dataclass(frozen=True, eq=False)
 class Respondents:
-    """The respondents of each domain, by response class. Arrays by row hold respondents alone."""
+    """The respondents of each domain, by response class, whatever the outcome."""
 
     chain: Chain
     response: Response
-    all_domains: Groups
+    domains_of_all_rows: Groups
+    """The domain of every row of the sample, nonrespondents included."""
 
     @staticmethod
     def of(quantity: Quantity) -> "Respondents":
+        """Return the one instance that all quantities with this chain and these domains share."""
         fresh = Respondents(quantity.chain, quantity.response, quantity.domains)
         return quantity.chain.cache.setdefault(("respondents", quantity.domains.identity), fresh)
 
     @cached_property
     def rows(self) -> Integers:
+        """The positions of the responding rows in the sample, of shape (answers,)."""
         return np.flatnonzero(self.chain.sample.responded)
 
     @cached_property
     def domains(self) -> Groups:
-        return Groups(self.all_domains.codes.take(self.rows), self.all_domains.size)
+        """The domain of each responding row."""
+        return Groups(self.domains_of_all_rows.codes.take(self.rows), self.domains_of_all_rows.size)
 
     @cached_property
     def count(self) -> Floats:
+        """How many identical units each responding row stands for, of shape (answers,)."""
         return self.chain.sample.count.take(self.rows)
 
     @cached_property
     def respondents(self) -> Floats:
+        """The number of respondents m, of shape (domains,)."""
         return self.domains.sum(self.count)
 
     @cached_property
     def _squared_weight(self) -> Floats:
+        """The sum of w_i² over the units of each responding row, of shape (answers,)."""
         return self.chain.weights.take(self.rows) ** 2 / self.count
 
     @cached_property
     def effective_size(self) -> Floats:
-        """By domain, Kish's effective number of respondents."""
-        size = self.all_domains.sum(self.chain.weights)
-        return divide(size**2, self.domains.sum(self._squared_weight))
+        """Kish's effective size m_eff = (Σ w_i)² / Σ w_i², of shape (domains,).
+
+        See docs/variance.md, "Intervals".
+        """
+        total_weight = self.domains_of_all_rows.sum(self.chain.weights)
+        return divide(total_weight**2, self.domains.sum(self._squared_weight))
 
     @cached_property
-    def _reach(self) -> tuple[Floats, Floats, Floats]:
-        """By domain: its strata's free units, its responding units, and those that are clusters.
+    def _unit_counts(self) -> _UnitCounts:
+        """The counts behind ν_design in docs/variance.md, "Degrees of freedom".
 
-        The units are the primary ones, or the next stage's where those were taken with certainty.
+        Each respondent counts at the first stage at which its unit was left to chance. That is its
+        primary unit, unless the primary unit was taken with certainty.
         """
-        free, units_seen, clusters_seen = np.zeros((3, self.domains.size))
-        pending = np.ones(len(self.rows), dtype=bool)
+        units_less_strata, elements, clusters = np.zeros((3, self.domains.size))
+        uncounted = np.ones(len(self.rows), dtype=bool)
         for stage in self.chain.sample.layout.stages:
             units = stage.clusters.codes.take(self.rows) if stage.clusters else self.rows
-            here = pending & (stage.fpc > 0).take(units)
-            pending &= ~here
+            counts_here = uncounted & (stage.fpc > 0).take(units)
+            uncounted &= ~counts_here
             if stage.clusters:
-                seen = self.domains.table(Groups(units, stage.clusters.size), here * 1.0) > 0
-                clusters_seen += seen.sum(axis=1)
-                by_parent = seen @ stage.strata.indicator.T
+                by_cluster = Groups(units, stage.clusters.size)
+                domain_has_cluster = self.domains.table(by_cluster, counts_here * 1.0) > 0
+                clusters += domain_has_cluster.sum(axis=1)
+                domain_by_stratum = domain_has_cluster @ stage.strata.indicator.T
             else:
-                units_seen += self.domains.sum(self.count * here)
-                by_parent = self.domains.table(stage.strata.take(units), here * 1.0)
-            free += (by_parent > 0) @ np.maximum(stage.sample_size - 1, 0)
-            if not pending.any():
+                elements += self.domains.sum(self.count * counts_here)
+                domain_by_stratum = self.domains.table(stage.strata.take(units), counts_here * 1.0)
+            units_less_strata += (domain_by_stratum > 0) @ np.maximum(stage.sample_size - 1, 0)
+            if not uncounted.any():
                 break
-        return free, units_seen + clusters_seen, clusters_seen
+        return _UnitCounts(units_less_strata, elements + clusters, clusters)
 
     @property
     def in_one_cluster(self) -> Mask:
-        _, units, clusters = self._reach
-        one_group = self.groups == 1 if self.groups is not None else False
-        return (units == 1) & (clusters == 1) | one_group | (self._directions == 0)
+        """Whether all the respondents lie in one cluster, of shape (domains,).
+
+        A group that responds together counts as a cluster, and so does a set of respondents that
+        the data's replicate weights never vary against one another.
+        """
+        _, units, clusters = self._unit_counts
+        one_group = self._responding_groups == 1 if self._responding_groups is not None else False
+        return (units == 1) & (clusters == 1) | one_group | (self._replicate_df == 0)
 
     @cached_property
-    def _directions(self) -> Floats | float:
-        """By domain, the degrees of freedom that any replicate weights in the data leave."""
+    def _replicate_df(self) -> Floats | float:
+        """The cap on ν_design from replicate weights in the data: (domains,), or else infinity."""
         replicated = self.chain.sample.layout.replicated
         return replicated.directions(self.rows, self.domains) if replicated else np.inf
 
     @cached_property
     def design_df(self) -> Floats:
-        """By domain: units less strata where it has respondents, but below its responding units."""
-        free, units, _ = self._reach
+        """The design's degrees of freedom ν_design, of shape (domains,).
+
+        They are the units less the strata, over the strata in which the domain has respondents,
+        but at most one less than its responding units. See docs/variance.md, "Degrees of freedom".
+        """
+        units_less_strata, units, _ = self._unit_counts
         # Where nothing was left to sampling, only response varies, and each unit responds alone.
-        df = np.where(units > 0, np.minimum(free, units - 1), self.respondents - 1)
-        if self.groups is not None:
-            df = np.minimum(df, self.groups - 1)
-        return np.maximum(np.minimum(df, self._directions), 1)
+        df = np.where(units > 0, np.minimum(units_less_strata, units - 1), self.respondents - 1)
+        if self._responding_groups is not None:
+            df = np.minimum(df, self._responding_groups - 1)
+        return np.maximum(np.minimum(df, self._replicate_df), 1)
 
     @cached_property
-    def groups(self) -> Floats | None:
-        """By domain, how many groups responded, if units respond together and some did not."""
+    def _responding_groups(self) -> Floats | None:
+        """The number G of groups that responded together, of shape (domains,).
+
+        It is None if units respond one by one, or if there is no nonresponse.
+        """
         together = self.chain.sample.together
         if not (together and self.response.incomplete.any()):
             return None
-        return self.domains.take(self.domains.cross(together.take(self.rows)).example_row).sum()
+        groups_in_domains = self.domains.cross(together.take(self.rows))
+        return self.domains.take(groups_in_domains.example_row).sum()
 
     @cached_property
     def _cells(self) -> Groups:
+        """The cell of each responding row: its response class, crossed with its domain."""
         classes = self.response.classes
         return Groups(classes.codes.take(self.rows), classes.size).cross(self.domains)
 
     @property
     def _cell_incomplete(self) -> Mask:
-        return self.response.incomplete[
-            self.response.classes.codes[self.rows[self._cells.example_row]]
-        ]
+        """Whether each cell's class has some nonresponse, of shape (cells,)."""
+        cell_classes = self.response.classes.codes[self.rows[self._cells.example_row]]
+        return self.response.incomplete[cell_classes]
 
     @cached_property
     def _cell_domains(self) -> Groups:
+        """The domain of each cell."""
         return self.domains.take(self._cells.example_row)
 
     @cached_property
-    def _leverage(self) -> Floats:
-        """By row, what multiplies a squared residual in the variance."""
+    def _cell_size(self) -> Floats:
+        """The number of respondents m_h, of shape (cells,)."""
+        return self._cells.sum(self.count)
+
+    @cached_property
+    def _residual_coefficient(self) -> Floats:
+        """The multiplier ω_i w_i² of a squared residual in V_h, of shape (answers,).
+
+        See docs/variance.md, "Degrees of freedom".
+        """
         return self._squared_weight * self.response.uncertainty.take(self.rows)
 
     @cached_property
     def _cell_df(self) -> Floats:
-        """Respondents less one, or fewer where weights are unequal; 0 without nonresponse."""
-        cells, leverage = self._cells, self._leverage
-        df = divide(cells.sum(leverage) ** 2, cells.sum(leverage**2 / self.count)) - 1
+        """The degrees of freedom ν_h = (Σ ω_i w_i²)² / Σ (ω_i w_i²)² − 1, of shape (cells,).
+
+        With equal weights that is m_h − 1. A cell without nonresponse, or with one respondent, has
+        0 and stays out of Satterthwaite's sums. See docs/variance.md, "Degrees of freedom".
+        """
+        cells, coefficient = self._cells, self._residual_coefficient
+        df = divide(cells.sum(coefficient) ** 2, cells.sum(coefficient**2 / self.count)) - 1
         return np.where(self._cell_incomplete & (self._cell_size > 1), np.maximum(df, 1), 0)
 
-    @cached_property
-    def _cell_size(self) -> Floats:
-        return self._cells.sum(self.count)
+    def _residuals(self, quantity: Quantity, groups: Groups, group_sizes: Floats) -> Floats:
+        """Return e_i, each respondent's u_i less its group's unweighted mean, of shape (answers,).
 
-    def _residuals(self, quantity: Quantity, groups: Groups, sizes: Floats) -> Floats:
-        values = quantity.linearized.take(self.rows)
-        return values - divide(groups.sum(values * self.count), sizes).take(groups.codes)
+        `group_sizes`, of shape (groups,), counts the respondents. See docs/variance.md, "Degrees
+        of freedom".
+        """
+        derivatives = quantity.linearized.take(self.rows)
+        means = divide(groups.sum(derivatives * self.count), group_sizes)
+        return derivatives - means.take(groups.codes)
 
     def df(self, quantity: Quantity, variance: Floats) -> Floats:
-        """Satterthwaite's degrees of freedom, with each class's part resting on its respondents."""
-        design = self.design_df
+        """Return Satterthwaite's degrees of freedom ν, from each class's part V_h of the variance.
+
+        `variance` is V. Both it and the result have the shape (statistics,). See docs/variance.md,
+        "Degrees of freedom".
+        """
+        design_df = self.design_df
+        # A follow-up of clusters has no more degrees of freedom than its clusters less its strata.
         for stage in self.response.followup_stages[:1]:
             if stage.clusters:
-                free = np.maximum(stage.sample_size - 1, 0) @ (stage.strata.sum(stage.fpc) > 0)
-                design = np.minimum(design, np.maximum(free, 1))
-        if quantity.contrast is not None:
-            design = np.where(quantity.contrast != 0, design[:, None], np.inf).min(axis=0)
+                adds_variance = stage.strata.sum(stage.fpc) > 0
+                followup_df = np.maximum(stage.sample_size - 1, 0) @ adds_variance
+                design_df = np.minimum(design_df, np.maximum(followup_df, 1))
+        if quantity.contrast is not None:  # A difference takes the lesser of its domains' values.
+            design_df = np.where(quantity.contrast != 0, design_df[:, None], np.inf).min(axis=0)
         if not self.response.incomplete.any():
-            return design
-        cells, size, df = self._cells, self._cell_size, self._cell_df
-        parts = cells.sum(self._leverage * self._residuals(quantity, cells, size) ** 2)
-        parts *= divide(size, size - 1) * (df > 0)
-        within = quantity.variance_by_statistic(self._cell_domains.sum(parts))
-        noise = quantity.variance_by_statistic(self._cell_domains.sum(divide(parts**2, df)))
-        return satterthwaite(variance, within, noise, design)
+            return design_df
+
+        def summed(by_cell: Floats) -> Floats:
+            return quantity.variance_by_statistic(self._cell_domains.sum(by_cell))
+
+        cells, cell_size, cell_df = self._cells, self._cell_size, self._cell_df
+        residuals = self._residuals(quantity, cells, cell_size)
+        cell_variance = cells.sum(self._residual_coefficient * residuals**2)
+        cell_variance *= divide(cell_size, cell_size - 1) * (cell_df > 0)
+        squares_over_df = summed(divide(cell_variance**2, cell_df))
+        return satterthwaite(variance, summed(cell_variance), squares_over_df, design_df)
 
     def unseen(self, quantity: Quantity, confidence: float) -> Floats:
-        """By domain, how much less and how much more a 0/1 total could be than its variance shows.
+        """Return how far a 0/1 total could be off, in classes whose answers are all alike.
 
-        A class whose answers are all alike shows none, so it gets the exact binomial limit.
+        Such a class shows no variance. Its unobserved weight Σ ω_i w_i may differ from its answers
+        by the exact binomial limit for none in m_h. The result is (2, domains): row 0 holds how
+        much less the total could be, from classes of ones, and row 1 how much more, from classes
+        of zeros. See docs/variance.md, "A domain whose answers are all the same".
         """
-        cells, size = self._cells, self._cell_size
-        share = cells.sum(quantity.numerator.take(self.rows) * self.count) / size
-        weight = cells.sum((self.chain.weights * self.response.uncertainty).take(self.rows))
-        reach = self._cell_incomplete * weight * (1 - ((1 - confidence) / 2) ** (1 / size))
-        return np.array([self._cell_domains.sum(reach * (share == value)) for value in (1, 0)])
+        cells, cell_size = self._cells, self._cell_size
+        share_of_ones = cells.sum(quantity.numerator.take(self.rows) * self.count) / cell_size
+        unobserved = cells.sum((self.chain.weights * self.response.uncertainty).take(self.rows))
+        binomial_limit = 1 - ((1 - confidence) / 2) ** (1 / cell_size)
+        could_differ = self._cell_incomplete * unobserved * binomial_limit
+        could_be_less = self._cell_domains.sum(could_differ * (share_of_ones == 1))
+        could_be_more = self._cell_domains.sum(could_differ * (share_of_ones == 0))
+        return np.array([could_be_less, could_be_more])
 
     def borrowed(self, quantity: Quantity, share: Floats | None = None) -> Floats:
-        """The variance that lone respondents would show, were it that of classes like theirs.
+        """Return V_lone = Σ ω_i w_i² s², the variance that lone respondents cannot show.
 
-        `share` is the part, by row, that the method has not counted: by default all of it.
+        Each borrows s² from the classes like its own in its domain. A method that has counted part
+        of that variance passes the rest as `share`, of shape (rows,), to take the place of ω_i. The
+        result has the shape (statistics,). See docs/variance.md, "Small classes".
         """
-        lone = self.response.lone
-        if not len(lone):
+        lone_rows = self.response.lone
+        if not len(lone_rows):
             return np.zeros(len(quantity.estimate))
-        weight, cells, size = self.chain.sample.layout.weight, self._cells, self._cell_size
-        residuals = self._residuals(quantity, cells, size)
-        answers = quantity.numerator.take(self.rows), weight.take(self.rows)
-        lenders = Lenders.of(cells, self.count, *answers, residuals, size - 1)
-        domains = self.all_domains.take(lone)
-        variance = np.zeros(len(lone))
-        for place, (row, domain) in enumerate(zip(lone, domains.codes, strict=True)):
-            own = lenders.among(self._cell_domains.codes == domain)
-            variance[place] = own.variance(quantity.numerator[row], weight[row])
-        squares = self.count * self._residuals(quantity, self.domains, self.respondents) ** 2
-        overall = divide(self.domains.sum(squares), self.respondents - 1)[domains.codes]
-        variance = np.where(variance > 0, variance, overall)
-        share = self.response.uncertainty if share is None else share
-        return quantity.variance_by_statistic(
-            domains.sum(self.chain.weights[lone] ** 2 * share[lone] * variance)
+        base_weights = self.chain.sample.layout.weight
+        lenders = Lenders.of(
+            self._cells,
+            self.count,
+            answers=quantity.numerator.take(self.rows),
+            base_weights=base_weights.take(self.rows),
+            residuals=self._residuals(quantity, self._cells, self._cell_size),
+            df=self._cell_size - 1,
         )
+        lone_domains = self.domains_of_all_rows.take(lone_rows)
+        lent = np.zeros(len(lone_rows))
+        for position, (row, domain) in enumerate(zip(lone_rows, lone_domains.codes, strict=True)):
+            in_domain = lenders.among(self._cell_domains.codes == domain)
+            lent[position] = in_domain.variance(quantity.numerator[row], base_weights[row])
+        # Where no class has a variance to lend, s² is that of all the domain's respondents.
+        squares = self.count * self._residuals(quantity, self.domains, self.respondents) ** 2
+        domain_variance = divide(self.domains.sum(squares), self.respondents - 1)
+        lent = np.where(lent > 0, lent, domain_variance[lone_domains.codes])
+        share = self.response.uncertainty if share is None else share
+        terms = self.chain.weights[lone_rows] ** 2 * share[lone_rows] * lent
+        return quantity.variance_by_statistic(lone_domains.sum(terms))

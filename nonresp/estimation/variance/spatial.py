@@ -1,4 +1,14 @@
-"""Variances for spatially balanced samples: ours, and that of EPA's spsurvey."""
+"""The two variance methods for spatially balanced samples: ours, and that of EPA's spsurvey.
+
+Both use Stevens and Olsen's (2003) sum, in which g_ij is site j's weight in site i's local mean:
+
+    Σ_i Σ_j g_ij (t_j − Σ_l g_il t_l)².
+
+`Local` takes t_j = d_j z_j over all sampled sites, as the first stage of the linearization (see the
+module `local`). `StevensOlsen` takes t_j = w_j u_j over each domain's respondents, and so holds
+the final weights w_j fixed. See docs/variance.md, "Balanced samples", and docs/monitoring.md, "The
+local variance".
+"""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -16,13 +26,16 @@ from nonresp.sampling.neighbourhoods import CANCELLED, NEAREST, Neighbourhoods, 
 from nonresp.sampling.sample import Sample
 
 
-def _require_sites(name: str, sample: Sample) -> None:
+def _require_sites(method_name: str, sample: Sample) -> None:
+    """Raise an InputError unless each primary unit is a single site with coordinates."""
     if not sample.design.coordinates:
-        raise InputError(f"The variance {name} needs coordinates in the design, as in [x, y].")
+        raise InputError(
+            f"The variance {method_name} needs coordinates in the design, as in [x, y]."
+        )
     if sample.count.max() > 1 and not sample.design.cluster:
         raise InputError(
-            f"The variance {name} compares single sites, but rows here count several. Give each"
-            " site a row, or set variance: linearized."
+            f"The variance {method_name} compares single sites, but rows here count several. Give"
+            " each site a row, or set variance: linearized."
         )
 
 
@@ -43,6 +56,10 @@ class Local(Linearized):
         return self
 
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Return each quantity's linearized variance, with V_local as its first stage's term.
+
+        Each array has the shape (statistics,). See docs/variance.md, "Balanced samples".
+        """
         sample = quantities[0].chain.sample
         _require_sites("local", sample)
         if sample.together and sample.design.cluster:
@@ -65,41 +82,62 @@ class StevensOlsen(Variance):
         chain = quantities[0].chain
         _require_sites("stevens-olsen", chain.sample)
         if chain.sample.design.cluster:
-            raise InputError("The variance stevens-olsen is for one stage of sites. Use local.")
+            raise InputError(
+                "The variance stevens-olsen is for one stage of sites, but this design has"
+                " clusters. Set variance: local."
+            )
         if chain.weights.min() < 0:
-            raise InputError("The variance stevens-olsen cannot take negative weights. Bound them.")
-        return [_stevens_olsen(quantity) for quantity in quantities]
+            raise InputError(
+                "The variance stevens-olsen cannot take negative weights. Put bounds on the"
+                " calibration that made them."
+            )
+        return [_stevens_olsen_variance(quantity) for quantity in quantities]
 
 
-def _cells(quantity: Quantity) -> tuple[Integers, Groups, Neighbourhoods]:
-    """The responding sites, which spsurvey compares within each domain and stratum."""
+def _responding_sites(quantity: Quantity) -> tuple[Integers, Groups, Neighbourhoods]:
+    """Return the responding sites' rows, their cells, and the weights g_ij of their local means.
+
+    A cell is a domain within a stratum, and spsurvey finds neighbours only within it. See
+    `stevens-olsen` in docs/monitoring.md, "The local variance".
+    """
     chain, domains = quantity.chain, quantity.domains
     if (key := ("cells", domains.identity)) not in chain.cache:
         rows = np.flatnonzero((chain.weights > 0) & domains.population)
         cells = domains.take(rows).cross(chain.sample.layout.strata.take(rows))
-        means = local_means(points_of(chain.sample)[rows], chain.weights[rows], cells)
-        chain.cache[key] = rows, cells, Neighbourhoods(means, np.ones(len(rows)))
+        mean_weights = local_means(points_of(chain.sample)[rows], chain.weights[rows], cells)
+        chain.cache[key] = rows, cells, Neighbourhoods(mean_weights, np.ones(len(rows)))
     return chain.cache[key]
 
 
-def _stevens_olsen(quantity: Quantity) -> Floats:
-    rows, cells, neighbourhoods = _cells(quantity)
-    weights, values, count = quantity.chain.weights[rows], quantity.linearized[rows], cells.sum()
+def _stevens_olsen_variance(quantity: Quantity) -> Floats:
+    """Return spsurvey's variance Σ_i Σ_j g_ij (t_j − Σ_l g_il t_l)², of shape (statistics,).
+
+    Here t_j = w_j u_j. A cell with too few sites, or with a negative sum, gets n var(t) instead.
+    See docs/variance.md, "Balanced samples", and docs/monitoring.md, "The local variance".
+    """
+    rows, cells, neighbourhoods = _responding_sites(quantity)
+    weights, derivatives = quantity.chain.weights[rows], quantity.linearized[rows]
+    sites = cells.sum()
+
     # What rounding could leave of a variance of 0, in the local sums and in a mean's residuals.
-    whole = (quantity.numerator * quantity.slope(False))[rows]
-    rounding = CANCELLED * cells.sum(weights**2 * (values**2 + CANCELLED * whole**2))
+    uncentred = (quantity.numerator * quantity.slope(False))[rows]
+    rounding = CANCELLED * cells.sum(weights**2 * (derivatives**2 + CANCELLED * uncentred**2))
+
     if quantity.denominator is quantity.chain.answered:  # A mean takes the strata's sizes as known.
-        values = values - (cells.sum(weights * values) / cells.sum(weights))[cells.codes]
-    z = weights * values
-    local = cells.sum(neighbourhoods.parts(z[:, None], z[:, None])[:, 0])
-    simple = divide(count, count - 1) * cells.sum((z - (cells.sum(z) / count)[cells.codes]) ** 2)
-    by_cell = np.where((count < NEAREST) | (local < -rounding), simple, local)
-    within = quantity.domains.take(rows[cells.example_row])
-    variance = within.sum(by_cell * (by_cell > rounding))
-    if (zero := (variance == 0) & (within.sum(count) > 1)).any():
+        cell_means = cells.sum(weights * derivatives) / cells.sum(weights)
+        derivatives = derivatives - cell_means[cells.codes]
+    terms = weights * derivatives
+    local = cells.sum(neighbourhoods.parts(terms[:, None], terms[:, None])[:, 0])
+    deviations = terms - (cells.sum(terms) / sites)[cells.codes]
+    usual = divide(sites, sites - 1) * cells.sum(deviations**2)
+    by_cell = np.where((sites < NEAREST) | (local < -rounding), usual, local)
+
+    cell_domains = quantity.domains.take(rows[cells.example_row])
+    variance = cell_domains.sum(by_cell * (by_cell > rounding))
+    if (zero := (variance == 0) & (cell_domains.sum(sites) > 1)).any():
         PrecisionWarning.warn(
             f"As in spsurvey, some standard errors in {quantity.domains.where(zero)} are 0, since"
-            " the sites there do not differ. That does not make those estimates certain: variance:"
-            " local gives them an interval."
+            " the sites there do not differ. That does not make those estimates certain. Set"
+            " variance: local to give them an interval."
         )
     return quantity.variance_by_statistic(variance)
