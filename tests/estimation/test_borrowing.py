@@ -15,7 +15,7 @@ PONDS, LAKES = [1, 2, 3, 6], [1000, 2000, 3000, 6000]
 
 
 def borrowed(lone, *classes, imputed=False, **estimating):
-    """In a census whose other classes are complete, the variance of the lone answer's class."""
+    """Return the variance s² that a lone answer borrows, in a census of complete classes."""
     y = [lone, NAN, *np.ravel(classes)]
     labels = [0, 0, *np.repeat(np.arange(len(classes)) + 1, 4)]
     survey = small(("RR" if imputed else "RN") + "R" * (len(y) - 2), CENSUS, c=labels, y=y)
@@ -28,17 +28,17 @@ def borrowed(lone, *classes, imputed=False, **estimating):
 @pytest.mark.parametrize("variance", [None, "jackknife", nr.Bootstrap(5)])
 def test_a_pond_borrows_from_ponds_and_a_lake_from_lakes(imputed, variance):
     for lone, like in ((2.5, PONDS), (2500, LAKES)):
-        found = borrowed(lone, PONDS, LAKES, imputed=imputed, variance=variance)
-        assert found == approx(np.var(like, ddof=1))
+        lent = borrowed(lone, PONDS, LAKES, imputed=imputed, variance=variance)
+        assert lent == approx(np.var(like, ddof=1))
 
 
-def test_so_it_does_in_the_textbook_formula():
+def test_a_pond_borrows_from_ponds_in_the_textbook_formula():
     census = small("RN" + "R" * 8, CENSUS, c="aabbbbcccc", y=[2.5, NAN, *PONDS, *LAKES])
     terms = nr.formulas.oh_scheuren(census.adjust(nr.Classes("c")), "y")
     assert terms.within_classes["a"] == approx(2 * np.var(PONDS, ddof=1))
 
 
-def test_with_no_class_of_its_size_it_keeps_the_coefficient_of_variation():
+def test_a_lone_answer_unlike_any_class_borrows_the_coefficient_of_variation():
     for lone, others in ((2.5, LAKES), (2500, PONDS)):
         scale = lone**2 / np.mean(np.square(others))
         assert borrowed(lone, others) == approx(np.var(others, ddof=1) * scale)

@@ -22,13 +22,13 @@ class TestLoneRespondent:
         pooled = (np.var([1, 5], ddof=1) + 3 * np.var(CLOSE, ddof=1)) / 4
         assert one(census.adjust(nr.Classes("c")).total("y")).se ** 2 == approx(2 * pooled)
 
-    def test_it_borrows_within_its_domain(self):
+    def test_a_lone_respondent_borrows_within_its_domain(self):
         y = [3, NAN, *SPREAD, *CLOSE]
         census = small("RN RRRR RRRR", CENSUS, c="aa bbbb cccc", d="pp pppp qqqq", y=y)
         totals = census.adjust(nr.Classes("c")).total("y", by="d")
         assert list(totals.se**2) == approx([2 * np.var(SPREAD, ddof=1), 0])
 
-    def test_it_borrows_from_classes_of_like_weight(self):
+    def test_a_lone_respondent_borrows_from_classes_of_like_weight(self):
         """With replacement, a stratum of n answers with weight w has the variance n w² s²."""
         design, y = nr.Design(weight="w", strata="c"), [3, NAN, *SPREAD, *CLOSE]
         survey = small("RN RRRR RRRR", design, c="aa bbbb cccc", w=[10] * 6 + [100] * 4, y=y)
@@ -69,5 +69,5 @@ def test_replicates_that_miss_a_domain_do_not_count_as_agreeing_with_it():
     seen = first + second > 0
     means = (first + 2 * second)[seen] / (first + second)[seen]
     with pytest.warns(nr.SurveyWarning, match="Some replicates had no respondent in 'p'"):
-        found = survey.mean("y", by="d", variance=bootstrap)
-    assert found.se[0] ** 2 == approx(np.mean((means - 1.5) ** 2))
+        table = survey.mean("y", by="d", variance=bootstrap)
+    assert table.se[0] ** 2 == approx(np.mean((means - 1.5) ** 2))

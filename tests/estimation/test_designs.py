@@ -15,16 +15,18 @@ BY_SIZE = nr.Design(probability="p", replacement=False)
 
 @pytest.fixture
 def sized():
+    """Sixty units in two strata, drawn by size. Some were taken with certainty."""
     random = np.random.default_rng(1999)
     chance = np.minimum(random.uniform(0.03, 1.2, 60), 1)
     frame = pd.DataFrame({"p": chance, "h": np.arange(60) % 2, "w": 1 / chance})
     return frame.assign(y=chance * random.normal(100, 10, 60))
 
 
-def deville(z, chance):
+def deville(t, chance):
+    """Return Deville's variance of Σ t, in the symbols of docs/variance.md."""
     k = 1 - chance
-    a = k / k.sum()
-    return (k * (z - a @ z) ** 2).sum() / (1 - a @ a)
+    b = k / k.sum()
+    return (k * (t - b @ t) ** 2).sum() / (1 - b @ b)
 
 
 @pytest.mark.parametrize("named", [{"probability": "p"}, {"weight": "w"}])
@@ -34,11 +36,11 @@ def deville(z, chance):
 )
 def test_devilles_formula_within_strata(sized, named, variance, tolerance):
     survey = nr.Survey(sized, nr.Design(**named, strata="h", replacement=False))
-    expected = sum(deville(own.y / own.p, own.p) for _, own in sized.groupby("h"))
+    expected = sum(deville(stratum.y / stratum.p, stratum.p) for _, stratum in sized.groupby("h"))
     assert one(survey.total("y", variance=variance)).se == approx(expected**0.5, rel=tolerance)
 
 
-def test_the_grouped_jackknife_is_near_it_on_average(sized):
+def test_the_grouped_jackknife_is_near_devilles_formula_on_average(sized):
     survey = nr.Survey(sized, BY_SIZE)
     errors = [one(survey.total("y", variance=nr.Jackknife(12, seed))).se for seed in range(60)]
     assert np.mean(np.square(errors)) == approx(deville(sized.y / sized.p, sized.p), rel=0.12)
@@ -94,7 +96,7 @@ def test_a_stratum_that_certainties_leave_with_one_unit_still_runs():
         ({"population": 900, "replacement": True}, "no population to correct for"),
     ],
 )
-def test_a_design_that_cannot_be(sized, options, message):
+def test_a_contradictory_design_is_refused(sized, options, message):
     with pytest.raises(nr.InputError, match=message):
         nr.Survey(sized, nr.Design(**options))
 
@@ -128,7 +130,7 @@ def test_owners_of_one_site_and_blank_owners_change_nothing(sites):
         assert one(together(sites.assign(owner=owner), design).total("y")).se == approx(apart.se)
 
 
-def test_the_design_has_it_all_where_owners_are_the_clusters_of_a_large_population(sites):
+def test_together_adds_nothing_where_owners_are_the_clusters_of_a_large_population(sites):
     design = nr.Design(weight="w", cluster="owner")
     survey = together(sites.assign(w=50), design)
     apart = nr.Survey(survey.study.frame, design, ANSWERED)

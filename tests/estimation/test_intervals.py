@@ -1,3 +1,5 @@
+"""The kind of interval that each estimate gets, and its degrees of freedom."""
+
 import numpy as np
 import pytest
 from pytest import approx

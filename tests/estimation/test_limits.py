@@ -31,7 +31,7 @@ def test_a_share_of_none_rests_on_kishs_effective_size():
     assert (mean.lower, mean.upper) == approx((0, stats.beta.ppf(0.975, 1, size)))
 
 
-def test_few_clusters_lower_that_size_as_korn_and_graubard_do():
+def test_few_clusters_lower_the_effective_size_as_korn_and_graubard_do():
     design = nr.Design(weight="w", cluster="psu")
     size = 12 * (stats.t.ppf(0.975, 12 - 1) / stats.t.ppf(0.975, 4 - 1)) ** 2
     mean = one(small("R" * 12, design, psu="aaabbbcccddd", y=[0] * 12).mean("y"))

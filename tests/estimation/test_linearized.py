@@ -1,3 +1,5 @@
+"""The linearized variance, against textbook cases and in simulation."""
+
 import numpy as np
 import pytest
 from pytest import approx

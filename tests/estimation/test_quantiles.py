@@ -1,3 +1,5 @@
+"""Quantiles, the distribution function, and Woodruff's intervals."""
+
 import numpy as np
 import pytest
 from pytest import approx

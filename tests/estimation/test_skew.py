@@ -19,10 +19,10 @@ COUNTS = np.array([0, 0, 0, 0, 0, 1, 1, 2, 3, 5, 9, 4, 0, 0, 7, 0, 2, 1, 0, 6.0]
 
 
 def hall(row, parts):
-    """Hall (1992), solved the other way: each limit's transformed t is a quantile of t."""
-    g = (parts**3).sum() / (parts**2).sum() ** 1.5
+    """Return Hall's (1992) transformation of each limit, which should be a quantile of t."""
+    skew = (parts**3).sum() / (parts**2).sum() ** 1.5
     t = (row.estimate - np.array([row.lower, row.upper])) / row.se
-    return t + g * t**2 / 3 + g**2 * t**3 / 27 + g / 6
+    return t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
 
 
 def quantiles(df):
@@ -53,8 +53,8 @@ def test_each_domain_has_its_own_skew_and_counts_stand_for_rows():
     frame = pd.DataFrame({"y": COUNTS, "d": np.arange(20) % 2, "n": np.arange(20) % 3 + 1, "w": 9})
     rows = frame.loc[frame.index.repeat(frame.n)]
     for row in nr.Survey(frame, nr.Design("w", count="n")).mean("y", "d").itertuples():
-        own = rows.y[rows.d == int(row.level)].to_numpy()
-        assert hall(row, own - own.mean()) == quantiles(len(own) - 1)
+        answers = rows.y[rows.d == int(row.level)].to_numpy()
+        assert hall(row, answers - answers.mean()) == quantiles(len(answers) - 1)
 
 
 def test_a_long_tail_below_leans_the_other_way():
@@ -91,6 +91,7 @@ def test_pooled_intervals_lean_and_stop_at_zero():
 
 
 def by_unit(first, design=None, statuses="R" * 18):
+    """Return a survey with the twelve answers `first` in unit a, and six that vary in unit b."""
     return small(statuses, design, y=[*first, 0, 0, 0, 0, 2, 4], unit="a" * 12 + "b" * 6)
 
 

@@ -1,4 +1,4 @@
-"""Expected values are EPA's, or come from Stevens and Olsen's (2003) formula in dense matrices."""
+"""Balanced samples, against EPA's figures and Stevens and Olsen's (2003) formula written out."""
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ def sites(size=60, seed=1):
 
 
 def dense_means(frame, weights):
+    """Return the local means' weights g_ij, as a dense matrix of shape (sites, sites)."""
     points = frame[["east", "north"]].to_numpy()
     distance = np.linalg.norm(points[:, None] - points, axis=2)
     near = distance.argsort(axis=1).argsort(axis=1) < 4
@@ -34,6 +35,7 @@ def dense_means(frame, weights):
 
 
 def dense_variance(frame, z, weights, corrected=False):
+    """Return the local variance of Σ z; if `corrected`, times n / (n − Σ g_ij²)."""
     g, z = dense_means(frame, weights), np.asarray(z)
     variance = (g * np.subtract.outer(g @ z, z) ** 2).sum()
     return variance * len(z) / (len(z) - (g**2).sum()) if corrected else variance
@@ -62,9 +64,9 @@ def test_stevens_olsen_gives_all_372_of_epas_standard_errors():
     assert len(epa) == 372
     for total, end, scale in ((True, "U", 1), (False, "P", 100)):
         keys = [(total, *row) for row in epa[["Type", "Subpopulation", "Category"]].to_numpy()]
-        found = ours.loc[keys, ["estimate", "se", "lower", "upper"]].to_numpy() * scale
+        figures = ours.loc[keys, ["estimate", "se", "lower", "upper"]].to_numpy() * scale
         names = [f"{name}.{end}" for name in ("Estimate", "StdError", "LCB95Pct", "UCB95Pct")]
-        assert found == approx(epa[names].to_numpy(), rel=1e-6, abs=1e-6)
+        assert figures == approx(epa[names].to_numpy(), rel=1e-6, abs=1e-6)
 
 
 def test_stevens_olsen_works_within_strata_on_the_final_weights():
@@ -74,13 +76,14 @@ def test_stevens_olsen_works_within_strata_on_the_final_weights():
     survey = nr.Survey(frame, design, ANSWERED).adjust(nr.Classes("part"))
     answered = frame.assign(w=survey.weights).query("w > 0")
     total = mean = 0
-    for _, own in answered.groupby("part"):
-        total += dense_variance(own, own.w * own.y, own.w)
-        mean += dense_variance(own, own.w * (own.y - np.average(own.y, weights=own.w)), own.w)
+    for _, stratum in answered.groupby("part"):
+        w, y = stratum.w, stratum.y
+        total += dense_variance(stratum, w * y, w)
+        mean += dense_variance(stratum, w * (y - np.average(y, weights=w)), w)
     assert one(survey.total("y", variance="stevens-olsen")).se == approx(total**0.5)
-    found = one(survey.mean("y", variance="stevens-olsen"))
-    assert found.se == approx(mean**0.5 / answered.w.sum())
-    assert found.upper - found.estimate == approx(1.959964 * found.se)
+    row = one(survey.mean("y", variance="stevens-olsen"))
+    assert row.se == approx(mean**0.5 / answered.w.sum())
+    assert row.upper - row.estimate == approx(1.959964 * row.se)
 
 
 def test_stevens_olsen_keeps_and_flags_a_standard_error_of_zero():
@@ -136,7 +139,7 @@ def test_ties_and_sites_at_one_spot_do_not_depend_on_the_order_of_rows(variance)
     frame[["east", "north"]] = (frame[["east", "north"]] // 170) * 0.1
     assert frame.duplicated(["east", "north"]).sum() > 40
     orders = [frame.sample(frac=1, random_state=seed) for seed in range(3)]
-    errors = [nr.Survey(own, BALANCED).mean("y", "part", variance=variance).se for own in orders]
+    errors = [nr.Survey(rows, BALANCED).mean("y", "part", variance=variance).se for rows in orders]
     assert np.ptp(errors, axis=0) == approx(0, abs=1e-12)
     assert np.min(errors) > 0.01
 
@@ -236,5 +239,5 @@ def test_the_extent_of_floridas_eligible_lakes_agrees_with_r():
     lakes = nr.Survey(
         pd.read_csv(SURVEYS / "FL_lakes.csv"), nr.Design("wgt", strata="Basin"), status
     )
-    found = one(lakes.extents().query("meaning == 'Eligible' and statistic == 'total'"))
-    assert (found.estimate, found.se) == approx((2062.3269, 85.356), rel=1e-5)
+    row = one(lakes.extents().query("meaning == 'Eligible' and statistic == 'total'"))
+    assert (row.estimate, row.se) == approx((2062.3269, 85.356), rel=1e-5)
