@@ -9,7 +9,7 @@ import numpy as np
 
 from nonresp.errors import ImputationWarning, InputError, collected_warnings, prefixed, quoted
 from nonresp.imputation.chained import chain_equations
-from nonresp.imputation.donors import DONATIONS, from_one_donor
+from nonresp.imputation.donors import DONOR_METHODS, from_one_donor
 from nonresp.imputation.known import check_rules, cold_deck, deduce
 from nonresp.imputation.options import Rederived
 from nonresp.imputation.predicted import predict
@@ -23,45 +23,55 @@ from nonresp.sampling.sample import Sample
 
 @dataclass(eq=False)
 class Completion:
-    """One completed data set."""
+    """One completed data set, with the record of how each blank was filled."""
 
     schedule: Schedule
     columns: Columns
     fills: list[Fill] = field(default_factory=list)
+    """The fill made by each entry of the schedule, in order."""
     imputed_rows: dict[str, Mask] = field(default_factory=dict)
-    """By column, the rows whose value is neither observed nor deduced from what was."""
-    upstream: dict[Fill, set[str]] = field(default_factory=dict)
-    """For each fill, the inputs that had values made up when it read them."""
+    """By column, the rows whose value is neither observed nor deduced from observed values."""
+    imputed_inputs: dict[Fill, set[str]] = field(default_factory=dict)
+    """For each fill, the input columns that held imputed values when it read them."""
 
     @classmethod
     def of(
-        cls, schedule: Schedule, draw: Draw | None = None, real: Columns | None = None
+        cls, schedule: Schedule, draw: Draw | None = None, real_columns: Columns | None = None
     ) -> "Completion":
-        """By default the first data set. A replicate needs the `real` completed columns."""
-        done, entries = cls(schedule, schedule.sample.columns), schedule.entries
-        for _, batch in groupby(range(len(entries)), lambda place: entries[place].batch):
-            places = list(batch)
-            sample = replace(schedule.sample, columns=done.columns, imputed_rows=done.imputed_rows)
-            with prefixed(f"Imputing {quoted(entries[place].column for place in places)}"):
-                done._apply(
-                    [Task(schedule, place, sample, draw or Draw()) for place in places], real
-                )
+        """Run the schedule, and return the completed data set.
+
+        Without `draw`, make the first data set, and check its filters and rules. A bootstrap
+        replicate also needs `real_columns`, the real sample's completed columns.
+        """
+        completion, entries = cls(schedule, schedule.sample.columns), schedule.entries
+        for _, batch in groupby(range(len(entries)), lambda position: entries[position].batch):
+            positions = list(batch)
+            sample = replace(
+                schedule.sample, columns=completion.columns, imputed_rows=completion.imputed_rows
+            )
+            names = quoted(entries[position].column for position in positions)
+            with prefixed(f"Imputing {names}"):
+                tasks = [Task(schedule, position, sample, draw or Draw()) for position in positions]
+                completion._apply(tasks, real_columns)
         if draw is None:
-            asked = schedule.sample.edits.asked.values()
-            done.require_labels([name for pattern in asked for name in pattern.when])
+            patterns = schedule.sample.edits.asked.values()
+            completion.require_labels([name for pattern in patterns for name in pattern.when])
             for column, pool in schedule.pools.items():
-                check_rules(
-                    [fill for fill in done.fills if fill.column == column], done.sample, pool
-                )
-        return done
+                fills = [fill for fill in completion.fills if fill.column == column]
+                check_rules(fills, completion.sample, pool)
+        return completion
 
     def redone(self, replicate: Replicate) -> "Completion":
-        """Imputed again from a replicate's donors. Multiple and nearest donors' values stand."""
-        with collected_warnings():
+        """Return the data imputed afresh from a bootstrap replicate's donors.
+
+        Values from a multiple imputation, nearest neighbours or a cold deck stay as they are.
+        """
+        with collected_warnings():  # The user has had these warnings for the real sample.
             return Completion.of(self.schedule, Draw(0, replicate, self.fills), self.columns)
 
     @cached_property
     def sample(self) -> Sample:
+        """The sample, with the completed columns."""
         return replace(self.schedule.sample, columns=self.columns, imputed_rows=self.imputed_rows)
 
     @cached_property
@@ -74,7 +84,7 @@ class Completion:
         return others
 
     def fills_of(self, *columns: str) -> list[Fill]:
-        """Those that filled any blank of these columns."""
+        """Return the fills that filled at least one blank in any of `columns`."""
         return [fill for fill in self.fills if fill.column in columns and fill.rows.any()]
 
     def require_labels(self, columns: Sequence[str]) -> None:
@@ -90,7 +100,11 @@ class Completion:
                 )
 
     def copied(self, column: str, domains: Groups) -> Mask:
-        """By domain, whether its imputed values of the column go back to a single answer."""
+        """Return whether each domain's values of `column` all go back to a single donor's answer.
+
+        Such a domain has no standard error. The shape is (domains,), and a domain without imputed
+        values is False.
+        """
         copied = np.zeros(domains.size, dtype=bool)
         count = self.sample.responding_count
         for fill in self.fills_of(column):
@@ -100,35 +114,46 @@ class Completion:
             donors = classes.sum(self.sample.count * fill.model.donors)
             if (donors == 1).any():
                 cells = domains.cross(classes)
-                home, own = domains.take(cells.example_row), classes.codes[cells.example_row]
+                cell_domains = domains.take(cells.example_row)
+                cell_donors = donors[classes.codes[cells.example_row]]
                 imputed = cells.sum(count * fill.rows) > 0
                 observed = cells.sum(count * ~self.imputed_rows[column])
-                answers = home.sum(np.maximum(imputed * donors[own], observed))
-                copied |= (home.sum(imputed) > 0) & ((answers == 1) | (donors.sum() == 1))
+                answers = cell_domains.sum(np.maximum(imputed * cell_donors, observed))
+                copied |= (cell_domains.sum(imputed) > 0) & ((answers == 1) | (donors.sum() == 1))
         return copied
 
     def uncertain(self, columns: Iterable[str]) -> set[str]:
-        """Those of the columns whose single imputation adds variance."""
-        return {fill.column for fill in self.fills if self.varies(fill)} & set(columns)
+        """Return those of `columns` whose single imputation adds variance."""
+        return {fill.column for fill in self.fills if self.adds_variance(fill)} & set(columns)
 
-    def varies(self, fill: Fill) -> bool:
+    def adds_variance(self, fill: Fill) -> bool:
+        """Return whether `fill` is a single imputation that depends on which donors were sampled.
+
+        It does if it has a model, or if it reads a column whose own imputation adds variance.
+        """
         estimated = fill.model is not None or bool(self.uncertain_inputs(fill))
         return bool(estimated and not fill.options.is_multiple and fill.rows.any())
 
     def uncertain_inputs(self, fill: Fill) -> set[str]:
-        earlier, inputs = self.fills[: self.fills.index(fill)], self.upstream[fill]
-        return {other.column for other in earlier if other.column in inputs and self.varies(other)}
+        """Return the columns that `fill` read after an imputation had added variance to them."""
+        earlier, inputs = self.fills[: self.fills.index(fill)], self.imputed_inputs[fill]
+        return {
+            other.column
+            for other in earlier
+            if other.column in inputs and self.adds_variance(other)
+        }
 
-    def _apply(self, tasks: list[Task], real: Columns | None) -> None:
+    def _apply(self, tasks: list[Task], real_columns: Columns | None) -> None:
+        """Run one batch of tasks, and record its fills and the rows that they imputed."""
         first, options = tasks[0], tasks[0].options
         self.require_labels([name for task in tasks for name in task.options.by])
-        if real and (options.is_multiple or options.method in ("nearest", "colddeck")):
-            fills = [task.real for task in tasks if task.real]
+        if real_columns and (options.is_multiple or options.method in ("nearest", "colddeck")):
+            fills = [task.real_fill for task in tasks if task.real_fill]
             for fill in fills:
-                self.columns = self.columns.patched(fill.column, fill.rows, real)
+                self.columns = self.columns.patched(fill.column, fill.rows, real_columns)
         elif options.method == "pmm":
             fills, self.columns = chain_equations(tasks)
-        elif options.method in DONATIONS:
+        elif options.method in DONOR_METHODS:
             fills, self.columns = from_one_donor(tasks)
         else:
             method = {"rule": deduce, "colddeck": cold_deck}.get(options.method, predict)
@@ -141,9 +166,11 @@ class Completion:
             )
         imputed = self.imputed_rows
         for task, fill in zip(tasks, fills, strict=True):
-            self.upstream[fill], guessed = task.inputs & set(imputed), fill.rows
+            inputs = self.imputed_inputs[fill] = task.inputs & set(imputed)
+            guessed = fill.rows
             if fill.options.method == "rule":
-                guessed = guessed & np.any([imputed[name] for name in self.upstream[fill]], axis=0)
+                # A deduced value counts as imputed only where the rule read an imputed one.
+                guessed = guessed & np.any([imputed[name] for name in inputs], axis=0)
             if guessed.any():
                 imputed[fill.column] = guessed | imputed.get(fill.column, False)
             self.fills.append(fill)

@@ -7,77 +7,101 @@ import numpy as np
 from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
 
 
-class Line(NamedTuple):
-    """The donors by group, and within it in order of their values.
+class DonorLine(NamedTuple):
+    """The donors, lined up by group, and within each group in order of their values.
 
-    So the value drawn depends on no row's position, and moves little when the weights do.
+    Each donor takes a length of the line in proportion to its weight, and a recipient's random
+    number picks a point along its group's part. The value drawn thus does not depend on the order
+    of the rows, and moves little when the weights do.
     """
 
     groups: Groups
+    """The group of every row, donor or recipient."""
     donors: Integers
+    """The donors' row numbers in order, of shape (donors,)."""
     sizes: Integers
+    """The number of donors in each group, of shape (groups,)."""
     runs: Groups | None = None
-    """If each of the donors stands for a run of them: by row, its run, or one more for none."""
+    """In a shortened line, each row's run of equal values. A last group holds the other rows."""
 
     @classmethod
-    def of(cls, groups: Groups, weights: Floats, key: Floats) -> "Line":
+    def of(cls, groups: Groups, weights: Floats, key: Floats) -> "DonorLine":
+        """Line up the rows with positive `weights`, sorted by `key`. Both have shape (rows,)."""
         donors = np.flatnonzero(weights > 0)
         codes = groups.codes[donors]
         sizes = np.bincount(codes, minlength=groups.size)
         return cls(groups, donors[np.lexsort((key[donors], codes))], sizes)
 
-    def shortened(self, values: Groups) -> "Line":
-        """With one donor for each run that has the same value. It draws the same values, sooner."""
+    def shortened(self, values: Groups) -> "DonorLine":
+        """Return a line with one donor for each run of equal values. It draws the same, faster."""
         codes = self.groups.codes[self.donors]
-        starts = np.diff(codes * values.size + values.codes[self.donors], prepend=-1) != 0
-        runs = np.full(len(values.codes), starts.sum())
-        runs[self.donors] = np.cumsum(starts) - 1
-        sizes = np.bincount(codes[starts], minlength=self.groups.size)
-        return Line(self.groups, self.donors[starts], sizes, Groups(runs, int(starts.sum()) + 1))
+        starts_run = np.diff(codes * values.size + values.codes[self.donors], prepend=-1) != 0
+        run_count = int(starts_run.sum())
+        runs = np.full(len(values.codes), run_count)
+        runs[self.donors] = np.cumsum(starts_run) - 1
+        sizes = np.bincount(codes[starts_run], minlength=self.groups.size)
+        return DonorLine(self.groups, self.donors[starts_run], sizes, Groups(runs, run_count + 1))
 
-    def draw(self, weights: Floats, rows: Mask, places: Floats) -> Integers:
-        """By row, its donor: the one found at its place, 0 to 1, along its group's donors.
+    def draw(self, weights: Floats, recipients: Mask, uniforms: Floats) -> Integers:
+        """Return each recipient's donor: the one at its uniform number, along its group's line.
 
-        Rows not among `rows` are their own.
+        Any other row is its own donor. The arguments and the result have shape (rows,).
         """
-        last, held = np.cumsum(self.sizes) - 1, self.sizes > 0
+        last, has_donors = np.cumsum(self.sizes) - 1, self.sizes > 0
         first = last - self.sizes + 1
         shares = self.runs.sum(weights)[:-1] if self.runs else weights.take(self.donors)
-        shares /= np.add.reduceat(shares, first[held]).repeat(self.sizes[held])
-        recipients, before = np.flatnonzero(rows), np.cumsum(held) - 1
-        codes = self.groups.codes[recipients]
-        found = np.searchsorted(np.cumsum(shares), before[codes] + places[recipients], side="right")
-        chosen = np.arange(len(rows))
-        chosen[recipients] = self.donors[np.clip(found, first[codes], last[codes])]
-        return chosen
+        shares /= np.add.reduceat(shares, first[has_donors]).repeat(self.sizes[has_donors])
+        # Each group's shares now sum to 1, so its part starts at the number of groups before it.
+        group_start = np.cumsum(has_donors) - 1
+        rows = np.flatnonzero(recipients)
+        codes = self.groups.codes[rows]
+        picks = np.searchsorted(
+            np.cumsum(shares), group_start[codes] + uniforms[rows], side="right"
+        )
+        donor = np.arange(len(recipients))
+        donor[rows] = self.donors[np.clip(picks, first[codes], last[codes])]
+        return donor
 
 
 def ranks(groups: Groups, rows: Integers, *keys: Floats) -> Integers:
-    """Each of the rows' position within its group, from 0, by the keys; the last key leads."""
-    order = np.lexsort((*keys, codes := groups.codes[rows]))
+    """Rank `rows` within their groups, from 0, by the keys. The last key is sorted on first.
+
+    `rows` are row numbers, and each key and the result have the same length.
+    """
+    codes = groups.codes[rows]
+    order = np.lexsort((*keys, codes))
     sizes = np.bincount(codes, minlength=groups.size)
-    position = np.empty(len(rows), dtype=np.intp)
-    position[order] = np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[codes[order]]
-    return position
+    group_start = np.cumsum(sizes) - sizes
+    rank = np.empty(len(rows), dtype=np.intp)
+    rank[order] = np.arange(len(rows)) - group_start[codes[order]]
+    return rank
 
 
-def evenly(groups: Groups, rows: Mask, places: Floats) -> Floats:
-    """The places, spaced evenly within each group: a systematic sample, dealt out at random."""
-    chosen = np.flatnonzero(rows)
-    position, codes = ranks(groups, chosen, places[chosen]), groups.codes[chosen]
+def evenly_spaced(groups: Groups, recipients: Mask, uniforms: Floats) -> Floats:
+    """Space the recipients' uniform numbers evenly within each group, keeping their order.
+
+    The donors drawn are then a systematic sample, dealt out at random. The shapes are (rows,).
+    """
+    rows = np.flatnonzero(recipients)
+    rank, codes = ranks(groups, rows, uniforms[rows]), groups.codes[rows]
     # The fractional part of a sum of uniform numbers is uniform, and says nothing of their order.
-    start = groups.sum(places * rows) % 1
-    spaced = places.copy()
-    spaced[chosen] = (position + start[codes]) / groups.sum(rows)[codes]
+    start = groups.sum(uniforms * recipients) % 1
+    spaced = uniforms.copy()
+    spaced[rows] = (rank + start[codes]) / groups.sum(recipients)[codes]
     return spaced
 
 
-def capped(groups: Groups, weights: Floats, most: Floats, wanted: Floats) -> Floats:
-    """Each donor's expected uses: by weight, but none above its `most`. `wanted` is by group."""
-    full = np.zeros(len(weights), dtype=bool)
+def capped_uses(groups: Groups, weights: Floats, limits: Floats, recipient_count: Floats) -> Floats:
+    """Return each donor's expected uses: in proportion to its weight, but within its limit.
+
+    `recipient_count` has shape (groups,). `weights`, `limits` and the result have shape (rows,).
+    """
+    at_limit = np.zeros(len(weights), dtype=bool)
     while True:
-        rate = divide(wanted - groups.sum(most * full), groups.sum(weights * ~full))
-        uses = np.where(full, most, weights * rate[groups.codes])
-        if not (over := uses > most * (1 + 1e-12)).any():
+        unserved = recipient_count - groups.sum(limits * at_limit)
+        uses_per_weight = divide(unserved, groups.sum(weights * ~at_limit))
+        uses = np.where(at_limit, limits, weights * uses_per_weight[groups.codes])
+        over_limit = uses > limits * (1 + 1e-12)
+        if not over_limit.any():
             return uses
-        full |= over
+        at_limit |= over_limit

@@ -1,4 +1,4 @@
-"""What an imputation may be asked to do."""
+"""The options of an imputation, and the checks that they suit its method."""
 
 from typing import Annotated, Literal
 
@@ -24,9 +24,11 @@ _ALLOWED: dict[str, set[str]] = {
     "colddeck": {"data", "id", "previous"},
     "pmm": _CLASSES | {"formula", "draws", "seed"},
 }
+"""The options that each method takes, besides `column`, `method` and `among`."""
 _REQUIRED = {"when", "value", "formula", "data", "id"}
-"""Wherever they apply, but for the formula of pmm."""
+"""The options that a method must have if it takes them. Only pmm may leave out its formula."""
 PMM_DRAWS = 20
+"""The number of draws that pmm makes by default."""
 
 
 class Impute(Options):
@@ -38,26 +40,38 @@ class Impute(Options):
     Parameters
     ----------
     column : str or list of str
+        The column or columns to fill. Under `hotdeck` or `nearest`, a unit takes all its blanks
+        from one donor.
     method : {"rule", "mean", "ratio", "regression", "hotdeck", "nearest", "colddeck", "pmm"}
+        What fills a blank: a fixed value; the class's mean, ratio or regression prediction; the
+        answer of a random or the nearest donor; the unit's earlier answer; or the answer of a donor
+        with a similar prediction, by chained equations.
     by : str or list of str, optional
-        The classes within which donors are found and models fitted.
+        The columns that form the classes within which donors are found and models fitted.
     formula : str, optional
-        The predictors, as a right-hand side: one column for `ratio`, a distance for `nearest`.
+        The predictors, as the right-hand side of a formula, such as "days + age". `ratio` takes one
+        column, and `nearest` measures distance on them.
     draws : int, optional
         The number of multiple imputations, for `pmm` (20 by default), `hotdeck` or `regression`.
     seed : int
+        The seed for the random draws, 0 by default.
     residual : bool
         Whether `regression` adds a donor's residual, drawn at random.
     limit : int, optional
         The most times that `hotdeck` or `nearest` may use one donor.
-    when, value
-        For `rule`: the codes that other columns must hold, and the value that then follows.
-    data, id, previous
-        For `colddeck`: an earlier table, the column that matches its rows, and the name that
-        `column` has there if it differs.
+    when : dict, optional
+        For `rule`: other columns, each with the code or codes that it must hold.
+    value : str or number, optional
+        For `rule`: the value that fills a blank where the conditions in `when` hold.
+    data : DataFrame or path, optional
+        For `colddeck`: the table of earlier values.
+    id : str, optional
+        For `colddeck`: the column that identifies a unit in both tables.
+    previous : str, optional
+        For `colddeck`: the name that `column` has in `data`, if it differs.
     among : {"respondents", "sample"}, optional
-        Whose blanks to fill. By default the whole sample's, if a step needs the column for
-        nonrespondents too.
+        Whose blanks to fill. By default the respondents', or the whole sample's if a step needs the
+        column for nonrespondents too.
     missing : {"stop", "class"}
         Whether rows without a label of `by` are an error, or a class of their own.
 
@@ -86,17 +100,17 @@ class Impute(Options):
     missing: Literal["stop", "class"] = "stop"
 
     def _check(self) -> None:
-        given = {
+        specified = {
             name
             for name in self.model_fields_set - {"column", "method", "among"}
             if isinstance(value := getattr(self, name), pd.DataFrame) or value not in (None, (), {})
         }
-        if idle := sorted(given - _ALLOWED[self.method]):
+        if inapplicable := sorted(specified - _ALLOWED[self.method]):
             raise InputError(
-                f"{listing(idle)} does not apply to method {self.method}, which takes"
+                f"{listing(inapplicable)} does not apply to method {self.method}, which takes"
                 f" {listing(sorted(_ALLOWED[self.method]))}."
             )
-        absent = sorted(_REQUIRED & _ALLOWED[self.method] - given, key=list(dict(self)).index)
+        absent = sorted(_REQUIRED & _ALLOWED[self.method] - specified, key=list(dict(self)).index)
         if absent and self.method != "pmm":
             raise InputError(f"method {self.method} needs {listing(absent)}.")
         if self.method == "colddeck" and not isinstance(self.data, pd.DataFrame):
@@ -105,16 +119,17 @@ class Impute(Options):
             raise InputError("previous renames one column. Give each column its own entry.")
         if self.method == "pmm" and self.draws == 1:
             raise InputError("pmm is multiple imputation, so it needs at least 2 draws.")
-        if self.is_multiple and (self.limit or ("residual" in given and not self.residual)):
+        if self.is_multiple and (self.limit or ("residual" in specified and not self.residual)):
             raise InputError(
-                "draws need free random choices, so they go with neither limit nor residual: false."
+                "Multiple draws must be freely random, so they go with neither limit nor"
+                " residual: false. Leave that option out, or leave draws out."
             )
-        if "seed" in given and self.method == "regression" and not self.is_random:
+        if "seed" in specified and self.method == "regression" and not self.is_random:
             raise InputError("seed does not apply to a regression without residual: true.")
 
     @property
     def copies(self) -> int:
-        """The number of completed data sets that it asks for."""
+        """The number of completed data sets that the imputation asks for."""
         return self.draws or (PMM_DRAWS if self.method == "pmm" else 1)
 
     @property
@@ -127,7 +142,7 @@ class Impute(Options):
 
     @property
     def predicts(self) -> bool:
-        """Whether it makes up numbers, rather than copying values that someone gave."""
+        """Whether the method computes numbers, rather than copying values that someone gave."""
         return self.method in ("mean", "ratio", "regression")
 
     @property
@@ -136,7 +151,7 @@ class Impute(Options):
 
     @property
     def inputs(self) -> list[str]:
-        """The columns that it reads, besides those that it fills."""
+        """The columns that the imputation reads, besides those that it fills."""
         return [*self.by, *self.predictors, *self.when]
 
     def describe(self) -> str:
@@ -161,14 +176,14 @@ class Impute(Options):
 
 
 class Otherwise(Impute):
-    """A skip pattern's rule: `value`, where the conditions under `when` fail."""
+    """A skip pattern's rule, which fills in `value` where the conditions under `when` fail."""
 
     def describe(self) -> str:
         return f"the rule that it is {self.value} unless {describe_conditions(self.when)}"
 
 
 class Rederived(Impute):
-    """The rule that works a derived column out afresh, once those under `when` are imputed."""
+    """The rule that derives a column again once its inputs, the keys of `when`, are imputed."""
 
     def describe(self) -> str:
         return f"deriving it from the completed {listing(self.when)}"

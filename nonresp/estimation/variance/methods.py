@@ -1,4 +1,13 @@
-"""Choosing a variance method: by name, and to suit the imputation."""
+"""Choosing a variance method: by its name, by the design, and to suit the imputation.
+
+No term of the variance is computed here. The choice is between two forms, in docs/variance.md:
+
+    Linearized   V = V_design(Σ d_i z_i) + Σ f_i d_i² (1 − p_i) Δ_i²
+    Replicates   V = Σ_b c_b (θ̂_b − θ̂)²
+
+and the sources' own formulas. The rules for which method suits which imputation are ours, and are
+tabled under "Standard errors" in docs/imputation.md.
+"""
 
 from typing import Any
 
@@ -23,72 +32,82 @@ METHODS: dict[str, type[Variance]] = {
     "local": Local,
     "stevens-olsen": StevensOlsen,
 }
+"""Each method, by the name that `variance` takes."""
 
 FALLBACK_REPLICATES = 300
+"""The size of the bootstrap that takes over where linearization cannot follow an imputation."""
 
 NEAR_CENSUS = 0.5
-"""The sampling fraction above which imputation's own error, put back in replicates, dominates."""
+"""The mean f_i above which it matters that the bootstrap may count an imputation's error twice."""
 
 
 class Default(Linearized):
-    """No method was named, so the design decides."""
+    """The method when the user names none, which leaves the choice to the design."""
 
     def for_design(self, design: Design) -> Variance:
+        """Return the supplied replicates, else the local variance if balanced, else linearized."""
         if design.replicates:
             return Supplied()
         return Local() if design.balanced else Linearized()
 
 
 def as_variance(choice: Any) -> Variance:
-    """A method from itself, its name, or a mapping of its name to its options."""
+    """Return the method that `choice` names: a method, a name, {name: options}, or None."""
     if choice is None or isinstance(choice, Variance):
         return choice or Default()
     return choose(choice, METHODS, "variance method")
 
 
 def suited(method: Variance, imputation: ImputationUse | None) -> Variance:
-    """The method, if it is valid for what was imputed. The default gives way to one that is."""
+    """Return a variance method that is valid for what was imputed, or stop if `method` is not.
+
+    Usually the result is `method` itself. But linearization cannot follow an imputed class, domain
+    or input to another imputation, so it then gives way to the bootstrap, with a warning.
+    """
     if imputation is None:
         return method
-    nearest, indirect = quoted(imputation.by_neighbour), quoted(sorted(imputation.indirect))
+    # Each is a list of columns for a message, and is empty if there are none.
+    nearest = quoted(imputation.nearest_neighbour_columns)
+    indirect = quoted(sorted(imputation.indirect))
     if isinstance(method, OhScheuren | StevensOlsen):
         name = "Oh and Scheuren's" if isinstance(method, OhScheuren) else "spsurvey's"
         raise InputError(f"{name} formula ignores imputation. Use the default variance.")
     if isinstance(method, Supplied) and (nearest or indirect):
         raise InputError(
-            f"The design's replicates cannot follow the imputation of {nearest or indirect}: it is"
-            " by nearest neighbour, or bears on classes, domains, shares or other imputations. Use"
-            " a hot deck within complete classes, or impute several times (draws)."
+            f"The design's replicates cannot follow the imputation of {nearest or indirect}: they"
+            " cover neither nearest neighbours, nor imputed values that affect classes, domains,"
+            " shares or other imputations. Use a hot deck within classes that have no blanks, or"
+            " impute several times (draws)."
         )
     if nearest and isinstance(method, Replicates):
         raise InputError(
-            f"Replicates are not valid after nearest-neighbour imputation, as of {nearest}. Use the"
-            " default variance, which counts each donor's uses."
+            f"Replicates are not valid after nearest-neighbour imputation, which filled"
+            f" {nearest}. Use the default variance, which counts each donor's uses."
         )
     if not indirect:
         return method
     if isinstance(method, Bootstrap):
         _warn_near_census(imputation)
         return method
-    role = f"Imputed values of {indirect} bear on classes, domains, shares or other imputations"
+    problem = f"Imputed values of {indirect} affect classes, domains, shares or other imputations"
     if isinstance(method, Jackknife):
         raise InputError(
-            f"{role}. The jackknife cannot adjust for that, and imputing afresh in its replicates"
-            " would overstate the error many times. Use the bootstrap."
+            f"{problem}. The jackknife cannot adjust for that, and imputing afresh in its"
+            " replicates would overstate the error many times. Use the bootstrap."
         )
     if nearest:
         PrecisionWarning.warn(
-            f"{role}. With nearest neighbours no variance method covers that, so those standard"
+            f"{problem}. With nearest neighbours no variance method covers that, so those standard"
             " errors may be too small. Use pmm or hotdeck instead."
         )
         return method
     if method.is_local:
         raise InputError(
-            f"{role}. The variance local cannot follow that. Give the imputation draws, or set"
+            f"{problem}. The variance local cannot follow that. Give the imputation draws, or set"
             " variance: bootstrap, which ignores location and so errs on the large side."
         )
     PrecisionWarning.warn(
-        f"{role}. Linearization cannot follow that, so those standard errors come from"
+        f"{problem}. Linearization cannot follow that, so those standard errors come from"
         f" {FALLBACK_REPLICATES} bootstrap replicates. Set variance: bootstrap to choose the"
         " number."
     )
@@ -97,7 +116,11 @@ def suited(method: Variance, imputation: ImputationUse | None) -> Variance:
 
 
 def _warn_near_census(imputation: ImputationUse) -> None:
-    """A later model's residuals already hold some of the error that replicates pass on to it."""
+    """Warn that the bootstrap may overstate the variance if the mean f_i is over a half.
+
+    Each replicate puts back the imputation's error that the finite-population correction removed,
+    and passes it on to any later model. But that model's residuals already hold some of the error.
+    """
     sample = imputation.completion.sample
     if np.average(sample.layout.fraction, weights=sample.count) > NEAR_CENSUS:
         PrecisionWarning.warn(

@@ -1,8 +1,15 @@
-"""Redoing every step for a block of replicates, without a rows-by-replicates matrix.
+"""Each replicate's final weights w_ib and estimate θ̂_b, for V = Σ_b c_b (θ̂_b − θ̂)².
 
-A replicate's weight is the base weight times one factor from each layer: a multiplier for its
-unit, then one for its cell in each step. So rows that agree on all the layers' groups are summed
-once, beforehand, and each block costs one sparse product.
+Replicate b starts from the base weights λ_ib d_i and redoes every step, so a respondent ends with
+
+    w_ib = d_i × λ_ib × (its cell's factor in step 1) × (its cell's factor in step 2) × ...
+
+and θ̂_b is a total Σ w_ib y_i, or a ratio of two. Each factor after d_i is a `Layer`: a small table,
+with a row for each unit or cell. Rows that share their group in every layer share the whole
+product. So their d_i y_i are summed once, beforehand, and a block of replicates then costs one
+sparse product, with no matrix of shape (rows, replicates). This way of computing is ours.
+
+In a shape, "replicates" is the number in one block, which the code calls `width`.
 """
 
 from collections.abc import Hashable, Sequence
@@ -20,153 +27,202 @@ from nonresp.sampling.status import RESPONDENTS, Dispositions
 from nonresp.weighting.base import Adjustment, Failures, gathered
 from nonresp.weighting.chain import Chain
 
-Column = tuple[Floats, Groups]
-"""Values by row, and the groups to sum them in."""
+GroupedValues = tuple[Floats, Groups]
+"""Values of shape (rows,), and the groups within which to sum them."""
 
 
-class Product:
-    """The product of some layers, for each combination of their groups that the rows have."""
+class LayerProduct:
+    """The product of some layers, for each combination of their groups that occurs in the rows."""
 
-    def __init__(self, rows: Integers, partitions: Sequence[Groups]) -> None:
-        parts = [Groups(partition.codes.take(rows), partition.size) for partition in partitions]
-        self.joint = Groups.whole(len(rows)).cross(*parts)
-        self.places = [part.codes.take(self.joint.example_row) for part in parts]
+    def __init__(self, rows: Integers, layer_groups: Sequence[Groups]) -> None:
+        """Find the combinations of the layers' groups among `rows`, which are row numbers."""
+        partitions = [Groups(groups.codes.take(rows), groups.size) for groups in layer_groups]
+        self.combinations = Groups.whole(len(rows)).cross(*partitions)
+        """The combination that each of `rows` has."""
+        examples = self.combinations.example_row
+        self.table_rows = [partition.codes.take(examples) for partition in partitions]
+        """For each layer, each combination's row in its table, of shape (combinations,)."""
 
     def of(self, layers: Sequence[Layer], width: int) -> Floats:
+        """Multiply the layers together, into an array of shape (combinations, replicates).
+
+        Given the multipliers λ_ib and every step's factors, the result is w_ib / d_i.
+        """
         if not layers:
             return np.ones((1, width))
-        product = layers[0].table.take(self.places[0], axis=0)
-        for layer, places in zip(layers[1:], self.places[1:], strict=True):
-            product *= layer.table.take(places, axis=0)
+        product = layers[0].table.take(self.table_rows[0], axis=0)
+        for layer, table_rows in zip(layers[1:], self.table_rows[1:], strict=True):
+            product *= layer.table.take(table_rows, axis=0)
         return product
 
 
-class Summation(NamedTuple):
-    """How to sum a column under some layers."""
+class SumPlan(NamedTuple):
+    """The part of a sum such as Σ w_ib y_i that is the same in every replicate."""
 
-    product: Product
-    matrix: sparse.csr_array
-    """The column's sums, by target group and by combination of the product."""
-    last: tuple[Groups, Integers] | None
-    """If the last layer is applied afterwards: each target's final group, and its cell there."""
+    product: LayerProduct
+    presummed: sparse.csr_array
+    """The sums of the values, such as d_i y_i, of shape (targets, combinations).
+
+    The targets are the groups to sum within, crossed with the last layer's cells if it is deferred.
+    """
+    deferred: tuple[Groups, Integers] | None
+    """If the last layer is applied after summing: each target's group, and its cell there."""
 
 
 @dataclass(eq=False)
 class Replay:
+    """A chain's steps, ready to turn multipliers λ_ib into weights w_ib and estimates θ̂_b."""
+
     chain: Chain
-    afresh: bool = False
-    """Whether the steps make their discrete choices again."""
+    redoes_choices: bool = False
+    """Whether the steps make their discrete choices again, such as where to cut classes."""
     failures: Failures = field(default_factory=Failures)
-    _summations: dict[Hashable, Summation] = field(default_factory=dict)
-    _products: dict[Hashable, Product] = field(default_factory=dict)
+    """The number of replicates in which each kind of failure has happened so far."""
+    _plans: dict[Hashable, SumPlan] = field(default_factory=dict)
+    _products: dict[Hashable, LayerProduct] = field(default_factory=dict)
 
     @cached_property
     def adjustments(self) -> list[Adjustment]:
-        real = [link.adjustment for link in self.chain.fitted_steps]
-        return [adjustment.redone() for adjustment in real] if self.afresh else real
+        """The steps, in the form in which the replicates run them."""
+        real = [fitted.adjustment for fitted in self.chain.fitted_steps]
+        return [adjustment.redone() for adjustment in real] if self.redoes_choices else real
 
     def factors(self, multipliers: list[Layer], width: int) -> list[Layer]:
-        """The layers whose product, times the base weight, is a respondent's final weight."""
-        sample, factors = self.chain.sample, list[Layer]()
+        """Redo every step, and return the layers whose product is a respondent's w_ib / d_i.
+
+        They are the `multipliers` λ_ib, followed by each step's factors, of shape (cells,
+        replicates).
+        """
+        sample, step_factors = self.chain.sample, list[Layer]()
         for index, adjustment in enumerate(self.adjustments):
             sums = []
-            for source, read in adjustment.required_sums:
-                dispositions = self.chain.covered(index, read)
-                earlier = factors[: self.chain.position(source, index)]
+            for source, requested in adjustment.required_sums:
+                dispositions = self.chain.covered(index, requested)
+                earlier = step_factors[: self.chain.position(source, index)]
+                # A multiplier of response skips any sum that covers nonrespondents too. It thus
+                # scales only Δ_i, what a unit adds by responding, and leaves a_i alone.
                 acting = [layer for layer in multipliers if layer.disposition not in dispositions]
                 values = sample.count if source == "counts" else sample.base_weights
                 column = values, adjustment.cells
-                sums.append(self._read(column, dispositions, acting + earlier, width))
+                sums.append(self._cell_sums(column, dispositions, acting + earlier, width))
             sums = gathered(adjustment.required_sums, sums)
-            factors.append(Layer(adjustment.cells, adjustment.forward(sums, self.failures)))
-        return multipliers + factors
+            step_factors.append(Layer(adjustment.cells, adjustment.forward(sums, self.failures)))
+        return multipliers + step_factors
 
-    def _read(self, column: Column, kinds: Dispositions, layers: list[Layer], width: int) -> Floats:
-        """One of a step's sums: cells by replicates."""
-        return self._sum([column], kinds, layers, width)[0]
+    def _cell_sums(
+        self, column: GroupedValues, dispositions: Dispositions, layers: list[Layer], width: int
+    ) -> Floats:
+        """Return one of the sums that a step reads, such as Σ λ_ib d_i over a cell's respondents.
+
+        The result has shape (cells, replicates).
+        """
+        return self._sums([column], dispositions, layers, width)[0]
 
     def estimates(self, quantities: Sequence[Quantity], layers: list[Layer]) -> list[Floats]:
-        """For each quantity, statistics by replicates. Without imputed values, sums are enough."""
+        """Return θ̂_b for each quantity, of shape (statistics, replicates).
+
+        `layers` come from `factors`. Every replicate has the same y_i here, so imputed outcomes
+        go through `Reimputation.estimates` instead.
+        """
+        # Quantities often share a numerator or a denominator, which is then summed only once.
         columns = {
-            (id(values), each.domains): (values, each.domains)
-            for each in quantities
-            for values in (each.numerator, each.denominator)
+            (id(values), quantity.domains): (values, quantity.domains)
+            for quantity in quantities
+            for values in (quantity.numerator, quantity.denominator)
             if values is not None
         }
         totals = self.totals(list(columns.values()), layers, layers[0].table.shape[1])
-        sums = dict(zip(columns, totals, strict=True))
-        return [
-            own.combine(
-                sums[id(own.numerator), own.domains], sums.get((id(own.denominator), own.domains))
-            )
-            for own in quantities
-        ]
+        totals_of = dict(zip(columns, totals, strict=True))
+        estimates = []
+        for quantity in quantities:
+            numerators = totals_of[id(quantity.numerator), quantity.domains]
+            denominators = totals_of.get((id(quantity.denominator), quantity.domains))
+            estimates.append(quantity.combine(numerators, denominators))
+        return estimates
 
-    def totals(self, columns: Sequence[Column], layers: list[Layer], width: int) -> list[Floats]:
-        """For each column of values, its weighted sums within its groups."""
-        return self._sum(columns, RESPONDENTS, layers, width, self.chain.sample.base_weights)
+    def totals(
+        self, columns: Sequence[GroupedValues], layers: list[Layer], width: int
+    ) -> list[Floats]:
+        """Return the respondents' Σ w_ib y_i for each column y, of shape (groups, replicates)."""
+        return self._sums(columns, RESPONDENTS, layers, width, self.chain.sample.base_weights)
 
-    def _sum(
+    def _sums(
         self,
-        columns: Sequence[Column],
+        columns: Sequence[GroupedValues],
         dispositions: Dispositions,
         layers: list[Layer],
         width: int,
-        scale: Floats | None = None,
+        base_weights: Floats | None = None,
     ) -> list[Floats]:
-        products: dict[Product, Floats] = {}
-        sums, partitions = [], [layer.groups for layer in layers]
+        """Sum each column's values times every layer, over the rows with these dispositions.
+
+        Each result has shape (groups, replicates). With `base_weights` d_i, of shape (rows,), and
+        all the layers from `factors`, the sum is Σ w_ib y_i.
+        """
+        products: dict[LayerProduct, Floats] = {}
+        layer_groups = [layer.groups for layer in layers]
+        sums = []
         for values, groups in columns:
-            key = id(values), groups, dispositions, scale is None, *partitions
-            if key not in self._summations:
-                scaled = values if scale is None else values * scale
-                self._summations[key] = self._summation(scaled, groups, dispositions, partitions)
-            product, matrix, last = self._summations[key]
+            key = id(values), groups, dispositions, base_weights is None, *layer_groups
+            if key not in self._plans:
+                weighted = values if base_weights is None else values * base_weights
+                self._plans[key] = self._plan(weighted, groups, dispositions, layer_groups)
+            product, presummed, deferred = self._plans[key]
             if product not in products:
-                products[product] = product.of(layers[: len(product.places)], width)
-            summed = matrix @ products[product]
-            if last:
-                summed = last[0].sum(summed * layers[-1].table.take(last[1], axis=0))
+                products[product] = product.of(layers[: len(product.table_rows)], width)
+            summed = presummed @ products[product]
+            if deferred:
+                target_groups, target_cells = deferred
+                summed = target_groups.sum(summed * layers[-1].table.take(target_cells, axis=0))
             sums.append(summed)
         return sums
 
-    def _summation(
-        self, values: Floats, groups: Groups, dispositions: Dispositions, partitions: list[Groups]
-    ) -> Summation:
+    def _plan(
+        self, values: Floats, groups: Groups, dispositions: Dispositions, layer_groups: list[Groups]
+    ) -> SumPlan:
+        """Sum `values`, of shape (rows,), over the rows that every replicate treats alike.
+
+        This does once the part of a sum such as Σ w_ib y_i that does not depend on replicate b.
+        """
         rows = np.flatnonzero(self.chain.sample.rows(dispositions))
-        target, last = Groups(groups.codes.take(rows), groups.size), None
+        targets, deferred = Groups(groups.codes.take(rows), groups.size), None
         # Where the last layer has few cells, it is cheaper to apply it after summing.
-        if len(partitions) > 1 and 4 * groups.size * partitions[-1].size <= len(rows):
-            partitions, cells = partitions[:-1], partitions[-1].take(rows)
-            crossed = target.cross(cells)
-            target, last = (
-                crossed,
-                (target.take(crossed.example_row), cells.codes[crossed.example_row]),
-            )
-        key = dispositions, *partitions
+        if len(layer_groups) > 1 and 4 * groups.size * layer_groups[-1].size <= len(rows):
+            layer_groups, last_cells = layer_groups[:-1], layer_groups[-1].take(rows)
+            crossed = targets.cross(last_cells)
+            deferred = targets.take(crossed.example_row), last_cells.codes[crossed.example_row]
+            targets = crossed
+        key = dispositions, *layer_groups
         if key not in self._products:
-            self._products[key] = Product(rows, partitions)
-        joint = self._products[key].joint
-        places = target.codes, joint.codes
-        matrix = sparse.csr_array((values.take(rows), places), (target.size, joint.size))
-        return Summation(self._products[key], matrix, last)
+            self._products[key] = LayerProduct(rows, layer_groups)
+        product = self._products[key]
+        coordinates = targets.codes, product.combinations.codes
+        shape = targets.size, product.combinations.size
+        return SumPlan(product, sparse.csr_array((values.take(rows), coordinates), shape), deferred)
 
     def weights(self, multipliers: list[Layer], width: int) -> Floats:
-        """Rows by replicates: the final weights."""
+        """Return the final weights w_ib, of shape (rows, replicates). A nonrespondent's are 0."""
         sample = self.chain.sample
-        return by_row(sample.base_weights * sample.responded, self.factors(multipliers, width))
+        responding_weights = sample.base_weights * sample.responded
+        return times_layers(responding_weights, self.factors(multipliers, width))
 
 
 class SingleReplay(Replay):
-    """For a chain that serves only one replicate, summing rows beforehand would not pay."""
+    """A replay for a chain that serves only one replicate, where summing first would not pay."""
 
-    def _read(self, column: Column, kinds: Dispositions, layers: list[Layer], width: int) -> Floats:
+    def _cell_sums(
+        self, column: GroupedValues, dispositions: Dispositions, layers: list[Layer], width: int
+    ) -> Floats:
+        """Return a sum that a step reads, such as Σ λ_ib d_i, of shape (cells, 1), row by row."""
         values, cells = column
-        return cells.sum(by_row(values * self.chain.sample.rows(kinds), layers))
+        return cells.sum(times_layers(values * self.chain.sample.rows(dispositions), layers))
 
 
-def by_row(values: Floats, layers: Sequence[Layer]) -> Floats:
-    """Rows by replicates: the values times every layer."""
+def times_layers(values: Floats, layers: Sequence[Layer]) -> Floats:
+    """Multiply `values`, of shape (rows,), by every layer, into shape (rows, replicates).
+
+    Given d_i and the layers from `Replay.factors`, the result is a respondent's w_ib.
+    """
     product = values[:, None]
     for layer in layers:
         product = product * layer.table.take(layer.groups.codes, axis=0)

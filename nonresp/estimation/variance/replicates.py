@@ -1,4 +1,14 @@
-"""Jackknife and bootstrap variances, which redo every step in every replicate."""
+"""The jackknife and the bootstrap, which redo every step in every replicate.
+
+    V = Σ_b c_b (θ̂_b − θ̂)²
+
+Replicate b multiplies each base weight d_i by λ_ib, and redoes the steps to get its estimate θ̂_b.
+It has the scale c_b, and is compared with the real sample's estimate θ̂. The jackknife of groups
+follows Kott (2001), and the bootstrap Rao and Wu (1988). See "Replicates" in docs/variance.md.
+
+This module does the sum. `perturbations` makes λ_ib and c_b, `replay` turns them into θ̂_b, and
+`reimputed` does so where values were imputed.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -22,103 +32,127 @@ from nonresp.weighting.algebra import many_small_steps
 from nonresp.weighting.chain import Chain
 
 BLOCK_ENTRIES = 1 << 22
+"""The most rows times replicates in one block, which bounds the memory used."""
 WIDEST_BLOCK = 32
+"""The most replicates in one block."""
 MOST_WORK = 2e10
-"""Rows times replicates: about a quarter of an hour's work with a continuous covariate."""
-MANY_UNITS = 5000
-"""From here on, a replicate for each takes seconds."""
+"""The most rows times replicates in all: about a quarter of an hour with a continuous covariate."""
+SLOW_JACKKNIFE = 5000
+"""The number of replicates from which the delete-one jackknife takes seconds, and says so."""
 
 
 class Replicates(Variance):
+    """A variance of the form Σ_b c_b (θ̂_b − θ̂)². Each subclass chooses its λ_ib and c_b."""
+
     redoes_choices: ClassVar[bool]
+    """Whether the steps make their discrete choices again, such as where to cut classes."""
 
     @abstractmethod
-    def _blocks(self, varied: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
-        """The number of replicates, and their multipliers in blocks of up to `width`."""
+    def _blocks(self, perturbations: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
+        """Return the number of replicates R, and their λ_ib and c_b in blocks of up to `width`."""
 
     @abstractmethod
     def _reimputation(self, quantities: Sequence[Quantity]) -> Reimputation:
-        """How its replicates treat imputed values."""
+        """Return the rule that gives each replicate its imputed values y_ib."""
 
-    def _forewarn(self, replicates: int, rows: int) -> None:
-        """Say so, if the work grows faster than the data."""
+    def _warn_if_slow(self, replicates: int, rows: int) -> None:
+        """Warn before starting if the work grows faster than the data. By default it does not."""
 
     def unvaried(self, chain: Chain) -> Floats:
-        """By row, what a lone respondent must borrow: its sampling is varied, not its response."""
+        """Return f_i (1 − p_i), the share of a lone respondent's variance that it must borrow.
+
+        Its whole share is 1 − f_i p_i. The replicates show 1 − f_i of that by varying its sampling,
+        but cannot vary its response, as it has no peer in its class. The shape is (rows,).
+        """
         return Response.of(chain).uncertainty - (1 - chain.sample.layout.fraction)
 
     def replay(
         self, chain: Chain, limit: float = MOST_WORK, widest: int = WIDEST_BLOCK
     ) -> Iterator[tuple[Replay, Block]]:
-        """Each block of replicates' multipliers, and their replay. Warns of what failed in it."""
+        """Yield each block's λ_ib and c_b, with the `Replay` that turns them into w_ib and θ̂_b.
+
+        `limit` is the most rows times replicates in all, and `widest` the most replicates in a
+        block. After the last block, warn of anything that failed in the replicates.
+        """
         rows = len(chain.sample)
         width = min(max(BLOCK_ENTRIES // rows, 1), widest)
-        total, blocks = self._blocks(Perturbations(chain), width)
-        if total * rows > limit:
+        replicates, blocks = self._blocks(Perturbations(chain), width)
+        if replicates * rows > limit:
             raise InputError(
-                f"{total:,} replicates of {rows:,} rows are too many. Use fewer, as with "
+                f"{replicates:,} replicates of {rows:,} rows are too many. Use fewer, as with "
                 "jackknife: {groups: 100}, or the default variance."
             )
-        self._forewarn(total, rows)
-        replay, done = Replay(chain, self.redoes_choices), 0
+        self._warn_if_slow(replicates, rows)
+        replay, finished = Replay(chain, self.redoes_choices), 0
         for block in blocks:
-            announce("Redoing the steps in each replicate", done / total)
+            announce("Redoing the steps in each replicate", finished / replicates)
             yield replay, block
-            done += len(block.scales)
+            finished += len(block.scales)
         for failure, times in replay.failures.items():
             PrecisionWarning.warn(
-                f"In {times:,} of {plural(total, 'replicate')}, {failure}. If that is many, merge"
-                " small classes or simplify the steps."
+                f"In {times:,} of {plural(replicates, 'replicate')}, {failure}. If that is many,"
+                " merge small classes or simplify the steps."
             )
 
     @many_small_steps()
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Return V = Σ_b c_b (θ̂_b − θ̂)² for each quantity, of shape (statistics,).
+
+        A replicate that empties a domain has no mean or ratio there. The sum over the others is
+        then scaled up, by Σ c_b over their share of it. Two terms that replicates cannot show are
+        added: the remainder of V_imputation, and the variance that lone respondents borrow.
+        """
         chain = quantities[0].chain
-        imputed = self._reimputation(quantities) if quantities[0].imputation else None
-        squares = [np.zeros(len(quantity.estimate)) for quantity in quantities]
-        counted, whole = [np.zeros_like(square) for square in squares], 0.0
-        widest = 1 if imputed and imputed.reweights else WIDEST_BLOCK
+        reimputation = self._reimputation(quantities) if quantities[0].imputation else None
+        sums_of_squares = [np.zeros(len(quantity.estimate)) for quantity in quantities]
+        # Σ c_b over the replicates in which each statistic is defined, and over all of them.
+        defined_scales = [np.zeros_like(squares) for squares in sums_of_squares]
+        total_scale = 0.0
+        widest = 1 if reimputation and reimputation.reweights else WIDEST_BLOCK
         for replay, (layers, scales) in self.replay(chain, widest=widest):
-            whole += scales.sum()
-            if imputed:
-                estimates = imputed.estimates(replay, layers, len(scales))
+            total_scale += scales.sum()
+            if reimputation:
+                estimates = reimputation.estimates(replay, layers, len(scales))
             else:
                 estimates = replay.estimates(quantities, replay.factors(layers, len(scales)))
-            for place, quantity in enumerate(quantities):
-                errors = estimates[place] - quantity.estimate[:, None]
-                squares[place] += np.nan_to_num(errors) ** 2 @ scales
-                counted[place] += np.isfinite(errors) @ scales
-        unvaried = self.unvaried(chain)
+            for index, quantity in enumerate(quantities):
+                errors = estimates[index] - quantity.estimate[:, None]  # (statistics, replicates)
+                sums_of_squares[index] += np.nan_to_num(errors) ** 2 @ scales
+                defined_scales[index] += np.isfinite(errors) @ scales
+        borrowed_share = self.unvaried(chain)
         variances: list[Floats] = []
-        for quantity, square, count in zip(quantities, squares, counted, strict=True):
-            answered = Respondents.of(quantity)
-            partial = (count < whole * (1 - 1e-9)) & (count > 0)
-            shown = (answered.respondents > 1) & quantity.domains.described
-            if quantity.contrast is None and (partial := partial & shown).any():
+        for quantity, squares, defined in zip(
+            quantities, sums_of_squares, defined_scales, strict=True
+        ):
+            respondents = Respondents.of(quantity)
+            sometimes_empty = (defined < total_scale * (1 - 1e-9)) & (defined > 0)
+            reported = (respondents.respondents > 1) & quantity.domains.described
+            if quantity.contrast is None and (affected := sometimes_empty & reported).any():
                 PrecisionWarning.warn(
-                    f"Some replicates had no respondent in {quantity.domains.where(partial)}. The"
-                    " standard errors there come from the others, and may be too small. Combine"
-                    " it with a similar group, or leave it out."
+                    f"Some replicates had no respondent in {quantity.domains.where(affected)}. The"
+                    " standard errors there come from the other replicates, and may be too small."
+                    " Combine that group with a similar one, or leave it out."
                 )
-            remainder = imputed.remainder(quantity) if imputed else 0
-            variance = np.maximum(divide(square * whole, count) + remainder, 0)
-            variances.append(variance + answered.borrowed(quantity, unvaried))
+            remainder = reimputation.remainder(quantity) if reimputation else 0
+            variance = np.maximum(divide(squares * total_scale, defined) + remainder, 0)
+            variances.append(variance + respondents.borrowed(quantity, borrowed_share))
         return variances
 
 
 class Jackknife(Replicates):
-    """Delete one unit at a time, at each stage that adds variance.
+    """The jackknife, which deletes one unit at a time at each stage that adds variance.
 
     In a stratum of n units with sampling fraction f, the variance is (1 - f)(n - 1)/n times the sum
-    of the replicates' squared errors. Groups follow Kott (2001), and imputed values Rao and Shao
-    (1992).
+    of the replicates' squared errors. Every step is redone in each replicate. The jackknife of
+    groups follows Kott (2001), and imputed values are adjusted as in Rao and Shao (1992).
 
     Parameters
     ----------
     groups : int, optional
-        Deal the units at random into this many groups, and delete one group at a time.
+        Deal the units at random into this many groups, and delete one group at a time. By
+        default each unit has a replicate of its own.
     seed : int, optional
-        For dealing the groups; 0 by default.
+        The seed for dealing the units into groups, 0 by default. It applies only with `groups`.
 
     Examples
     --------
@@ -148,14 +182,15 @@ class Jackknife(Replicates):
 
     @property
     def most_df(self) -> float:
+        """The most degrees of freedom: one less than the groups, if there are groups."""
         return self.groups - 1 if self.groups else np.inf
 
     def describe(self) -> str:
         kind = f"a jackknife of {self.groups} groups" if self.groups else "the delete-one jackknife"
         return f"{kind}, with every step redone in each replicate"
 
-    def _forewarn(self, replicates: int, rows: int) -> None:
-        if replicates >= MANY_UNITS and not self.groups:
+    def _warn_if_slow(self, replicates: int, rows: int) -> None:
+        if replicates >= SLOW_JACKKNIFE and not self.groups:
             WaitWarning.warn(
                 f"The delete-one jackknife needs {replicates:,} replicates of {rows:,} rows, so its"
                 " time grows with the square of the sample's size. The default variance, or"
@@ -163,23 +198,29 @@ class Jackknife(Replicates):
             )
 
     def _reimputation(self, quantities: Sequence[Quantity]) -> Reimputation:
+        """Return Rao and Shao's rule for imputed values, y_ib = y_i + ŷ_ib − ŷ_i."""
         return RaoShao(quantities)
 
-    def _blocks(self, varied: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
+    def _blocks(self, perturbations: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
+        """Return the number of replicates R, and the jackknife's λ_ib and c_b in blocks."""
         random = np.random.default_rng(self.seed_used)
-        return varied.jackknife_size(self.groups), varied.jackknife(self.groups, random, width)
+        replicates = perturbations.jackknife_size(self.groups)
+        return replicates, perturbations.jackknife(self.groups, random, width)
 
 
 class Bootstrap(Replicates):
     """Rao and Wu's rescaled bootstrap.
 
     Each replicate draws n - 1 of a stratum's n units with replacement, as in Rao and Wu (1988).
-    Blanks are imputed afresh in each, as in Shao and Sitter (1996).
+    Every step is redone in each replicate, and blanks are imputed afresh, as in Shao and Sitter
+    (1996). The variance is the mean of the replicates' squared errors.
 
     Parameters
     ----------
     replicates : int
+        The number of replicates, 500 by default.
     seed : int
+        The seed for the random draws, 0 by default.
 
     Examples
     --------
@@ -204,6 +245,7 @@ class Bootstrap(Replicates):
 
     @property
     def most_df(self) -> float:
+        """The most degrees of freedom: R − 1, for R replicates."""
         return self.replicates - 1
 
     def describe(self) -> str:
@@ -211,8 +253,10 @@ class Bootstrap(Replicates):
         return f"the Rao-Wu bootstrap, with every step redone in each of {count}"
 
     def _reimputation(self, quantities: Sequence[Quantity]) -> Reimputation:
+        """Return Shao and Sitter's rule, which imputes y_ib afresh, from a stream of its own."""
         return ShaoSitter(quantities, np.random.default_rng([self.seed, 1]))
 
-    def _blocks(self, varied: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
+    def _blocks(self, perturbations: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
+        """Return the number of replicates R, and the bootstrap's λ_ib and c_b = 1/R in blocks."""
         random = np.random.default_rng(self.seed)
-        return self.replicates, varied.bootstrap(self.replicates, random, width)
+        return self.replicates, perturbations.bootstrap(self.replicates, random, width)
