@@ -35,18 +35,18 @@ def test_class_means_are_class_weighting(design, statistic):
     weighted = nr.Survey(frame.assign(status=np.where(frame.y.isna(), "N", "R")), design, STATUS)
     imputed = nr.Survey(frame, design).impute(nr.Impute("y", "mean", "a"))
     expected = one(getattr(weighted.adjust(nr.Classes("a")), statistic)("y"))
-    found = one(getattr(imputed, statistic)("y"))
-    assert found.estimate == approx(expected.estimate)
-    assert found.se == approx(expected.se, rel=0.005)
-    assert found.df == approx(expected.df, rel=0.35)
+    actual = one(getattr(imputed, statistic)("y"))
+    assert actual.estimate == approx(expected.estimate)
+    assert actual.se == approx(expected.se, rel=0.005)
+    assert actual.df == approx(expected.df, rel=0.35)
 
 
 @quiet
 def test_with_unit_nonresponse_too_they_match_reweighting():
     survey = nr.Survey(gappy_frame(), nr.Design(weight="w", strata="stratum"), STATUS)
     expected = one(survey.adjust(nr.Classes("a")).total("y"))
-    found = one(survey.impute(nr.Impute("y", "mean", "a")).adjust(nr.Classes("a")).total("y"))
-    assert (found.estimate, found.se) == approx((expected.estimate, expected.se))
+    actual = one(survey.impute(nr.Impute("y", "mean", "a")).adjust(nr.Classes("a")).total("y"))
+    assert (actual.estimate, actual.se) == approx((expected.estimate, expected.se))
 
 
 def test_a_class_of_two_donors_keeps_its_wide_interval():

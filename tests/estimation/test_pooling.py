@@ -36,14 +36,14 @@ def test_the_table_pools_each_completed_data_set_through_the_weighting():
     design, steps = nr.Design(weight="w", strata="stratum"), [nr.Classes("a")]
     survey = nr.Survey(frame, design, STATUS)
     adjusted = survey.impute(nr.Impute(["a", "y"], "pmm", formula="x", draws=4)).adjust(*steps)
-    each = pd.concat(
+    by_draw = pd.concat(
         nr.Survey(rows, design, STATUS).adjust(*steps).total("y")
         for _, rows in adjusted.completed.groupby("draw")
     )
-    found = one(adjusted.total("y", interval="symmetric"))
-    assert found.estimate == approx(each.estimate.mean())
-    assert found.se**2 == approx((each.se**2).mean() + 1.25 * each.estimate.var())
-    assert found.upper - found.estimate == approx(stats.t.ppf(0.975, found.df) * found.se)
+    pooled = one(adjusted.total("y", interval="symmetric"))
+    assert pooled.estimate == approx(by_draw.estimate.mean())
+    assert pooled.se**2 == approx((by_draw.se**2).mean() + 1.25 * by_draw.estimate.var())
+    assert pooled.upper - pooled.estimate == approx(stats.t.ppf(0.975, pooled.df) * pooled.se)
     assert one(adjusted.total("x")).fmi > 0
 
 

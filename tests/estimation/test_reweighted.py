@@ -49,8 +49,9 @@ def imputed(frame):
 
 
 def by_class(base, answered, classes):
-    wanted, held = (own.groupby(classes).transform("sum") for own in (base, base * answered))
-    return (base * answered * wanted / held).fillna(0)
+    sampled = base.groupby(classes).transform("sum")
+    responding = (base * answered).groupby(classes).transform("sum")
+    return (base * answered * sampled / responding).fillna(0)
 
 
 @quiet

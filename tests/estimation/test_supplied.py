@@ -40,12 +40,14 @@ def survey(method, status=None):
 
 @pytest.mark.parametrize("row", list(reference("supplied").itertuples(index=False)), ids=str)
 def test_the_standard_errors_are_those_of_r_survey(row):
-    own = survey(row.method, ANSWERED if row.step == "classes" else None)
+    supplied = survey(row.method, ANSWERED if row.step == "classes" else None)
     if row.step == "north":
-        own = own.subpopulation(stratum="north")
+        supplied = supplied.subpopulation(stratum="north")
     elif row.step != "none":
-        own = own.adjust(STEPS[row.step])
-    assert (one(own.total("y")).se, one(own.mean("y")).se) == approx((row.total, row.mean), 1e-6)
+        supplied = supplied.adjust(STEPS[row.step])
+    assert (one(supplied.total("y")).se, one(supplied.mean("y")).se) == approx(
+        (row.total, row.mean), 1e-6
+    )
 
 
 @quiet
@@ -85,12 +87,12 @@ def test_the_energy_survey_agrees_with_r_survey():
 
 
 def test_the_interval_leans_by_the_units_skew_whatever_the_replicates_add():
-    frame = replicated("brr").assign(y=lambda own: own.y**3)
+    frame = replicated("brr").assign(y=lambda rows: rows.y**3)
     tables = [
         nr.Survey(frame, nr.Design("w", replicates={"prefix": "r", "scale": scale})).mean("y")
         for scale in (1 / 12, 1 / 1200)
     ]
-    reach = [one(own).upper - one(own).estimate for own in tables]
+    reach = [one(table).upper - one(table).estimate for table in tables]
     assert reach[0] == approx(10 * reach[1])
     assert reach[0] > one(tables[0]).estimate - one(tables[0]).lower
 
@@ -99,23 +101,23 @@ def test_columns_factors_scales_and_a_number_0_all_give_the_same():
     frame, expected = replicated("brr"), one(survey("brr").total("y")).se
     names = list(frame.filter(regex=r"^r\d"))
     factors = frame.assign(**frame[names].div(frame.w, axis=0))
-    for rows, own in (
+    for rows, stated in (
         (frame, nr.Design("w", replicates={"columns": names, "scale": 1 / len(names)})),
         (frame, nr.Design("w", replicates={"prefix": "R", "scale": [1 / 12] * len(names)})),
         (frame.assign(r0=frame.w).astype(str), design("brr")),
         (factors, design("brr", multipliers=True)),
     ):
-        assert one(nr.Survey(rows, own).total("y")).se == approx(expected)
+        assert one(nr.Survey(rows, stated).total("y")).se == approx(expected)
 
 
 @quiet
 @pytest.mark.parametrize(
     "change",
     [
-        lambda own: own.adjust(nr.Propensity("x + size"), nr.Trim(upper=12)),
-        lambda own: own.adjust(nr.Tilt("y", odds_ratio=1.1)),
-        lambda own: own.impute(nr.Impute("gappy", "mean", by="size")),
-        lambda own: own.impute(nr.Impute("gappy", "hotdeck", by="size")),
+        lambda start: start.adjust(nr.Propensity("x + size"), nr.Trim(upper=12)),
+        lambda start: start.adjust(nr.Tilt("y", odds_ratio=1.1)),
+        lambda start: start.impute(nr.Impute("gappy", "mean", by="size")),
+        lambda start: start.impute(nr.Impute("gappy", "hotdeck", by="size")),
     ],
 )
 def test_a_supplied_jackknife_does_all_that_our_own_does(change):
@@ -124,8 +126,8 @@ def test_a_supplied_jackknife_does_all_that_our_own_does(change):
     supplied = change(nr.Survey(frame, design("jkn"), ANSWERED))
     drawn = change(nr.Survey(frame, nr.Design("w", strata="stratum", cluster="half"), ANSWERED))
     expected = drawn.estimates(["y", "gappy"], quantiles={"y": 0.5}, variance="jackknife")
-    found = supplied.estimates(["y", "gappy"], quantiles={"y": 0.5})
-    assert list(found.se) == approx(list(expected.se), rel=1e-3)
+    estimates = supplied.estimates(["y", "gappy"], quantiles={"y": 0.5})
+    assert list(estimates.se) == approx(list(expected.se), rel=1e-3)
 
 
 @quiet
@@ -145,13 +147,17 @@ def test_the_sensitivity_curve_and_the_diagnostics_use_the_replicates():
     frame = frame.filter(regex=r"^\D+$")
     drawn = nr.Survey(frame, nr.Design("w", strata="site", cluster="half"), ANSWERED)
     assert one(supplied.sensitivity("y").curve(0)).se == approx(one(supplied.mean("y")).se)
-    mine, theirs = (own.screen("size").response.iloc[0] for own in (supplied, drawn))
-    assert (mine.statistic, mine.p) == approx((theirs.statistic, theirs.p))
-    corrected = [own.r_indicator("size").corrected for own in (supplied, drawn)]
+    by_replicates, by_design = (
+        version.screen("size").response.iloc[0] for version in (supplied, drawn)
+    )
+    assert (by_replicates.statistic, by_replicates.p) == approx((by_design.statistic, by_design.p))
+    corrected = [version.r_indicator("size").corrected for version in (supplied, drawn)]
     assert corrected[0] == approx(corrected[1])
-    mine, theirs = (one(own.screen("stratum", "y").outcome) for own in (supplied, drawn))
-    assert mine.wald_F == approx(theirs.wald_F, rel=0.25)
-    assert mine.wald_denominator_df <= 2 * 11
+    by_replicates, by_design = (
+        one(version.screen("stratum", "y").outcome) for version in (supplied, drawn)
+    )
+    assert by_replicates.wald_F == approx(by_design.wald_F, rel=0.25)
+    assert by_replicates.wald_denominator_df <= 2 * 11
 
 
 def test_a_lone_respondent_that_no_replicate_leaves_out_borrows_its_variance():
@@ -172,27 +178,29 @@ def test_a_lone_respondent_that_no_replicate_leaves_out_borrows_its_variance():
 def test_imputation_that_they_cannot_follow_stops():
     frame = replicated("fay")
     frame = frame.assign(y=frame.y.mask(frame.ssu == 3), size=frame["size"].mask(frame.x > 7))
-    own = nr.Survey(frame, design("fay"))
+    supplied = nr.Survey(frame, design("fay"))
     with pytest.raises(nr.InputError, match="cannot follow the imputation of 'y'"):
-        own.impute(nr.Impute("y", "nearest", formula="x")).mean("y")
+        supplied.impute(nr.Impute("y", "nearest", formula="x")).mean("y")
     with pytest.raises(nr.InputError, match="cannot follow the imputation of 'size'"):
-        own.impute(nr.Impute("size", "hotdeck")).mean("x", "size")
+        supplied.impute(nr.Impute("size", "hotdeck")).mean("x", "size")
     with pytest.warns(DesignWarning, match="multiple imputation cannot use them"):
-        own.impute(nr.Impute("y", "hotdeck", draws=3)).mean("y")
+        supplied.impute(nr.Impute("y", "hotdeck", draws=3)).mean("y")
 
 
 def test_another_variance_is_warned_of_unless_the_clusters_are_named():
     with pytest.warns(DesignWarning, match="ignores the design's replicates"):
         survey("brr").mean("y", variance="jackknife")
     both = nr.Design("w", strata="site", cluster="half", replicates=design("brr").replicates)
-    own = nr.Survey(replicated("brr"), both)
-    assert one(own.total("y", variance="linearized")).se == approx(one(own.total("y")).se)
+    supplied = nr.Survey(replicated("brr"), both)
+    assert one(supplied.total("y", variance="linearized")).se == approx(one(supplied.total("y")).se)
 
 
-@pytest.mark.parametrize(("held", "named"), [("fay", "brr"), ("brr", "jk1"), ("jkn", "bootstrap")])
-def test_a_method_that_the_weights_belie_is_warned_of(held, named):
-    frame = replicated(held)
-    if held == "fay":
+@pytest.mark.parametrize(
+    ("actual", "named"), [("fay", "brr"), ("brr", "jk1"), ("jkn", "bootstrap")]
+)
+def test_a_method_that_the_weights_belie_is_warned_of(actual, named):
+    frame = replicated(actual)
+    if actual == "fay":
         frame = frame.assign(**frame.filter(regex=r"^r\d").add(frame.w, axis=0) / 2)
     with pytest.warns(DesignWarning, match=f"as much as those of {named}"):
         nr.Survey(frame, design(named))
@@ -208,7 +216,7 @@ def test_replicates_of_the_adjusted_weight_beside_a_base_weight_are_warned_of():
 
 
 @pytest.mark.parametrize(
-    ("change", "own", "message"),
+    ("change", "stated", "message"),
     [
         (lambda f: f.drop(columns="r5"), design("brr"), "no gap.*'r1 to r12'"),
         (lambda f: f, design("brr", prefix="rep"), "named 'rep'.*'r1 to r12'"),
@@ -221,9 +229,9 @@ def test_replicates_of_the_adjusted_weight_beside_a_base_weight_are_warned_of():
     ],
 )
 @quiet
-def test_unsound_columns_stop(change, own, message):
+def test_unsound_columns_stop(change, stated, message):
     with pytest.raises(nr.InputError, match=message):
-        nr.Survey(change(replicated("brr")), own)
+        nr.Survey(change(replicated("brr")), stated)
 
 
 BRR = {"prefix": "r", "method": "brr"}
@@ -276,6 +284,6 @@ def test_numbered_items_draw_no_warning(prefix, weight):
         random.choice(["yes", "no", ""], (50, 40)),
         np.full((50, 40), None),
     ):
-        frame = pd.DataFrame(items).rename(columns=lambda place: f"{prefix}{place + 1}")
+        frame = pd.DataFrame(items).rename(columns=lambda number: f"{prefix}{number + 1}")
         for rows in (frame, pd.concat([frame, frame], axis=1)):
             assert nr.Survey(rows.assign(w=weight), nr.Design("w")).weights.sum() == 50 * weight
