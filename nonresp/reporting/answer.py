@@ -30,59 +30,77 @@ from nonresp.reporting.verdict import verdict
 from nonresp.weighting.chain import Chain
 
 MOST_OUTCOMES = 4
+"""The most estimates that the first page states."""
 ROOM_FOR_A_FIGURE = 2100
 """The most characters that share the first page with its figure."""
-_TIERS = {CAUTION: " **Use it with caution.**", SUPPRESS: " **It is too imprecise to publish.**"}
+_TIER_WARNINGS = {
+    CAUTION: " **Use it with caution.**",
+    SUPPRESS: " **It is too imprecise to publish.**",
+}
 
 
 def first_page(context: Context, findings: Sequence[Finding], warnings: Sequence[str]) -> Markdown:
-    options, overall = context.options, context.headlines
-    points = "\n".join(f"- **{topic}.** {escape(words)}" for topic, words in findings)
-    first, *others = [*_opening(context, overall)] or [""]
-    weighed = callout("note", "Verdict", plain(verdict(context)))
-    blocks: list[str] = [prose(first), weighed, prose(*others), escape(options.description), points]
-    blocks.append(before_quoting(warnings, context.labels))
-    if len(overall) and len(html.unescape(join(blocks))) <= ROOM_FOR_A_FIGURE:
-        blocks.insert(3, _picture(overall.head(2), options.confidence))
+    """Return the first page, with a figure of the first estimate if there is room for one."""
+    options, headlines = context.options, context.headlines
+    finding_list = "\n".join(f"- **{topic}.** {escape(text)}" for topic, text in findings)
+    first, *others = [*_opening_paragraphs(context, headlines)] or [""]
+    blocks: list[str] = [
+        prose(first),
+        callout("note", "Verdict", plain(verdict(context))),
+        prose(*others),
+        escape(options.description),
+        finding_list,
+        before_quoting(warnings, context.labels),
+    ]
+    if len(headlines) and len(html.unescape(join(blocks))) <= ROOM_FOR_A_FIGURE:
+        blocks.insert(3, _adjustment_figure(headlines.head(2), options.confidence))
     return join(blocks)
 
 
 def before_quoting(warnings: Sequence[str], labels: Labels) -> Markdown:
-    points = bullets(map(labels.message, warnings))
-    return callout("warning", "Read before you quote a figure", points)
+    """Return a box that lists the warnings, or nothing if there are none."""
+    warning_list = bullets(map(labels.message, warnings))
+    return callout("warning", "Read before you quote a figure", warning_list)
 
 
-def _opening(context: Context, overall: pd.DataFrame) -> Iterator[str]:
+def _opening_paragraphs(context: Context, headlines: pd.DataFrame) -> Iterator[str]:
+    """Yield a paragraph for each of the first estimates. The first also states the assumption."""
     options = context.options
     if context.estimates.empty:
         rate = percent(context.analysis.survey.response_rates().RR1.iloc[0])
         yield f"The response rate is **{rate}** (RR1). The analysis names no outcome."
-    pairs = [rows for _, rows in overall.groupby(["raw_outcome", "statistic"], sort=False)]
-    for place, rows in enumerate(pairs[:MOST_OUTCOMES]):
+    pairs = [rows for _, rows in headlines.groupby(["raw_outcome", "statistic"], sort=False)]
+    for position, rows in enumerate(pairs[:MOST_OUTCOMES]):
         among = escape(population(context, rows.raw_outcome.iloc[0]))
-        words = _sentence(rows.iloc[0], rows.iloc[1], among, options.confidence)
-        words += "." if place else f", {escape(assumption(context.analysis))}."
-        yield words + _TIERS.get(rows.tier.iloc[1], "")
+        text = _estimate_sentence(rows.iloc[0], rows.iloc[1], among, options.confidence)
+        text += _TIER_WARNINGS.get(rows.tier.iloc[1], "")
+        if position == 0:
+            text += f" {escape(assumption(context.analysis, 'The estimate'))}"
+        yield text
 
 
-def _picture(rows: pd.DataFrame, confidence: float) -> str:
-    """One estimate, before and after."""
-    what, (before, after) = tables.subject(rows), rows.estimate
+def _adjustment_figure(rows: pd.DataFrame, confidence: float) -> str:
+    """Return a figure of one estimate before and after adjustment.
+
+    There is no figure if either interval is missing, or if the change rounds to 0.
+    """
+    subject, (before, after) = tables.subject(rows), rows.estimate
     decimals = row_rounding(rows.iloc[1])
     if rows.lower.isna().any() or not round(after - before, decimals):
         return ""
-    moves, size = "raises" if after > before else "lowers", number(abs(after - before), decimals)
-    caption = f"Adjustment {moves} the estimate by {size}. {tables.bars(confidence)}"
-    drawing = figures.intervals(["Unadjusted", "Adjusted"], {what: rows}, what)
+    verb, size = "raises" if after > before else "lowers", number(abs(after - before), decimals)
+    caption = f"Adjustment {verb} the estimate by {size}. {tables.bars(confidence)}"
+    drawing = figures.intervals(["Unadjusted", "Adjusted"], {subject: rows}, subject)
     return figure(drawing, "answer", caption, "Two points with intervals")
 
 
-def _sentence(
+def _estimate_sentence(
     before: "pd.Series[float]", after: "pd.Series[float]", among: str, confidence: float
 ) -> str:
+    """Return the sentence that gives an adjusted estimate, and compares the unadjusted one."""
     name = f"{after['statistic']} of {escape(after['outcome'])} {among}".strip()
     if np.isnan(after["estimate"]):
-        return f"The {name} {'cannot be estimated' if after['n'] == 0 else 'is not given'}"
+        return f"The {name} {'cannot be estimated' if after['n'] == 0 else 'is not given'}."
     decimals = row_rounding(after)
     limits = tables.interval(after, decimals)
     precision = f"{level(confidence)} interval {limits}" if limits else "no interval can be given"
@@ -95,23 +113,29 @@ def _sentence(
         size = "" if relative > 1 else "under 0.1% " if relative < 0.001 else f"{relative:.1%} "
         movement = f"{size}{'above' if change > 0 else 'below'} the unadjusted {unadjusted}"
     estimate = f"{number(after['estimate'], decimals)} {escape(after['unit'])}".strip()
-    return f"The estimated {name} is **{estimate}** ({precision}), which is {movement}"
+    return f"The estimated {name} is **{estimate}** ({precision}), which is {movement}."
 
 
 def population(context: Context, outcome: str) -> str:
-    """Whom an outcome's rows describe, if not the whole population."""
+    """Return "where ..." if an outcome describes only part of the population, or else ""."""
     sample = context.study.adjusted.sample
-    parts = [outcome, *re.split("<=|=|/", outcome)]
-    patterns = (
+    # An outcome may be a ratio, a level or a cut-off, such as "a/b", "a=1" or "a<=4".
+    possible_columns = [outcome, *re.split("<=|=|/", outcome)]
+    skip_patterns = (
         sample.edits.pattern(sample.columns, name)
-        for name in sample.narrowing(list(filter(sample.columns.has, parts)))
+        for name in sample.narrowing(list(filter(sample.columns.has, possible_columns)))
     )
-    conditions = [sample.edits.subpopulation, *(pattern.when for pattern in patterns if pattern)]
-    words = listing(dict.fromkeys(map(context.labels.conditions, filter(None, conditions))))
-    return f"where {words}" if words else ""
+    conditions = [sample.edits.subpopulation]
+    conditions += [pattern.when for pattern in skip_patterns if pattern]
+    text = listing(dict.fromkeys(map(context.labels.conditions, filter(None, conditions))))
+    return f"where {text}" if text else ""
 
 
-def assumption(analysis: LoadedAnalysis) -> str:
+def assumption(analysis: LoadedAnalysis, subject: str) -> str:
+    """Return the sentence that says what the adjusted estimates assume.
+
+    `subject` opens the sentence, and is singular, as in "The estimate".
+    """
     estimator = analysis.study.adjusted
     imputed = analysis.labels.names(estimator.sample.imputed_rows)
     clauses = []
@@ -122,29 +146,30 @@ def assumption(analysis: LoadedAnalysis) -> str:
     if imputed:
         clauses.append(f"that the imputed values of {imputed} are right on average")
     if clauses:
-        return f"assuming {', and '.join(clauses)}"
+        return f"{subject} assumes {', and '.join(clauses)}."
     return (
-        "and needs no assumption about nonresponse, since every eligible unit in the data responded"
+        f"{subject} needs no assumption about nonresponse, since every eligible unit in the data"
+        " responded."
     )
 
 
 def _about_nonrespondents(chain: Chain, labels: Labels) -> str:
+    """Return a clause, starting with "that", on what the steps assume of nonrespondents."""
     covariates = dict.fromkeys(
-        name for link in chain.fitted_steps for name in link.adjustment.covariates
+        name for fitted in chain.fitted_steps for name in fitted.adjustment.covariates
     )
-    same = f" with the same {labels.names(covariates)}" if covariates else ""
-    for link in chain.fitted_steps:
-        if isinstance(link.adjustment, Tilting):
-            step = link.adjustment.step
-            phrase = labels.within(link.adjustment.phrase, [step.outcome])
-            among = f", among units{same}," if same else ""
+    alike = f" with the same {labels.names(covariates)}" if covariates else ""
+    for fitted in chain.fitted_steps:
+        if isinstance(fitted.adjustment, Tilting):
+            step = fitted.adjustment.step
+            phrase = labels.within(fitted.adjustment.phrase, [step.outcome])
+            among = f", among units{alike}," if alike else ""
             if step.odds.se and step.drift == 1:
                 phrase += ", and that this odds ratio has not changed since the earlier survey"
-            phrase += f" (the interval allows for {link.adjustment.allowance})"
+            phrase += f" (the interval allows for {fitted.adjustment.allowance})"
             return f"that{among} the odds of responding {phrase}"
     if chain.sample.subsample:
-        others = f"the other nonrespondents{same}"
-        return f"that those who answered the follow-up are like {others}"
+        return f"that those who answered the follow-up are like the other nonrespondents{alike}"
     if not covariates:
         return "that nonrespondents are like respondents (missing completely at random)"
-    return f"that nonrespondents are like respondents{same} (missing at random)"
+    return f"that nonrespondents are like respondents{alike} (missing at random)"

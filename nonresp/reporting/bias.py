@@ -1,4 +1,4 @@
-"""The report's estimates of bias: on the frame variables, where it shows, and on the outcomes."""
+"""The report's sections on bias: measured on the frame variables, and removed from outcomes."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -19,67 +19,77 @@ TOPIC = "Bias on the frame"
 
 
 def on_the_frame(section: Section, context: Context) -> None:
+    """Write the bias of each frame variable, before and after adjustment."""
     adjusted, covariates = context.adjusted, frame_variables(context)
     if not covariates:
-        advice = "List the columns that are known for nonrespondents too, under covariates."
+        advice = "To measure it, list under covariates the columns known for nonrespondents too."
         if adjusted.study.sample.adjusted_elsewhere:
-            advice = "That takes the base weights, and the data have only final ones."
-        section.conclude(TOPIC, f"It was not measured. {advice}")
+            advice = "Measuring it takes the base weights, and the data have only final ones."
+        section.conclude(TOPIC, f"Bias was not measured. {advice}")
         return
     gaps, sample = adjusted.balance(covariates), adjusted.study.adjusted.sample
-    measured = [name for name in covariates if is_measurement(sample, name)]
-    gaps["measured"] = gaps.covariate.isin(measured)
+    measurements = [name for name in covariates if is_measurement(sample, name)]
+    gaps["is_mean"] = gaps.covariate.isin(measurements)
     gaps = context.labels.by_level(gaps, "covariate")
-    named = gaps.covariate + ": " + gaps.level
-    gaps["variable"] = named.mask(gaps.measured, "mean " + gaps.covariate)
-    shown = _bias_table(gaps)
+    level_names = gaps.covariate + ": " + gaps.level
+    gaps["variable"] = level_names.mask(gaps.is_mean, "mean " + gaps.covariate)
+    table = _bias_table(gaps)
 
-    def largest(side: str, heading: str) -> str:
+    def largest_bias(weighting: str, heading: str) -> str:
         # A share's standard deviation is at most a half, which puts means on the same scale.
-        scaled = (gaps[side] - gaps["sample"]).mask(gaps.measured, gaps[f"{side}_gap"] / 2)
+        scaled = (gaps[weighting] - gaps["sample"]).mask(gaps.is_mean, gaps[f"{weighting}_gap"] / 2)
         row = int(scaled.abs().argmax())
-        unit = "" if gaps.measured[row] else " points"
-        return f"{shown[heading][row]}{unit} ({gaps.variable[row]})"
+        unit = "" if gaps.is_mean[row] else " points"
+        return f"{table[heading][row]}{unit} ({gaps.variable[row]})"
 
-    before, balanced = largest("unadjusted", "Bias before"), gaps.adjusted_gap.abs().max() < 1e-6
-    after = "none remains" if balanced else f"the largest is {largest('adjusted', 'Bias after')}"
-    if balanced and set(map(sample.columns.name, covariates)) <= adjusted.study.chain.inputs:
-        after += ", which tests nothing, since the weighting used every one of these variables"
-    section.conclude(TOPIC, f"Before adjustment, the largest bias was {before}. After it, {after}.")
+    before = f"Before adjustment, the largest bias was {largest_bias('unadjusted', 'Bias before')}."
+    if not gaps.adjusted_gap.abs().max() < 1e-6:
+        after = f"Afterwards, the largest is {largest_bias('adjusted', 'Bias after')}."
+    elif set(map(sample.columns.name, covariates)) <= adjusted.study.chain.inputs:
+        after = (
+            "None remains, but that tests nothing, since the weighting used every variable here."
+        )
+    else:
+        after = "Afterwards, none remains."
+    section.conclude(TOPIC, f"{before} {after}")
     if any(isinstance(step, CalibrationStep) for step in adjusted.steps):
-        section.say("Calibration to outside totals can rightly move weights away from the sample.")
+        section.say(
+            "Calibration aims at outside totals, not at the sample, so a gap from the sample after"
+            " it need not be a bias."
+        )
     if (sample.disposition == Disposition.UNKNOWN).any():
         section.say(
-            "The eligible sample holds the weight passed on from units of unknown eligibility, so"
-            " it depends a little on the classes used for that."
+            "The eligible sample includes weight passed on from units of unknown eligibility. Its"
+            " figures therefore depend a little on the classes in which that weight was passed on."
         )
-    caption = "Estimated bias before and after adjustment. For a share it is in percentage points."
-    section.table(shown, "balance", caption, dict.fromkeys(shown.columns[2:], str))
+    caption = "Estimated bias before and after adjustment. A share's bias is in percentage points."
+    section.table(table, "balance", caption, dict.fromkeys(table.columns[2:], str))
     _gaps_figure(section, gaps)
 
 
 def _bias_table(gaps: pd.DataFrame) -> pd.DataFrame:
-    whole = gaps["sample"].to_numpy()
+    """Return the table of biases, as text. Shares are in percent, and means in their own units."""
+    in_sample = gaps["sample"].to_numpy()
     # The mean of a centred covariate is near 0, and would call for many decimals.
-    sizes = np.maximum(np.abs(whole), np.abs(gaps.unadjusted.to_numpy() - whole))
+    sizes = np.maximum(np.abs(in_sample), np.abs(gaps.unadjusted.to_numpy() - in_sample))
     styles = [
-        (1, places(np.nan, value), "") if measured else (100, 1, "%")
-        for measured, value in zip(gaps.measured, sizes, strict=True)
+        (1, places(np.nan, size), "") if is_mean else (100, 1, "%")
+        for is_mean, size in zip(gaps.is_mean, sizes, strict=True)
     ]
 
-    def written(values: Iterable[float], signed: bool) -> list[str]:
+    def as_text(values: Iterable[float], with_unit: bool) -> list[str]:
         return [
-            number(value * scale, decimals) + ("" if signed else unit)
+            number(value * scale, decimals) + (unit if with_unit else "")
             for value, (scale, decimals, unit) in zip(values, styles, strict=True)
         ]
 
-    shown = pd.DataFrame({"Variable": tables.first_of_each(gaps.covariate), "Level": gaps.level})
-    shown["Eligible sample"] = written(whole, False)
-    for when, column in (("before", "unadjusted"), ("after", "adjusted")):
-        bias = gaps[column].to_numpy() - whole
-        shown[f"Bias {when}"] = written(bias, True)
-        shown[f"Relative bias {when}"] = list(map(percent, divide(bias, np.abs(whole), np.nan)))
-    return shown
+    table = pd.DataFrame({"Variable": tables.first_of_each(gaps.covariate), "Level": gaps.level})
+    table["Eligible sample"] = as_text(in_sample, with_unit=True)
+    for when, weighting in (("before", "unadjusted"), ("after", "adjusted")):
+        bias = gaps[weighting].to_numpy() - in_sample
+        table[f"Bias {when}"] = as_text(bias, with_unit=False)
+        table[f"Relative bias {when}"] = list(map(percent, divide(bias, np.abs(in_sample), np.nan)))
+    return table
 
 
 def _gaps_figure(section: Section, gaps: pd.DataFrame) -> None:
@@ -91,24 +101,25 @@ def _gaps_figure(section: Section, gaps: pd.DataFrame) -> None:
     widest = gaps[["unadjusted_gap", "adjusted_gap"]].abs().max(axis=1).nlargest(figures.MOST_ROWS)
     drawn = gaps.loc[widest.index.sort_values()]
     if len(drawn) < len(gaps):
-        finding += f" The {len(drawn)} widest of {len(gaps)} are drawn."
+        finding += f" The {len(drawn)} widest of {len(gaps)} gaps are drawn."
     names = drawn.variable if gaps.covariate.nunique() > 1 else drawn.level
     draw = partial(figures.gaps, list(names), drawn.unadjusted_gap, drawn.adjusted_gap)
     section.figure(draw, "balance", finding, "Dot plot")
 
 
 def on_the_outcomes(section: Section, context: Context) -> None:
+    """Write how far the adjustment moved each headline estimate, if it moved any."""
     if context.estimates.empty:
         return
     before, after = tables.sides(context.headlines)
     bias = before.estimate - after.estimate
     if not (bias.abs() > 1e-9 * after.estimate.abs()).any():
         return
-    shown = {
+    columns = {
         "Estimate": tables.subjects(after),
         "Bias removed": (list(map(number, bias, map(rounding, after.se, after.estimate))), str),
         "Relative": (divide(bias.to_numpy(), after.estimate.abs().to_numpy(), np.nan), percent),
         "In standard errors": (divide(bias.to_numpy(), after.se.to_numpy(), np.nan), 1),
     }
     caption = "The bias that the adjustment removed: the unadjusted estimate less the adjusted one."
-    section.table(shown, "outcome-bias", caption)
+    section.table(columns, "outcome-bias", caption)

@@ -22,19 +22,21 @@ from nonresp.sampling.sample import Sample
 
 
 def benchmarks(section: Section, context: Context) -> None:
-    if not context.options.benchmarks:
+    """Write how the estimates compare with the analysis's outside figures."""
+    outside_figures = context.options.benchmarks
+    if not outside_figures:
         return
-    rows = pd.DataFrame([_against(each, context) for each in context.options.benchmarks])
+    rows = pd.DataFrame([_benchmark_row(benchmark, context) for benchmark in outside_figures])
     differing = rows.Figure[rows.Verdict == "Differs"]
     finding = "None of the outside figures can test the adjustment."
     if tested := rows.Verdict.isin(["Differs", "Agrees"]).sum():
-        named = f": {listing(differing, 3)}" if len(differing) else ""
+        names = f": {listing(differing, 3)}" if len(differing) else ""
         count = f"{len(differing)} of {tested} outside figures"
-        finding = f"The adjusted estimate differs by more than chance from {count}{named}."
-    # The first page's verdict weighs those for the first outcome.
-    first = set(context.shown.raw_outcome[:1])
-    others = np.array([each.outcome not in first for each in context.options.benchmarks])
-    if (others & (rows.Verdict == "Differs")).any():
+        finding = f"The adjusted estimate differs by more than chance from {count}{names}."
+    # The verdict already covers the first outcome, so only the others need a line on page one.
+    first_outcome = set(context.shown.raw_outcome[:1])
+    is_other = np.array([benchmark.outcome not in first_outcome for benchmark in outside_figures])
+    if (is_other & (rows.Verdict == "Differs")).any():
         section.conclude("Benchmarks", finding)
     else:
         section.say(finding)
@@ -42,12 +44,13 @@ def benchmarks(section: Section, context: Context) -> None:
     section.table(rows, "benchmarks", "Estimates against outside figures.", formats)
 
 
-def _against(benchmark: Benchmark, context: Context) -> dict[str, str]:
+def _benchmark_row(benchmark: Benchmark, context: Context) -> dict[str, str]:
+    """Return one benchmark's row of the table, as text under each heading."""
     options, labels = context.options, context.labels
-    study, inference, codes = context.study, options.inference, options.categorical
+    study, inference, categorical = context.study, options.inference, options.categorical
     with prefixed("benchmarks"), collected_warnings() as notes:
-        before = benchmark.estimate(study.unadjusted, inference.for_unadjusted(), codes)
-        after = benchmark.estimate(study.adjusted, inference, codes)
+        before = benchmark.estimate(study.unadjusted, inference.for_unadjusted(), categorical)
+        after = benchmark.estimate(study.adjusted, inference, categorical)
     # The other warnings are about frame variables or domains that the report does not estimate.
     for note in notes:
         if note.kind is BlankWarning:
@@ -64,14 +67,14 @@ def _against(benchmark: Benchmark, context: Context) -> dict[str, str]:
         verdict = "Agrees"  # A complete census has no interval, and the benchmark may be rounded.
     size = max(abs(benchmark.value), abs(after["estimate"]))
     decimals = rounding(implied_se(after), size)
-    own = {"Unadjusted": before, "Adjusted": after, "Gap": gap}
-    cells = {name: number(row["estimate"], decimals) for name, row in own.items()}
+    estimates = {"Unadjusted": before, "Adjusted": after, "Gap": gap}
+    cells = {name: number(row["estimate"], decimals) for name, row in estimates.items()}
     limits = tables.interval(gap, decimals) if verdict in ("Agrees", "Differs") else ""
     cells[f"{level(options.confidence)} interval"] = limits
-    what = f"{benchmark.statistic.capitalize()} of {labels.name(benchmark.outcome)}"
+    subject = f"{benchmark.statistic.capitalize()} of {labels.name(benchmark.outcome)}"
     where = f", {labels.level(str(after['domain']), str(after['level']))}" if after["level"] else ""
     return {
-        "Figure": f"{what}{where} ({benchmark.source})",
+        "Figure": f"{subject}{where} ({benchmark.source})",
         "Benchmark": number(benchmark.value, decimals),
         **(dict.fromkeys(cells, "") if verdict == "Too few answers" else cells),
         "Verdict": verdict,
@@ -79,63 +82,73 @@ def _against(benchmark: Benchmark, context: Context) -> dict[str, str]:
 
 
 def waves(section: Section, context: Context) -> None:
+    """Write how the means of the first outcomes differ between contact waves."""
     study, estimates, options = context.study, context.estimates, context.options
     if not options.waves:
         return
     groups, order = options.waves.groups(study.as_received)
     outcomes = list(dict.fromkeys(estimates.outcome[estimates.statistic == "total"]))
     if len(order) < 2 or not outcomes:
-        section.say("Waves are not compared, since that takes two of them, and an outcome.")
+        section.say("Waves are not compared, since that takes two waves and an outcome.")
         return
     names = [groups.names[code] for code in order]
     samples = dict(zip(names, stopped_early(study.as_received, groups, order), strict=True))
-    for place, outcome in enumerate(outcomes[: tables.MOST_EXAMINED], 1):
-        # What these hypothetical surveys warn of is not true of the real one.
+    for position, outcome in enumerate(outcomes[: tables.MOST_EXAMINED], 1):
+        # The warnings of surveys that stopped early do not apply to the real one.
         with collected_warnings():
-            words, shown = _by_wave(context, outcome, groups.title, samples)
-        section.say(words)
+            finding, columns = _by_wave(context, outcome, groups.title, samples)
+        section.say(finding)
         caption = f"Mean of {context.labels.name(outcome)} by contact wave."
-        section.table(shown, f"waves-{place}", caption)
+        section.table(columns, f"waves-{position}", caption)
 
 
 def _by_wave(
-    context: Context, outcome: str, column: str, samples: dict[str, Sample]
+    context: Context, outcome: str, wave_column: str, samples: dict[str, Sample]
 ) -> tuple[str, Table]:
-    """The finding and the table. `samples` are as they stood after each wave."""
+    """Return the finding and the table that compare one outcome between waves.
+
+    `samples` holds the sample as it stood after each wave, under that wave's name.
+    """
     study, confidence = context.study, context.options.confidence
     name = context.labels.name(outcome)
-    names, whole = list(samples), Groups.whole(len(study.as_received))
-    reached = [response_rates(each, whole, None, False).RR1.iloc[1] for each in samples.values()]
-    by_wave = partial(statistics, outcomes=[outcome], wanted=["mean"], crossings=[[column]])
+    wave_names, whole = list(samples), Groups.whole(len(study.as_received))
+    rates = [response_rates(sample, whole, None, False).RR1.iloc[1] for sample in samples.values()]
+    by_wave = partial(statistics, outcomes=[outcome], wanted=["mean"], crossings=[[wave_column]])
     # As in the unadjusted estimate, deduced values count and imputed ones do not.
-    observed = partial(study.unadjusted.table, weighting="", inference=Inference(confidence))
-    means = observed(by_wave).set_index("level").reindex(names).fillna({"n": 0})
-    waves = [context.labels.level(column, own) for own in names]
-    shown = {"Wave": waves, "Answers": means.n, "Response so far": (reached, percent)}
+    unadjusted = partial(study.unadjusted.table, weighting="", inference=Inference(confidence))
+    means = unadjusted(by_wave).set_index("level").reindex(wave_names).fillna({"n": 0})
+    wave_labels = [context.labels.level(wave_column, wave) for wave in wave_names]
+    columns = {"Wave": wave_labels, "Answers": means.n, "Response so far": (rates, percent)}
     if study.sample.unweighted_full_sample:
-        del shown["Response so far"]
+        del columns["Response so far"]
     if not means.n.iloc[[0, -1]].all():
-        return f"The first or last wave has no answer to {name}.", shown
-    gaps = observed(lambda own: differences(by_wave(own), names[0]))
-    gap = gaps[gaps.level == f"{names[-1]} - {names[0]}"].iloc[0]
-    decimals, few = tables.shared_places(means), means.n < tables.FEWEST_SHOWN
-    shown["Mean in the wave"] = means.estimate.mask(few), decimals
-    shown["SE"] = means.se.mask(few), decimals
+        return f"The first or last wave has no answer to {name}.", columns
+    gaps = unadjusted(lambda estimator: differences(by_wave(estimator), wave_names[0]))
+    gap = gaps[gaps.level == f"{wave_names[-1]} - {wave_names[0]}"].iloc[0]
+    decimals, too_few = tables.shared_places(means), means.n < tables.FEWEST_SHOWN
+    columns["Mean in the wave"] = means.estimate.mask(too_few), decimals
+    columns["SE"] = means.se.mask(too_few), decimals
     if not study.adjusted.sample.subsample:
-        stopped = [_adjusted_mean(study, sample, outcome) for sample in samples.values()]
+        if_stopped = [_adjusted_mean(study, sample, outcome) for sample in samples.values()]
         enough = means.n.cumsum() >= tables.FEWEST_SHOWN
-        shown["Adjusted mean, had it stopped here"] = np.where(enough, stopped, np.nan), decimals
-    if np.isnan(gap.lower) or few.iloc[[0, -1]].any():
-        return f"The first or last wave has too few answers or clusters to test {name}.", shown
+        heading = "Adjusted mean, had it stopped here"
+        columns[heading] = np.where(enough, if_stopped, np.nan), decimals
+    if np.isnan(gap.lower) or too_few.iloc[[0, -1]].any():
+        return f"The first or last wave has too few answers or clusters to test {name}.", columns
     if not round(gap.estimate, decimals):
-        return f"The mean of {name} is the same in the last wave as in the first.", shown
+        return f"The mean of {name} is the same in the last wave as in the first.", columns
     size = f"{number(abs(gap.estimate), decimals)} {'higher' if gap.estimate > 0 else 'lower'}"
-    words = f"Before weighting, the mean of {name} is {size} in the last wave than in the first"
-    return f"{words}, {tables.verdict(gap)}.", shown
+    could_be_chance = gap.lower <= 0 <= gap.upper
+    judgement = "small enough to be chance" if could_be_chance else "more than chance explains"
+    finding = (
+        f"Before weighting, the mean of {name} is {size} in the last wave than in the first. That"
+        f" gap is {judgement}."
+    )
+    return finding, columns
 
 
 def _adjusted_mean(study: Study, sample: Sample, outcome: str) -> float:
-    """NaN if the steps cannot run on so few respondents."""
+    """Return the adjusted mean in `sample`, or NaN if the steps cannot run on its respondents."""
     try:
         draws = replace(study, as_received=sample).adjusted.draws
         means = [next(statistics(draw, [outcome], ["mean"])).quantity.estimate[0] for draw in draws]

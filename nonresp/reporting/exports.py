@@ -19,29 +19,39 @@ from nonresp.sampling.design import read_counts
 from nonresp.sampling.groups import divide
 
 Tables = dict[str, pd.DataFrame]
-_OWN_COLUMNS = ("row", "count", "base_weight", "weight")
+"""Tables, each under the name of its file."""
+_RESERVED_COLUMNS = ("row", "count", "base_weight", "weight")
+"""Columns of the weights table. An id column with one of these names gets the prefix `id_`."""
 
 
 def weights_table(analysis: LoadedAnalysis) -> pd.DataFrame:
-    """A row for each row of the data. The base weight times the factors is one unit's weight."""
+    """Return the base weight, each step's factor and the final weight, for each row of the data.
+
+    The final weight is the base weight times the factors. It is that of one unit, even where a row
+    has a count.
+    """
     adjusted, frame = analysis.adjusted, analysis.frame
     sample = adjusted.study.sample
     table = pd.DataFrame({"row": frame.index + 1})
     for name in analysis.id:
-        table[f"id_{name}" if name in _OWN_COLUMNS else name] = Columns(frame).series(name).array
+        heading = f"id_{name}" if name in _RESERVED_COLUMNS else name
+        table[heading] = Columns(frame).series(name).array
     if sample.design.count:
         table["count"] = read_counts(sample.design, Columns(frame)).astype(int)
-    table["base_weight"] = adjusted.study.on_frame(before := sample.base_weights)
-    for place, link in enumerate(adjusted.study.chain.fitted_steps, 1):
-        factor = np.zeros(len(frame))
-        factor[sample.present] = divide(link.weights, before)
-        name = folder_name(link.adjustment.title.lower()).replace("-", "_")
-        table[f"factor_{place}_{name}"], before = factor, link.weights
+    weights_before = sample.base_weights
+    table["base_weight"] = adjusted.study.on_frame(weights_before)
+    for position, fitted in enumerate(adjusted.study.chain.fitted_steps, 1):
+        factors = np.zeros(len(frame))
+        factors[sample.present] = divide(fitted.weights, weights_before)
+        step_name = folder_name(fitted.adjustment.title.lower()).replace("-", "_")
+        table[f"factor_{position}_{step_name}"] = factors
+        weights_before = fitted.weights
     table["weight"] = adjusted.weights.to_numpy()
     return table
 
 
 def report_tables(analysis: LoadedAnalysis) -> Tables:
+    """Return the tables that go with a report: estimates, weights, and any recipes or extents."""
     tables = {"estimates.csv": analysis.estimates(), "weights.csv": weights_table(analysis)}
     if analysis.options.recipes or analysis.options.scores:
         tables["recipes.csv"] = analysis.comparison()
@@ -57,6 +67,7 @@ def _known_for_all(columns: Columns, names: Sequence[str]) -> bool:
 
 
 def replicate_tables(analysis: LoadedAnalysis) -> Tables:
+    """Return the replicate weights, and the scale of each replicate in the variance."""
     weights, scales = analysis.adjusted.replicate_weights(analysis.options.variance)
     return {
         "replicate_weights.csv": weights_table(analysis).join(weights.reset_index(drop=True)),
@@ -65,12 +76,12 @@ def replicate_tables(analysis: LoadedAnalysis) -> Tables:
 
 
 def read_back(analysis: LoadedAnalysis, tables: Tables) -> str:
-    """The keys with which an analysis takes its weights from the exported replicates."""
+    """Return the YAML keys with which an analysis would read the exported replicate weights."""
     weights, scales = tables["replicate_weights.csv"], tables["replicate_scales.csv"].scale
-    ids, taken = list(analysis.id), Columns(analysis.frame).has
-    own = [name for name in weights.columns if name in _OWN_COLUMNS or name not in ids]
-    rename = {name: f"exported_{name}" for name in own if taken(name)}
-    rename |= {f"id_{name}": name for name in ids if name in _OWN_COLUMNS}
+    ids, is_in_data = list(analysis.id), Columns(analysis.frame).has
+    new_columns = [name for name in weights.columns if name in _RESERVED_COLUMNS or name not in ids]
+    rename = {name: f"exported_{name}" for name in new_columns if is_in_data(name)}
+    rename |= {f"id_{name}": name for name in ids if name in _RESERVED_COLUMNS}
     replicates = ReplicateWeights(weights, scales).replicates
     replicates["prefix"] = rename.get("replicate_1", "replicate_1").removesuffix("1")
     design = {"weight": rename.get("weight", "weight"), "replicates": replicates}
@@ -85,6 +96,7 @@ def read_back(analysis: LoadedAnalysis, tables: Tables) -> str:
 
 
 def completed_tables(analysis: LoadedAnalysis) -> Tables:
+    """Return the data with their blanks imputed."""
     if not analysis.options.impute:
         raise InputError(f"'{analysis.path.name}' has no impute list, so there is nothing to fill.")
     return {"completed.csv": analysis.adjusted.completed}
@@ -93,10 +105,12 @@ def completed_tables(analysis: LoadedAnalysis) -> Tables:
 def write(
     series: Series, tables_of: Callable[[LoadedAnalysis], Tables], out: Path | None
 ) -> list[Path]:
+    """Write the tables of every run of a series under `out`, and return the files' paths."""
     out = out or series.default_folder()
     runs = dict(series.each(lambda analysis: (analysis, tables_of(analysis))))
+    input_files = [file for analysis, _ in runs.values() for file in analysis.files]
     written: list[Path] = []
-    with staged_output(out, [file for own, _ in runs.values() for file in own.files]) as stage:
+    with staged_output(out, input_files) as stage:
         for value, (analysis, tables) in runs.items():
             write_tables(tables, folder := series.inside(stage, value))
             names = list(tables)

@@ -17,22 +17,25 @@ MOST_LEVELS = 12
 
 
 def rates(section: Section, context: Context) -> None:
-    found = context.adjusted.item_rates(context.items)
-    items = found["item"] = list(map(context.labels.name, context.items))
-    if not (found.deduced + found.imputed + found.blank).any():
+    """Write each item's response rate, and the patterns of blanks."""
+    item_rates = context.adjusted.item_rates(context.items)
+    items = item_rates["item"] = list(map(context.labels.name, context.items))
+    if not (item_rates.deduced + item_rates.imputed + item_rates.blank).any():
         answered = f"Every respondent answered {listing(items)}."
         section.say(answered if items else "The analysis has no items.")
         return
-    item, rate = found[["item", "weighted_rate"]].iloc[int(found.weighted_rate.fillna(1).argmin())]
-    finding = f"The least answered item is {item}, at {percent(rate)} of respondents, weighted."
-    section.conclude("Items", finding if rate < 1 else "Every blank followed from a rule.")
-    shown = found.rename(columns=tables.heading_of)
+    lowest = int(item_rates.weighted_rate.fillna(1).argmin())
+    item, rate = item_rates[["item", "weighted_rate"]].iloc[lowest]
+    finding = f"The least answered item is {item}, at {percent(rate)} of respondents (weighted)."
+    section.conclude("Items", finding if rate < 1 else "Every blank was filled by a rule.")
+    table = item_rates.rename(columns=tables.heading_of)
     caption = "Item response among respondents, aside from those whose value follows from a rule."
-    section.table(shown, "items", caption, {"Rate": percent, "Weighted rate": percent})
-    if found.blank.any():
+    section.table(table, "items", caption, {"Rate": percent, "Weighted rate": percent})
+    if item_rates.blank.any():
         section.say(
-            f"Blanks in {listing(found.item[found.blank > 0])} were not imputed. An outcome with"
-            " blanks is reweighted among those who were asked it and gave it, in the same classes."
+            f"Blanks in {listing(item_rates.item[item_rates.blank > 0])} were not imputed. For an"
+            " outcome with blanks, those who answered it are reweighted to stand for all who were"
+            " asked it, in the weighting's classes."
         )
     _patterns(section, items, context.adjusted.item_patterns(context.items))
 
@@ -40,16 +43,17 @@ def rates(section: Section, context: Context) -> None:
 def _patterns(section: Section, items: list[str], patterns: pd.DataFrame) -> None:
     common = patterns.head(MOST_PATTERNS)
     counts, blanks = common.iloc[:, -1], common.to_numpy()[:, :-1] > 0
-    shown = {
+    columns = {
         "Left blank": [listing(np.array(items)[row]) or "Nothing" for row in blanks],
         "Respondents": counts,
         "Share": (counts / patterns.iloc[:, -1].sum(), percent),
     }
     which = f": the {MOST_PATTERNS} commonest" if len(patterns) > MOST_PATTERNS else ""
-    section.table(shown, "patterns", f"The pattern of gaps{which}.")
+    section.table(columns, "patterns", f"Patterns of blank items{which}.")
 
 
 def imputation(section: Section, context: Context) -> None:
+    """Write how the blanks were imputed, and how imputed values compare with observed ones."""
     if not (completion := context.study.adjusted.completion):
         return
     count = completion.sample.count
@@ -65,21 +69,21 @@ def imputation(section: Section, context: Context) -> None:
         if fill.rows.any()
     ]
     section.add(bullets(fills))
-    for place, column in enumerate(completion.imputed_rows, 1):
-        _distributions(section, context, column, f"imputed-{place}")
+    for position, column in enumerate(completion.imputed_rows, 1):
+        _distributions(section, context, column, f"imputed-{position}")
     if "fmi" in context.estimates:
         rows = tables.overall_adjusted(context.shown)
-        shown = {
+        columns = {
             "Outcome": rows.outcome,
             "Statistic": rows.statistic,
             "Missing information": (rows.fmi, percent),
         }
         caption = "The share of each estimate's variance that is due to the imputed blanks."
-        section.table(shown, "missing-information", caption)
+        section.table(columns, "missing-information", caption)
 
 
 def _distributions(section: Section, context: Context, column: str, label: str) -> None:
-    """Weighted shares of observed and of imputed values, over all the completed data sets."""
+    """Add a figure of a column's observed and imputed values, over all the completed data sets."""
     draws, name = context.study.adjusted.draws, context.labels.name(column)
     completions = [draw.completion for draw in draws if draw.completion]
     first = completions[0]
@@ -88,34 +92,42 @@ def _distributions(section: Section, context: Context, column: str, label: str) 
     if not observed.any():
         return
     numbers = first.columns.parsed(column)[observed | imputed_rows]
-    few = len(np.unique(numbers)) <= MOST_LEVELS
-    as_levels = first.columns.is_categorical(column, pool) or np.isinf(numbers).any() or few
+    few_values = len(np.unique(numbers)) <= MOST_LEVELS
+    as_levels = first.columns.is_categorical(column, pool) or np.isinf(numbers).any() or few_values
 
-    def shares(rows: Mask) -> "pd.Series[float]":
+    def weighted_shares(rows: Mask) -> "pd.Series[float]":
         parts = []
-        for each in completions:
-            levels = each.columns.groups([column]) if as_levels else None
-            values = np.array(levels.names)[levels.codes] if levels else each.columns.parsed(column)
+        for completion in completions:
+            if as_levels:
+                groups = completion.columns.groups([column])
+                values = np.array(groups.names)[groups.codes]
+            else:
+                values = completion.columns.parsed(column)
             parts.append(pd.Series(first.sample.base_weights[rows], values[rows]))
         weights = pd.concat(parts).groupby(level=0).sum()
         return weights / weights.sum()
 
-    both = pd.DataFrame({"Observed": shares(observed), "Imputed": shares(imputed_rows)}).fillna(0)
+    by_origin = {"Observed": weighted_shares(observed), "Imputed": weighted_shares(imputed_rows)}
+    shares = pd.DataFrame(by_origin).fillna(0)
     if as_levels:
-        levels = [own for own in first.columns.groups([column]).names if own in both.index]
-        both = both.reindex(sorted(levels, key=partial(context.labels.order, column)))
-        both = both.rename(partial(context.labels.level, column))
-        both = both.loc[both.index.isin(both.max(axis=1).nlargest(MOST_LEVELS).index)]
-        widest = both.iloc[int((both.Imputed - both.Observed).abs().argmax())]
+        levels = [level for level in first.columns.groups([column]).names if level in shares.index]
+        shares = shares.reindex(sorted(levels, key=partial(context.labels.order, column)))
+        shares = shares.rename(partial(context.labels.level, column))
+        shares = shares.loc[shares.index.isin(shares.max(axis=1).nlargest(MOST_LEVELS).index)]
+        widest = shares.iloc[int((shares.Imputed - shares.Observed).abs().argmax())]
         finding = (
-            f"Level {widest.name} of {name} is {widest.Observed:.0%} of observed values and"
-            f" {widest.Imputed:.0%} of imputed ones, the widest gap."
+            f"The widest gap is at level {widest.name} of {name}, which is {widest.Observed:.0%} of"
+            f" observed values and {widest.Imputed:.0%} of imputed ones."
         )
-        draw = partial(figures.paired_shares, list(both.index), both, f"Weighted share of {name}")
+        axis_label = f"Weighted share of {name}"
+        draw = partial(figures.paired_shares, list(shares.index), shares, axis_label)
     else:
         decimals = places(float(numbers.std()) / 2)
-        given, filled = (number(mean, decimals) for mean in both.index.to_numpy(float) @ both)
-        finding = f"Observed values of {name} average {given}, and imputed ones {filled}."
-        draw = partial(figures.paired_histograms, both, name)
-    caption = f"{finding} They need not agree, since those who skipped may differ."
+        means = shares.index.to_numpy(float) @ shares
+        observed_mean, imputed_mean = (number(mean, decimals) for mean in means)
+        finding = (
+            f"Observed values of {name} average {observed_mean}, and imputed ones {imputed_mean}."
+        )
+        draw = partial(figures.paired_histograms, shares, name)
+    caption = f"{finding} The two need not agree, since those who skipped the item may differ."
     section.figure(draw, label, caption, "Paired bars of observed and imputed values")

@@ -14,28 +14,31 @@ from nonresp.reporting import tables
 from nonresp.survey import Survey
 
 FIGURES = ["estimate", "se", "lower", "upper", "df", "cv"]
+"""The columns that are blanked when an estimate is withheld."""
 WHOLE = "All"
+"""The name of the row for the whole population."""
 CAUTION, SUPPRESS, TOO_FEW = "caution", "suppress", "too few"
 MARKS = {CAUTION: "*", SUPPRESS: "†", TOO_FEW: "‡"}
+"""The mark that follows an estimate in each tier."""
 
 
 def as_shown(analysis: LoadedAnalysis, estimates: pd.DataFrame) -> pd.DataFrame:
-    """With each row's `cv` and `tier`, and without the figures that must be withheld."""
+    """Return the estimates labelled, with a `cv` and a `tier`, and blank where withheld."""
     publishable = analysis.options.publishable
     size = estimates.estimate.abs().replace(0, np.nan)
     rows = estimates.assign(cv=(estimates.se / size).mask(is_difference(estimates)))
-    rows["tier"] = publishable.tiers(estimates, _binary(analysis))
-    few = (rows.domain != "") & rows.n.between(1, tables.FEWEST_SHOWN - 1)
-    rows.loc[few | _small_differences(analysis.adjusted, rows), "tier"] = TOO_FEW
-    # Our own defaults only mark a figure. The agency's rule withholds it, on both sides.
-    barred = [TOO_FEW, SUPPRESS] if publishable.withholds else [TOO_FEW]
-    adjusted = rows.tier.where(rows.weighting == "adjusted").bfill()
-    rows.loc[adjusted.isin(barred) | (rows.tier == TOO_FEW), FIGURES] = np.nan
+    rows["tier"] = publishable.tiers(estimates, _binary_outcomes(analysis))
+    too_few = (rows.domain != "") & rows.n.between(1, tables.FEWEST_SHOWN - 1)
+    rows.loc[too_few | _small_differences(analysis.adjusted, rows), "tier"] = TOO_FEW
+    # The default rule only marks a figure. An agency's rule withholds it, and the unadjusted too.
+    withheld_tiers = [TOO_FEW, SUPPRESS] if publishable.withholds else [TOO_FEW]
+    adjusted_tier = rows.tier.where(rows.weighting == "adjusted").bfill()
+    rows.loc[adjusted_tier.isin(withheld_tiers) | (rows.tier == TOO_FEW), FIGURES] = np.nan
     return analysis.labels.table(rows)
 
 
-def _binary(analysis: LoadedAnalysis) -> list[str]:
-    """The outcomes whose means are proportions, such as `gear=3`, which is no column."""
+def _binary_outcomes(analysis: LoadedAnalysis) -> list[str]:
+    """Return the outcomes whose means are proportions: 0/1 columns, and levels such as `gear=3`."""
     sample = analysis.study.adjusted.sample
     columns, responded = sample.columns, sample.responded
     return [
@@ -46,48 +49,53 @@ def _binary(analysis: LoadedAnalysis) -> list[str]:
 
 
 def _small_differences(adjusted: Survey, rows: pd.DataFrame) -> "pd.Series[bool]":
-    """A difference's own count is that of both its sides, so each side is counted here."""
+    """Return which rows are differences from a group with too few answers to be shdomain_rows.
+
+    A difference's `n` covers both of its groups together, so each group is counted afresh here.
+    """
     small = pd.Series(False, rows.index)
     compared = rows[is_difference(rows)]
-    for (outcome, domain), own in compared.groupby(["outcome", "domain"]):
+    for (outcome, domain), differences in compared.groupby(["outcome", "domain"]):
         with collected_warnings():
-            sides = adjusted.mean(str(outcome), str(domain).split(" / "))
-        for name in sides.level[sides.n < tables.FEWEST_SHOWN]:
-            small[own.index] |= own.level.str.startswith(f"{name} - ")
-            small[own.index] |= own.level.str.endswith(f" - {name}")
+            groups = adjusted.mean(str(outcome), str(domain).split(" / "))
+        for name in groups.level[groups.n < tables.FEWEST_SHOWN]:
+            small[differences.index] |= differences.level.str.startswith(f"{name} - ")
+            small[differences.index] |= differences.level.str.endswith(f" - {name}")
     return small
 
 
 class UnitTable(NamedTuple):
-    """A row for each level of a domain, and a last one for the whole."""
+    """A domain's estimates, with a row for each of its levels and a last row for the whole."""
 
     title: str
     units: pd.DataFrame
-    """Each one's `name`, and its numbers `sampled` and `answered`."""
+    """Each row's `name`, and how many of its units were `sampled` and `answered`."""
     measures: list[pd.DataFrame]
-    """For each outcome and statistic, its estimates in the same rows."""
+    """A table of estimates for each outcome and statistic, in the rows of `units`."""
 
 
 def unit_tables(analysis: LoadedAnalysis, rows: pd.DataFrame) -> Iterator[UnitTable]:
-    """For each of the analysis's domains, from some of the estimates as they are shown."""
+    """Yield a table for each of the analysis's domains. `rows` come from `as_shown`."""
     rows = rows[(rows.weighting == "adjusted") & ~is_difference(rows)]
     for by in dict.fromkeys(filter(None, analysis.options.domains)):
         title, counts = _counts(analysis, by)
-        own = pd.concat([rows[rows.raw_domain == title], rows[rows.raw_domain == ""]])
-        if own.empty:
+        domain_rows = pd.concat([rows[rows.raw_domain == title], rows[rows.raw_domain == ""]])
+        if domain_rows.empty:
             continue
-        names = own.drop_duplicates("raw_level").set_index("raw_level").level.replace("", WHOLE)
+        levels = domain_rows.drop_duplicates("raw_level").set_index("raw_level")
+        names = levels.level.replace("", WHOLE)
         measures = [
             part.set_index("raw_level")
             .reindex(names.index)
             .assign(**part.iloc[0][["outcome", "statistic", "unit"]])
-            for _, part in own.groupby(["raw_outcome", "statistic"], sort=False)
+            for _, part in domain_rows.groupby(["raw_outcome", "statistic"], sort=False)
         ]
         units = counts.reindex(names.index).assign(name=names)
         yield UnitTable(analysis.labels.name(title), units, measures)
 
 
 def _counts(analysis: LoadedAnalysis, by: Sequence[str]) -> tuple[str, pd.DataFrame]:
+    """Return a domain's title, and how many were sampled and answered, by level and in all."""
     sample = analysis.study.adjusted.sample
     sample = sample.unweighted_full_sample or sample
     groups, population = sample.columns.classes(by), sample.population(sample.columns)
@@ -95,7 +103,7 @@ def _counts(analysis: LoadedAnalysis, by: Sequence[str]) -> tuple[str, pd.DataFr
     answered = sample.responding_count * population.asked
     counts = pd.DataFrame({"sampled": groups.sum(sampled), "answered": groups.sum(answered)})
     counts.index = pd.Index(groups.names)
-    # Where a unit's level is known only from its answer, so is that level's share of the sample.
+    # If some who did not answer have no level, the number sampled in each level is unknown.
     if groups.sum(sampled - answered) @ groups.blank():
         counts["sampled"] = np.nan
     counts.loc[""] = [sampled.sum(), answered.sum()]
@@ -105,12 +113,12 @@ def _counts(analysis: LoadedAnalysis, by: Sequence[str]) -> tuple[str, pd.DataFr
 
 
 def notes(analysis: LoadedAnalysis, tiers: "pd.Series[str]") -> list[str]:
-    """What each mark that occurs means."""
+    """Return a footnote for each mark that occurs among `tiers`."""
     publishable = analysis.options.publishable
-    fate = "Withheld, as too" if publishable.withholds else "Too"
+    opening = "Withheld, as too" if publishable.withholds else "Too"
     meanings = {
         CAUTION: f"Use with caution: it has {publishable.describe(CAUTION)}.",
-        SUPPRESS: f"{fate} imprecise to publish: it has {publishable.describe()}.",
-        TOO_FEW: f"Fewer than {tables.FEWEST_SHOWN} answered, so a figure would give them away.",
+        SUPPRESS: f"{opening} imprecise to publish: it has {publishable.describe()}.",
+        TOO_FEW: f"Fewer than {tables.FEWEST_SHOWN} answered, so a figure would reveal answers.",
     }
-    return [f"{MARKS[tier]} {words}" for tier, words in meanings.items() if (tiers == tier).any()]
+    return [f"{MARKS[tier]} {text}" for tier, text in meanings.items() if (tiers == tier).any()]

@@ -1,7 +1,6 @@
 """The general report. Each method returns the Markdown of one notebook cell."""
 
 from collections.abc import Callable
-from functools import partialmethod
 from os import PathLike
 
 from nonresp.analysis.loading import load_analysis
@@ -26,6 +25,7 @@ from nonresp.reporting.section import Context, Section
 from nonresp.sampling.covariates import covariate_groups
 
 Writer = Callable[[Section, Context], None]
+"""A function that fills a section."""
 
 CELLS: dict[str, list[Writer]] = {
     "estimates": [results.overall, results.by_unit],
@@ -43,21 +43,30 @@ CELLS: dict[str, list[Writer]] = {
     "bias": [bias.on_the_frame, bias.on_the_outcomes],
     "appendix": [results.appendix],
 }
-"""Each cell's sections, in the order in which the first page gives their findings."""
+"""The writers of each notebook cell, in the order in which the first page gives findings."""
 
 CHECKED_BY: dict[Writer, set[str]] = {
     checks.benchmarks: {"benchmarks"},
     informative.how_wrong: {"limits", "threshold", "plan"},
     informative.followups: {"other_years"},
 }
-"""The keys of an analysis whose mistakes show only when a section uses them."""
+"""For each writer, the keys of an analysis whose mistakes show only when that writer runs."""
 
 
 class Report:
-    """Checks the analysis and estimates at once. A section is written when it is first needed."""
+    """The report on one analysis.
+
+    The analysis is checked and its estimates are computed at once. Each section is written when it
+    is first needed.
+
+    Parameters
+    ----------
+    path : str or path
+        The analysis file.
+    """
 
     def __init__(self, path: str | PathLike[str]) -> None:
-        with collected_warnings() as self._first_warnings:
+        with collected_warnings() as self._estimate_warnings:
             self.analysis = analysis = load_analysis(path)
             self.options = analysis.options
             self.survey, self.adjusted = analysis.survey, analysis.adjusted
@@ -67,10 +76,10 @@ class Report:
             analysis, self.options, self.adjusted, self.estimates, self.comparison, shown
         )
         self._written: dict[Writer, Section] = {}
-        self._check()
+        self._write_checking_sections()
 
-    def _check(self) -> None:
-        """Write now any section that may refuse the analysis."""
+    def _write_checking_sections(self) -> None:
+        """Write the sections that may refuse the analysis, so that a bad one fails at once."""
         sample, covariates = self.adjusted.study.sample, self.options.covariates
         if any(covariate_groups(sample, name).size > MOST_TESTED_LEVELS for name in covariates):
             self._section(responding.tests)
@@ -91,29 +100,127 @@ class Report:
 
     @property
     def warnings(self) -> list[Note]:
-        """Those of the estimates, and then of every section, each once."""
-        later = [note for section in self._sections() for note in section.warnings]
-        return list(dict.fromkeys(self._first_warnings + later))
+        """The warnings of the estimates and then of every section, without repeats."""
+        section_warnings = [note for section in self._sections() for note in section.warnings]
+        return list(dict.fromkeys(self._estimate_warnings + section_warnings))
 
     def answer(self) -> Markdown:
-        """The first page. It writes every section, but draws none of their figures."""
+        """Return the first page.
+
+        Every section is written, for its findings and warnings, but their figures are not drawn.
+
+        Returns
+        -------
+        Markdown
+            The main estimates, the verdict, each section's finding, and the warnings.
+        """
         findings = [finding for section in self._sections() for finding in section.findings]
         return first_page(self._context, findings, condensed(self.warnings))
 
     def section(self, *names: str) -> Markdown:
-        """Those of `CELLS`, one after another. It is empty if the analysis has nothing there."""
+        """Return the named sections, one after another.
+
+        Parameters
+        ----------
+        *names : str
+            Keys of `CELLS`, such as "estimates", "response" or "bias".
+
+        Returns
+        -------
+        Markdown
+            The sections' text, tables and figures. It is empty if none applies to the analysis.
+        """
         writers = [write for name in names for write in CELLS[name]]
         return join(block for write in writers for block in self._section(write).shown)
 
     def provenance(self) -> Markdown:
+        """Return the record of how the report was made.
+
+        Returns
+        -------
+        Markdown
+            The checksums, parameters, versions and seeds.
+        """
         return described(self.analysis)
 
-    # Notebooks copied from the first release call these.
-    response = partialmethod(section, "response", "thresholds")
-    diagnostics = partialmethod(section, "diagnostics")
-    items = partialmethod(section, "items")
-    adjustments = partialmethod(section, "adjustments")
-    bias = partialmethod(section, "bias")
-    results = partialmethod(section, "estimates", "maps", "recipes", "appendix")
-    checks = partialmethod(section, "benchmarks", "waves")
-    how_wrong = partialmethod(section, "sensitivity", "followups")
+    # Notebooks copied from the first release call the methods below.
+
+    def response(self) -> Markdown:
+        """Return the design, the response rates and the federal thresholds.
+
+        Returns
+        -------
+        Markdown
+            The sections "response" and "thresholds".
+        """
+        return self.section("response", "thresholds")
+
+    def diagnostics(self) -> Markdown:
+        """Return the comparison of respondents with nonrespondents, and its tests.
+
+        Returns
+        -------
+        Markdown
+            The section "diagnostics".
+        """
+        return self.section("diagnostics")
+
+    def items(self) -> Markdown:
+        """Return the account of blank items, and of any imputation.
+
+        Returns
+        -------
+        Markdown
+            The section "items".
+        """
+        return self.section("items")
+
+    def adjustments(self) -> Markdown:
+        """Return the account of each weighting step, and of the weights' spread.
+
+        Returns
+        -------
+        Markdown
+            The section "adjustments".
+        """
+        return self.section("adjustments")
+
+    def bias(self) -> Markdown:
+        """Return the bias before and after adjustment.
+
+        Returns
+        -------
+        Markdown
+            The section "bias".
+        """
+        return self.section("bias")
+
+    def results(self) -> Markdown:
+        """Return every table, figure and map of the estimates.
+
+        Returns
+        -------
+        Markdown
+            The sections "estimates", "maps", "recipes" and "appendix".
+        """
+        return self.section("estimates", "maps", "recipes", "appendix")
+
+    def checks(self) -> Markdown:
+        """Return the comparisons with outside figures, and between contact waves.
+
+        Returns
+        -------
+        Markdown
+            The sections "benchmarks" and "waves".
+        """
+        return self.section("benchmarks", "waves")
+
+    def how_wrong(self) -> Markdown:
+        """Return the sensitivity analysis, and the evidence from any follow-up.
+
+        Returns
+        -------
+        Markdown
+            The sections "sensitivity" and "followups".
+        """
+        return self.section("sensitivity", "followups")

@@ -21,17 +21,24 @@ from nonresp.reporting.publishing import MARKS, SUPPRESS, UnitTable
 from nonresp.reporting.section import Context, Section
 
 FEW_CLUSTERS = 10
+"""With fewer sampled clusters than this, the report warns that intervals may miss too often."""
 LONG_TAIL = 0.5
-"""The estimate's skew if the variance came from four like units, or 63% of it from one."""
-SIDE_BY_SIDE, MOST_MEASURES = 2, 6
-"""So many outcomes fit across a page; and so many are shown by unit before the appendix."""
-_IMPUTED = (
+"""The skew of an estimate over which the report warns that intervals may miss too often.
+
+An estimate has this skew if four equal units carry all its variance, or one unit carries 63%.
+"""
+SIDE_BY_SIDE = 2
+"""How many estimates fit across a page, in a table by unit."""
+MOST_MEASURES = 6
+"""How many estimates are shown by unit. The rest are only in the appendix."""
+_IMPUTATION_NOTE = (
     "The unadjusted estimate uses no imputed outcome. The adjusted one does, and its SE includes"
     " the imputation."
 )
 
 
 def overall(section: Section, context: Context) -> None:
+    """Write the estimates for the whole population, unadjusted beside adjusted."""
     shown, options = context.shown, context.options
     if shown.empty:
         section.say("The analysis names no outcome.")
@@ -41,13 +48,13 @@ def overall(section: Section, context: Context) -> None:
     columns = {"Estimate": names} | _side_by_side(before, after, decimals, options.confidence)
     section.add(table(columns, "estimates", "Estimates for the whole population."))
     section.say(*publishing.notes(context.analysis, after.tier))
-    narrowed: dict[str, list[str]] = {}
+    outcomes_by_population: dict[str, list[str]] = {}
     for name, label in dict(zip(after.raw_outcome, after.outcome, strict=True)).items():
-        narrowed.setdefault(population(context, name), []).append(label)
-    for among, labels in narrowed.items():
+        outcomes_by_population.setdefault(population(context, name), []).append(label)
+    for among, labels in outcomes_by_population.items():
         if among:
             section.say(f"The estimates of {listing(labels)} describe only the units {among}.")
-    _shortfalls(section, context)
+    _about_intervals(section, context)
     if flagged := (tables.sides(shown)[1].tier == SUPPRESS).sum():
         PrecisionWarning.warn(
             f"{flagged:,} of {plural(len(shown) // 2, 'estimate')}"
@@ -56,17 +63,20 @@ def overall(section: Section, context: Context) -> None:
 
 
 def _marked(rows: pd.DataFrame, decimals: Sequence[int]) -> list[str]:
+    """Return each estimate as text, followed by the mark of its tier."""
     marks = rows.tier.map(MARKS).fillna("")
     cells = zip(map(number, rows.estimate, decimals), marks, strict=True)
     return [f"{figure} {mark}".strip() for figure, mark in cells]
 
 
 def _unbroken(name: str) -> str:
-    """A short name keeps to one line, however tight the table."""
+    """Return a short name with spaces that do not break, so that it stays on one line."""
     return Markdown(escape(name).replace(" ", "\N{NO-BREAK SPACE}")) if len(name) <= 16 else name
 
 
-def _precision(rows: pd.DataFrame, decimals: Sequence[int], confidence: float) -> dict[str, Any]:
+def _precision_columns(
+    rows: pd.DataFrame, decimals: Sequence[int], confidence: float
+) -> dict[str, Any]:
     cv = rows.cv, partial(percent, decimals=0)
     return {"CV": cv} | tables.intervals(rows, decimals, confidence)
 
@@ -74,134 +84,147 @@ def _precision(rows: pd.DataFrame, decimals: Sequence[int], confidence: float) -
 def _side_by_side(
     before: pd.DataFrame, after: pd.DataFrame, decimals: Sequence[int], confidence: float
 ) -> dict[str, Any]:
-    """The columns of estimates, unadjusted beside adjusted."""
+    """Return a table's columns of estimates, unadjusted beside adjusted."""
     return {
         "Answers": after.n,
         "Unadjusted": (list(map(number, before.estimate, decimals)), str),
         "Adjusted": (_marked(after, decimals), str),
         "SE": (list(map(number, after.se, decimals)), str),
-        **_precision(after, decimals, confidence),
+        **_precision_columns(after, decimals, confidence),
         "df": (after.df, tables.df_text),
     }
 
 
-def _shortfalls(section: Section, context: Context) -> None:
-    """Say how the intervals were made and, once for all outcomes, where they cover too little."""
+def _about_intervals(section: Section, context: Context) -> None:
+    """Write how the intervals were made, and any reason why they may miss too often."""
     options, rows = context.options, tables.overall_adjusted(context.estimates)
     rows = rows[rows.outcome.isin(options.outcomes) & (rows.se > 0)]
     method = options.inference.method
-    shape = "An interval reaches further on the side where the outcome has a long tail."
+    shape = "Where an outcome has a long tail, its interval reaches further on that side."
     if options.interval == "symmetric" or isinstance(method, StevensOlsen):
         shape = "Intervals are symmetric, as asked. On skewed outcomes they miss too often."
-    imputed = _IMPUTED if options.impute else ""
+    imputed = _IMPUTATION_NOTE if options.impute else ""
     section.say(f"Standard errors are by {method.describe()}. {shape} {imputed}")
     study, reasons = context.study, []
-    if carried := [name for name in rows.outcome.unique() if _has_long_tail(study, name)]:
-        reasons.append(f"a few units carry most of the variance of {context.labels.names(carried)}")
-    first = study.chain.sample.layout.stages[0]
-    if len(rows) and first.clusters and 0 < (drawn := np.count_nonzero(first.fpc)) < FEW_CLUSTERS:
+    if long_tailed := [name for name in rows.outcome.unique() if _has_long_tail(study, name)]:
+        reasons.append(
+            f"a few units carry most of the variance of {context.labels.names(long_tailed)}"
+        )
+    stage = study.chain.sample.layout.stages[0]
+    if len(rows) and stage.clusters and 0 < (drawn := np.count_nonzero(stage.fpc)) < FEW_CLUSTERS:
         reasons.append(f"only {plural(drawn, 'cluster')} were drawn")
     if reasons:
-        words = f"The intervals may miss more often than they should, since {listing(reasons)}."
-        section.conclude("Intervals", f"{words} The truth is then most often beyond the long side.")
+        section.conclude(
+            "Intervals",
+            f"The intervals may miss more often than they should, since {listing(reasons)}. When"
+            " one misses, the truth is usually beyond its longer arm.",
+        )
 
 
 def _has_long_tail(study: Study, outcome: str) -> bool:
     with collected_warnings():
         request, *_ = statistics(study.adjusted, [outcome], ["mean"])
-        variance, together, cubes = (own[0] for own in Moments.of(request.quantity))
+        variance, together, cubes = (moment[0] for moment in Moments.of(request.quantity))
     return not request.binary and abs(cubes) > LONG_TAIL * max(variance + together, 0) ** 1.5
 
 
 def by_unit(section: Section, context: Context) -> None:
-    """The headline statistic of the first outcomes. The appendix has the rest."""
+    """Write the first outcomes' headline estimates by domain, and any differences."""
     rows = tables.of_headline(context.shown, context.options.headline)
-    for place, own in enumerate(publishing.unit_tables(context.analysis, rows), 1):
-        section.add(f"### By {escape(own.title)}")
-        first = own._replace(measures=own.measures[:MOST_MEASURES])
-        _units(section, context, first, f"units-{place}", MOST_ROWS)
-        if place == 1:
-            _figure(section, context.shown, own, context.options.confidence)
+    for position, unit_table in enumerate(publishing.unit_tables(context.analysis, rows), 1):
+        section.add(f"### By {escape(unit_table.title)}")
+        first = unit_table._replace(measures=unit_table.measures[:MOST_MEASURES])
+        _add_unit_tables(section, context, first, f"units-{position}", MOST_ROWS)
+        if position == 1:
+            _add_unit_figure(section, context.shown, unit_table, context.options.confidence)
     compared = context.shown[is_difference(context.shown)]
     if len(compared):
         section.add("### Differences")
-        _in_full(section, context, compared, "differences", MOST_ROWS)
+        _add_full_tables(section, context, compared, "differences", MOST_ROWS)
 
 
-def _units(
-    section: Section, context: Context, own: UnitTable, label: str, most: int | None
+def _add_unit_tables(
+    section: Section, context: Context, unit_table: UnitTable, label: str, most: int | None
 ) -> None:
-    for start in range(0, len(own.measures), SIDE_BY_SIDE):
-        units, measures = own.units, own.measures[start : start + SIDE_BY_SIDE]
+    """Add a domain's tables, with `SIDE_BY_SIDE` estimates in each and at most `most` rows."""
+    for start in range(0, len(unit_table.measures), SIDE_BY_SIDE):
+        units, measures = unit_table.units, unit_table.measures[start : start + SIDE_BY_SIDE]
         columns: list[tuple[str, Any]] = [
-            (tables.capitalized(own.title), list(map(_unbroken, units["name"]))),
+            (tables.capitalized(unit_table.title), list(map(_unbroken, units["name"]))),
             ("Sample", units.sampled),
             ("Answers", units.answered),
         ]
         for rows in measures:
             decimals = [tables.shared_places(rows)] * len(rows)
             columns.append((tables.subject(rows), (_marked(rows, decimals), str)))
-            columns += _precision(rows, decimals, context.options.confidence).items()
-        what = listing(dict.fromkeys(rows.outcome.iloc[0] for rows in measures))
-        caption = f"{tables.capitalized(what)} by {own.title}, adjusted."
+            columns += _precision_columns(rows, decimals, context.options.confidence).items()
+        subject = listing(dict.fromkeys(rows.outcome.iloc[0] for rows in measures))
+        caption = f"{tables.capitalized(subject)} by {unit_table.title}, adjusted."
         section.add(table(columns, f"{label}-{start // SIDE_BY_SIDE + 1}", caption, most=most))
-    section.say(*publishing.notes(context.analysis, pd.concat(rows.tier for rows in own.measures)))
+    section.say(
+        *publishing.notes(context.analysis, pd.concat(rows.tier for rows in unit_table.measures))
+    )
 
 
-def _figure(section: Section, shown: pd.DataFrame, own: UnitTable, confidence: float) -> None:
-    first = own.measures[0].dropna(subset="raw_domain").iloc[0]
+def _add_unit_figure(
+    section: Section, shown: pd.DataFrame, unit_table: UnitTable, confidence: float
+) -> None:
+    """Add a figure of a domain's first estimate by level, before and after adjustment."""
+    first = unit_table.measures[0].dropna(subset="raw_domain").iloc[0]
     keys = ["raw_outcome", "statistic", "raw_domain"]
     before, after = tables.sides(shown[(shown[keys] == first[keys]).all(axis=1)])
     if after.estimate.count() < 2 or len(after) > figures.MOST_ROWS:
         return
-    what, names = tables.subject(after), list(after.level)
+    subject, names = tables.subject(after), list(after.level)
     low, high = (
         f"{number(after.estimate[row], tables.shared_places(after))} ({names[row]})"
         for row in (int(after.estimate.argmin()), int(after.estimate.argmax()))
     )
-    caption = f"{what} runs from {low} to {high}. {tables.bars(confidence)}"
-    draw = partial(figures.intervals, names, {"Unadjusted": before, "Adjusted": after}, what)
+    caption = f"{subject} runs from {low} to {high}. {tables.bars(confidence)}"
+    draw = partial(figures.intervals, names, {"Unadjusted": before, "Adjusted": after}, subject)
     section.figure(draw, "units", caption, "Points with intervals, before and after adjustment")
 
 
-def _in_full(
+def _add_full_tables(
     section: Section, context: Context, rows: pd.DataFrame, label: str, most: int | None
 ) -> None:
-    """A table for each outcome, statistic and domain."""
+    """Add a table for each outcome, statistic and domain, with at most `most` rows."""
     parts = rows.groupby(["raw_outcome", "statistic", "domain"], sort=False)
-    for place, (_, own) in enumerate(parts, 1):
-        (before, after), title = tables.sides(own), own.domain.iloc[0]
+    for position, (_, part) in enumerate(parts, 1):
+        (before, after), title = tables.sides(part), part.domain.iloc[0]
         decimals = [tables.shared_places(after)] * len(after)
         columns = [(tables.capitalized(title), after.level)]
         columns += _side_by_side(before, after, decimals, context.options.confidence).items()
         caption = f"{tables.subject(after)} by {title}."
-        section.add(table(columns, f"{label}-{place}", caption, most=most))
+        section.add(table(columns, f"{label}-{position}", caption, most=most))
     section.say(*publishing.notes(context.analysis, tables.sides(rows)[1].tier))
 
 
 def appendix(section: Section, context: Context) -> None:
+    """Write every estimate for every domain, and in full any table that `by_unit` cut short."""
     rows, headlines = context.shown, tables.of_headline(context.shown, context.options.headline)
-    for place, own in enumerate(publishing.unit_tables(context.analysis, headlines), 1):
-        if len(own.units) > MOST_ROWS:
-            _units(section, context, own, f"all-units-{place}", None)
-    _in_full(section, context, rows[rows.domain != ""], "appendix", None)
+    for position, unit_table in enumerate(publishing.unit_tables(context.analysis, headlines), 1):
+        if len(unit_table.units) > MOST_ROWS:
+            _add_unit_tables(section, context, unit_table, f"all-units-{position}", None)
+    _add_full_tables(section, context, rows[rows.domain != ""], "appendix", None)
 
 
 def recipes(section: Section, context: Context) -> None:
+    """Write how the headline estimates differ between the analysis's recipes."""
     estimates, comparison = context.estimates, context.comparison
     confidence = context.options.confidence
     if comparison.empty:
         return
-    own = estimates[estimates.domain == ""]
-    own = own.merge(comparison[["outcome", "statistic"]].drop_duplicates())
-    both = pd.concat([own.assign(weighting=own.weighting.str.capitalize()), comparison])
-    both = tables.of_headline(context.labels.table(both), context.options.headline)
-    by_estimate = both.groupby(["outcome", "statistic"], sort=False)
-    for place, ((outcome, statistic), rows) in enumerate(by_estimate, 1):
-        what, names, label = tables.subject(rows), list(rows.weighting), f"recipes-{place}"
-        caption = f"{what} under each recipe."
+    main = estimates[estimates.domain == ""]
+    main = main.merge(comparison[["outcome", "statistic"]].drop_duplicates())
+    every_recipe = pd.concat([main.assign(weighting=main.weighting.str.capitalize()), comparison])
+    every_recipe = tables.of_headline(context.labels.table(every_recipe), context.options.headline)
+    by_estimate = every_recipe.groupby(["outcome", "statistic"], sort=False)
+    for position, ((outcome, statistic), rows) in enumerate(by_estimate, 1):
+        subject, names, label = tables.subject(rows), list(rows.weighting), f"recipes-{position}"
+        caption = f"{subject} under each recipe."
         section.add(tables.compared(rows, names, "Recipe", label, caption, confidence))
         spread = number(float(np.ptp(rows.estimate.iloc[1:])), tables.shared_places(rows))
         finding = f"Once adjusted, the {statistic} of {outcome} varies by {spread} between recipes."
-        draw = partial(figures.intervals, names, {what: rows}, what)
+        draw = partial(figures.intervals, names, {subject: rows}, subject)
         section.figure(draw, label, f"{finding} {tables.bars(confidence)}", "Points with intervals")

@@ -25,8 +25,9 @@ class Context(NamedTuple):
     adjusted: Survey
     estimates: pd.DataFrame
     comparison: pd.DataFrame
+    """The estimates under the other recipes."""
     shown: pd.DataFrame
-    """The estimates under their labels, each with its `tier`, and fit to be shown."""
+    """The estimates for display: labelled, each with its `tier`, and blank where withheld."""
 
     @property
     def labels(self) -> Labels:
@@ -44,7 +45,7 @@ class Context(NamedTuple):
 
     @property
     def headlines(self) -> pd.DataFrame:
-        """Of `shown`, each outcome's headline for the whole population: unadjusted, adjusted."""
+        """The headline rows of `shown` for the whole population, each unadjusted then adjusted."""
         return tables.headline_rows(self.shown, self.options.headline)
 
 
@@ -52,32 +53,40 @@ class Finding(NamedTuple):
     """A section's conclusion, which the report's first page repeats under a topic."""
 
     topic: str
-    words: str
+    text: str
 
 
 @dataclass
 class Section:
-    """Its findings and warnings are known once it is written. Its figures wait to be shown."""
+    """One section of a report: its blocks of Markdown, its findings and its warnings.
+
+    The findings and warnings are known as soon as the section is written. The figures are slow to
+    draw, so they wait until the section is shown.
+    """
 
     blocks: list[str | Callable[[], str]] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
 
     def add(self, block: str | Callable[[], str]) -> None:
-        """Markdown, or a function that will write it."""
+        """Add a block of Markdown, or a function that will return one when the section is shown."""
         self.blocks.append(block)
 
     def say(self, *paragraphs: str) -> None:
+        """Add paragraphs of plain text."""
         self.add(plain(*paragraphs))
 
-    def conclude(self, topic: str, words: str) -> None:
-        self.findings.append(Finding(topic, words))
-        self.add(escape(words))
+    def conclude(self, topic: str, text: str) -> None:
+        """Add a paragraph of plain text that the first page repeats under `topic`."""
+        self.findings.append(Finding(topic, text))
+        self.add(escape(text))
 
     def table(self, columns: Table, label: str, caption: str, formats: Formats = None) -> None:
+        """Add a table, which is cut short if it is very long."""
         self.add(short_table(columns, label, caption, formats))
 
     def figure(self, draw: Callable[[], Figure], label: str, caption: str, kind: str) -> None:
+        """Add a figure. `draw` is not called until the section is shown."""
         self.add(lambda: figure(draw(), label, caption, kind))
 
     @cached_property

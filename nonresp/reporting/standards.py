@@ -1,54 +1,77 @@
 """The response rates, against those below which US federal standards ask for a study of bias."""
 
+from itertools import compress
+
 import numpy as np
 
 from nonresp.digits import percent
 from nonresp.errors import listing
+from nonresp.reporting.responding import frame_variables
 from nonresp.reporting.section import Context, Section
 
 THRESHOLDS = {"OMB": (0.8, 0.7), "NCES": (0.85, 0.85)}
-"""For units and for items: OMB's standards of 2006, and NCES's standard 4-4-1."""
+"""Each agency's least unit rate and least item rate: OMB's of 2006, and NCES's standard 4-4-1."""
 
 
 def thresholds(section: Section, context: Context) -> None:
+    """Write whether the unit rate and each item's rate meet each agency's threshold."""
     survey, sample = context.analysis.survey, context.study.adjusted.sample
-    if not sample.status or (sample.adjusted_elsewhere and not sample.unweighted_full_sample):
-        section.say("The data do not show a response rate to hold against federal thresholds.")
+    unweighted = bool(sample.unweighted_full_sample)
+    if not sample.status or (sample.adjusted_elsewhere and not unweighted):
+        section.say("The data do not show a response rate to compare with federal thresholds.")
         return
     # The standards count sufficient partial answers, and the eligible share of the unknown.
-    rates = (
-        survey.response_rates()
-        .filter(regex="^RR[34]")
-        .iloc[0 if sample.unweighted_full_sample else 1]
-    )
-    found = context.adjusted.item_rates(context.items).dropna(subset="weighted_rate")
-    unit, labels = rates.iloc[-1], list(map(context.labels.name, found.item))
-    own = np.r_[unit, found.rate if sample.unweighted_full_sample else found.weighted_rate].astype(
-        float
-    )
-    shown = {"Response": ["Unit", *labels], "Rate": (own, percent)}
-    shown["Total item rate"] = np.r_[np.nan, unit * own[1:]], percent
-    findings = []
-    for who, (for_units, for_items) in THRESHOLDS.items():
-        least = np.r_[for_units, [for_items] * len(labels)]
-        below = own.round(9) < least
-        shown[who] = [
-            f"{'Below' if low else 'Meets'} {at:.0%}" for low, at in zip(below, least, strict=True)
+    unit_rates = survey.response_rates().filter(regex="^RR[34]").iloc[0 if unweighted else 1]
+    unit_rate, rate_name = unit_rates.iloc[-1], unit_rates.index[-1]
+    items = context.adjusted.item_rates(context.items).dropna(subset="weighted_rate")
+    item_names = list(map(context.labels.name, items.item))
+    rates = np.r_[unit_rate, items.rate if unweighted else items.weighted_rate].astype(float)
+    columns = {"Response": ["Unit", *item_names], "Rate": (rates, percent)}
+    columns["Total item rate"] = np.r_[np.nan, unit_rate * rates[1:]], percent
+    unit_is_below, items_below = {}, {}
+    for agency, (for_units, for_items) in THRESHOLDS.items():
+        least_rates = np.r_[for_units, [for_items] * len(item_names)]
+        is_below = rates.round(9) < least_rates
+        columns[agency] = [
+            f"{'Below' if below else 'Meets'} {least:.0%}"
+            for below, least in zip(is_below, least_rates, strict=True)
         ]
-        short = listing([label for label, low in zip(labels, below[1:], strict=True) if low], 3)
-        words = f"The unit rate {'is below' if below[0] else 'meets'} {who}'s {for_units:.0%}"
-        items_words = f"its {for_items:.0%} for items is {f'missed by {short}' if short else 'met'}"
-        findings.append(f"{words}; {items_words}." if labels else f"{words}.")
-    section.conclude("Federal thresholds", " ".join(findings))
-    basis = (
-        "not weighted, for want of base weights"
-        if sample.unweighted_full_sample
-        else "base-weighted"
-    )
+        unit_is_below[agency] = bool(is_below[0])
+        items_below[agency] = list(compress(item_names, is_below[1:]))
+    sentences = [_unit_finding(unit_is_below)]
+    # Without frame variables the report measures no bias, so it cannot claim to be the study.
+    if unit_is_below["OMB"] and frame_variables(context):
+        sentences.append("This report is that study.")
+    if item_names:
+        sentences.append(_item_finding(items_below))
+    section.conclude("Federal thresholds", " ".join(sentences))
+    basis = "not weighted, since the data have no base weights" if unweighted else "base-weighted"
     section.say(
-        f"The rates are {basis}. The unit rate is {rates.index[-1]}, before any follow-up, and a"
-        " total item rate is that times the item's. Below a threshold, the standard asks for an"
-        " analysis of bias. Meeting one does not show that there is no bias, and the standards ask"
-        " for more than rates, so this report certifies nothing."
+        f"The rates are {basis}. The unit rate is {rate_name}, before any follow-up. An item's"
+        " total rate is its own rate times the unit rate. A rate that meets its threshold does not"
+        " show that there is no bias. The standards also ask for more than rates, so this report"
+        " does not certify that the survey meets them."
     )
-    section.table(shown, "thresholds", "Response rates against US federal thresholds.")
+    section.table(columns, "thresholds", "Response rates against US federal thresholds.")
+
+
+def _unit_finding(is_below: dict[str, bool]) -> str:
+    """Return the sentence on the unit rate, given whether it is below each agency's threshold."""
+    omb, nces = (f"{THRESHOLDS[agency][0]:.0%}" for agency in ("OMB", "NCES"))
+    if is_below["OMB"]:
+        return f"Response is below the {omb} at which US federal surveys must study bias."
+    stricter = f"but not NCES's {nces}" if is_below["NCES"] else f"and NCES's {nces} too"
+    return f"Response meets the {omb} below which US federal surveys must study bias, {stricter}."
+
+
+def _item_finding(items_below: dict[str, list[str]]) -> str:
+    """Return the sentence on the item rates, given the items below each agency's threshold."""
+    omb, nces = (f"{agency}'s {THRESHOLDS[agency][1]:.0%}" for agency in ("OMB", "NCES"))
+    below_omb, below_nces = listing(items_below["OMB"], 3), listing(items_below["NCES"], 3)
+    if not below_nces:
+        return "Every item's response rate meets the thresholds for items."
+    if not below_omb:
+        return f"Item response meets {omb}, but is below {nces} for {below_nces}."
+    if items_below["OMB"] == items_below["NCES"]:
+        return f"Item response is below both {omb} and {nces} for {below_omb}."
+    return f"Item response is below {omb} for {below_omb}, and below {nces} for {below_nces}."

@@ -27,24 +27,39 @@ from nonresp.reporting.section import Section
 MOST_FIGURES = 8
 _RAW_KEYS = ["raw_outcome", "statistic", "raw_domain", "raw_level"]
 PLAUSIBLE_GAP = 0.5
-"""In standard deviations, how far nonrespondents could well differ from like respondents."""
+"""A plausible gap between nonrespondents and similar respondents, in standard deviations."""
 
 
 def title(series: Series, values: list[str]) -> str:
+    """Return the trend report's title: the analysis's own, with the span of the runs."""
     span = " to ".join(dict.fromkeys([values[0], values[-1]]))
     settings = with_parameters(read_settings(series.path), {**series.fixed, series.name: span})
-    own = str(settings.get("title") or "Survey estimates")
-    return own if span in own else f"{own}, {span}"
+    text = str(settings.get("title") or "Survey estimates")
+    return text if span in text else f"{text}, {span}"
 
 
 def why_it_failed(error: Exception) -> str:
-    """Its first line, with no one's folders."""
-    first = str(error).partition("\n")[0]
-    return re.sub(r"(?<!\w)'[^']*[/\\]([^'/\\]+\.\w+)'", r"'\1'", first)
+    """Return the first line of an error, with the folders removed from any path in it."""
+    first_line = str(error).partition("\n")[0]
+    return re.sub(r"(?<!\w)'[^']*[/\\]([^'/\\]+\.\w+)'", r"'\1'", first_line)
 
 
 class TrendReport:
-    """Runs the analysis for each of the `values` of its `parameter`, with any others `fixed`."""
+    """The report that compares the runs of one analysis, such as one run for each year.
+
+    Parameters
+    ----------
+    path : str or path
+        The analysis file.
+    parameter : str
+        The name of the parameter that differs between the runs, such as "year".
+    values : sequence
+        The parameter's value in each run, in order.
+    fixed : mapping of str to str, optional
+        The values of other parameters, which all the runs share.
+    failed : mapping of str to str, optional
+        The values whose runs failed, each with the reason. The first page lists them.
+    """
 
     def __init__(
         self,
@@ -55,7 +70,7 @@ class TrendReport:
         failed: Mapping[str, str] = {},
     ) -> None:
         series = Series(Path(path), dict(fixed), parameter, tuple(map(str, values)))
-        with collected_warnings():  # Each run's own report has them.
+        with collected_warnings():  # Each run's own report gives these warnings.
             self.runs = runs = {value: series.load(value) for value in series.values}
             estimates = {value: run.estimates() for value, run in runs.items()}
             self.profiles = {value: Profile.of(run) for value, run in runs.items()}
@@ -65,45 +80,54 @@ class TrendReport:
         self.options, self.parameter = self.trend.revisits.options, parameter
         self.labels = list(runs.values())[-1].labels
         with collected_warnings():
-            shown = [as_shown(runs[run], own).assign(run=run) for run, own in estimates.items()]
+            shown = [as_shown(runs[run], table).assign(run=run) for run, table in estimates.items()]
         self.rows = pd.concat(shown)
         # A change would give away a figure that either run withholds.
         withheld = self.rows[self.rows.estimate.isna() & (self.rows.n > 0)]
         self._withheld = set(_keys(withheld[withheld.weighting == "adjusted"]))
-        self.changes = self._shown(self.trend.changes)
-        self.trends = None if self.trend.slopes is None else self._shown(self.trend.slopes)
+        self.changes = self._for_display(self.trend.changes)
+        self.trends = None if self.trend.slopes is None else self._for_display(self.trend.slopes)
         self.adjusted = self.rows[self.rows.weighting == "adjusted"]
 
-    def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _for_display(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return changes or slopes labelled, without those of any estimate that is withheld."""
         return self.labels.table(table[~pd.Index(row_keys(table)).isin(self._withheld)])
 
     def finding(self) -> Markdown:
-        """The first page."""
+        """Return the first page.
+
+        Returns
+        -------
+        Markdown
+            The main slopes and latest changes, a figure, and the reasons to doubt them.
+        """
         section, changes, slopes = Section(), self._headline(self.changes), self.trends
         latest = changes[changes.to == list(self.runs)[-1]].head(MOST_OUTCOMES)
         slopes = latest[:0] if slopes is None else self._headline(slopes).head(MOST_OUTCOMES)
-        found = [row for table in (slopes, latest) for _, row in table.iterrows()]
-        for row in found:
-            section.add(prose(self._sentence(row)))
-        if not found:
+        findings = [row for table in (slopes, latest) for _, row in table.iterrows()]
+        for row in findings:
+            section.add(prose(self._finding_text(row)))
+        if not findings:
             section.say("No estimate can be compared between two runs.")
         if len(slopes):
             section.say("A slope is the trend over these years, not a forecast.")
         section.add(escape(list(self.runs.values())[-1].options.description))
         for key in self._headline_keys[:1]:
-            self._figure(section, key, "finding")
-        caveats = [caveat for row in found for caveat in self._caveats(row)]
-        section.add(callout("warning", "It could come from who responded", bullets(caveats)))
-        if flags := list(self._flags()):
+            self._add_figure(section, key, "finding")
+        caveats = [caveat for row in findings for caveat in self._caveats(row)]
+        section.add(callout("warning", "A finding could come from who responded", bullets(caveats)))
+        if flags := list(self._data_flags()):
             section.add(callout("warning", "What changed in the data", bullets(flags)))
         elif len(self.runs) > 1:
             section.say(
-                "No status code or class came or went, none shrank much, and response held."
+                "No status code or class appeared or vanished, no class shrank much, and response"
+                " did not fall much."
             )
         section.add(before_quoting(self.warnings, self.labels))
         return join(section.shown)
 
     def _headline(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the headline changes or slopes for the whole population, where they exist."""
         rows = tables.headline_rows(table, self.options.headline)
         return rows[rows[_kind(rows)].notna()]
 
@@ -112,46 +136,67 @@ class TrendReport:
         rows = tables.headline_rows(self.adjusted, self.options.headline)
         return list(dict.fromkeys(_keys(rows)))
 
-    def _sentence(self, row: "pd.Series[Any]") -> str:
-        size = row[_kind(row)]
+    def _finding_text(self, row: "pd.Series[Any]") -> str:
+        """Return the sentences that state a change or a slope, and whether it could be chance."""
+        kind = _kind(row)
+        size = row[kind]
         decimals = rounding(row.se, size)
-        moved = f"{'rose' if size > 0 else 'fell'} by" if size else "changed by"
-        pace = f" {escape(row['unit'])}" if row["unit"] else ""
-        pace += f" per {escape(self.parameter)}" if "slope" in row else ""
-        limits = tables.interval(row, decimals)
-        precision = f" ({level(self.options.confidence)} interval for the {_kind(row)} {limits})"
+        subject = f"the {row['statistic']} of {escape(row['outcome'])}"
+        period = f"{escape(row['from'])} to {escape(row['to'])}"
+        unit = f" {escape(row['unit'])}" if row["unit"] else ""
+        if kind == "slope":
+            unit += f" per {escape(self.parameter)}"
+        verb = "rose" if size > 0 else "fell" if size else "changed"
+        movement = f"{verb} by **{number(abs(size), decimals)}{unit}**"
+        statement = f"From {period}, {subject} {movement}"
+        interval = f"{level(self.options.confidence)} interval"
+        if np.isnan(row["lower"]):
+            return f"{statement}. That {kind} has no interval, so it cannot be tested."
+        if row["lower"] == row["upper"] == 0:
+            return f"{statement}."
+        if not row["lower"] <= 0 <= row["upper"]:
+            limits = f"{interval} for the {kind} {tables.interval(row, decimals)}"
+            return f"{statement} ({limits}). That is more than chance explains."
+        lower, upper = number(row["lower"], decimals), number(row["upper"], decimals)
         return (
-            f"From {escape(row['from'])} to {escape(row['to'])}, the {row['statistic']} of"
-            f" {escape(row['outcome'])} {moved} **{number(abs(size), decimals)}{pace}**"
-            f"{precision if limits else ''}, {tables.verdict(row)}."
+            f"There is no clear {'trend' if kind == 'slope' else 'change'} in {subject} from"
+            f" {period}. The estimate {movement}, but the true {kind} could be from {lower} to"
+            f" +{upper} ({interval})."
         )
 
     def _caveats(self, row: "pd.Series[Any]") -> Iterator[str]:
-        """Why a slope or a change that passes chance might not be in the population."""
+        """Yield reasons why a slope or change that is beyond chance may still not be real."""
         if not (row["lower"] > 0 or row["upper"] < 0):
             return
         key, size = row_key(row[_RAW_KEYS]), row[_kind(row)]
-        own = _of(self.rows, key).pivot_table("estimate", "run", "weighting", sort=False).dropna()
-        runs = list(own.index) if "slope" in row else [row["from"], row["to"]]
+        rows = _rows_of(self.rows, key)
+        by_run = rows.pivot_table("estimate", "run", "weighting", sort=False).dropna()
+        runs = list(by_run.index) if "slope" in row else [row["from"], row["to"]]
         times = np.asarray(times_of(runs) if "slope" in row else [0, 1])
-        what = f"the {_kind(row)} in the {row['statistic']} of {row['outcome']}"
-        exposure = [self.profiles[run].exposure.get(key, 0) for run in runs]
-        shift = abs(np.polyfit(times, exposure, 1)[0])
-        margin = np.abs(row[["lower", "upper"]]).min()
+        subject = f"the {_kind(row)} in the {row['statistic']} of {row['outcome']}"
+        # A run's exposure is its bias if nonrespondents differ by one standard deviation.
+        exposures = [self.profiles[run].exposure.get(key, 0) for run in runs]
+        bias_per_sd = abs(np.polyfit(times, exposures, 1)[0])
+        distance_from_zero = np.abs(row[["lower", "upper"]]).min()
         rates = [self.profiles[run].rate for run in runs]
-        if margin < PLAUSIBLE_GAP * shift and np.ptp(rates) >= 0.01:
+        if distance_from_zero < PLAUSIBLE_GAP * bias_per_sd and np.ptp(rates) >= 0.01:
+            gap = max(distance_from_zero / bias_per_sd, 0.01)
             yield (
                 f"Response went from {percent(rates[0])} in {runs[0]} to {percent(rates[-1])} in"
-                f" {runs[-1]}. If nonrespondents differ from like respondents by"
-                f" {max(margin / shift, 0.01):.2f} standard deviations, {what} is within chance."
+                f" {runs[-1]}. If nonrespondents differ from similar respondents by {gap:.2f}"
+                f" standard deviations, {subject} could be chance."
             )
-        if set(runs) <= set(own.index):
-            plain_size = np.polyfit(times, own.unadjusted[runs], 1)[0]
-            if np.sign(size) * (size - plain_size) > margin:
-                shown = number(plain_size, rounding(row.se, size))
-                yield f"Unadjusted, {what} is only {shown}, so the finding rests on the adjustment."
+        if set(runs) <= set(by_run.index):
+            unadjusted_size = np.polyfit(times, by_run.unadjusted[runs], 1)[0]
+            if np.sign(size) * (size - unadjusted_size) > distance_from_zero:
+                unadjusted = number(unadjusted_size, rounding(row.se, size))
+                yield (
+                    f"Without adjustment, {subject} is only {unadjusted}, so the finding rests on"
+                    " the adjustment."
+                )
 
-    def _flags(self) -> Iterator[str]:
+    def _data_flags(self) -> Iterator[str]:
+        """Yield a sentence for each run that failed, and each change in the data between runs."""
         for value, reason in self.failed.items():
             yield f"{value} failed, and is left out. {reason}"
         for (start, before), (end, after) in pairwise(self.profiles.items()):
@@ -159,36 +204,50 @@ class TrendReport:
                 yield f"{end}, against {start}: {flag}"
 
     def estimates(self) -> Markdown:
+        """Return the estimates for the whole population, run by run.
+
+        Returns
+        -------
+        Markdown
+            For each estimate, tables of its values and its changes, and for some a figure.
+        """
         section, confidence = Section(), self.options.confidence
         keys = dict.fromkeys(_keys(self.adjusted[self.adjusted.domain == ""]))
         if not keys:
             section.say("The analysis names no outcome.")
-        for place, key in enumerate(keys, 1):
-            rows = _of(self.adjusted, key)
-            what, heading = tables.subject(rows), self.parameter.capitalize()
-            section.add(f"### {escape(what)}")
-            label, caption = f"trend-{place}", f"{what}, adjusted."
+        for position, key in enumerate(keys, 1):
+            rows = _rows_of(self.adjusted, key)
+            subject, heading = tables.subject(rows), self.parameter.capitalize()
+            section.add(f"### {escape(subject)}")
+            label, caption = f"trend-{position}", f"{subject}, adjusted."
             section.add(tables.compared(rows, list(rows.run), heading, label, caption, confidence))
-            self._table(section, _of(self.changes, key), f"change-{place}")
+            self._add_table(section, _rows_of(self.changes, key), f"change-{position}")
             if key in self._headline_keys[1:MOST_FIGURES]:
-                self._figure(section, key, label)
+                self._add_figure(section, key, label)
         return join(section.shown)
 
-    def _figure(self, section: Section, key: str, label: str) -> None:
-        rows, slopes = _of(self.adjusted, key), self.trends
+    def _add_figure(self, section: Section, key: str, label: str) -> None:
+        rows, slopes = _rows_of(self.adjusted, key), self.trends
         if len(rows) < 2:
             return
-        what, runs, decimals = tables.subject(rows), list(rows.run), tables.shared_places(rows)
+        subject, runs, decimals = tables.subject(rows), list(rows.run), tables.shared_places(rows)
         first, last = (number(value, decimals) for value in rows.estimate.iloc[[0, -1]])
-        finding = f"{what} went from {first} in {runs[0]} to {last} in {runs[-1]}."
-        slope = np.nan if slopes is None else _of(slopes, key).slope.mean()
-        draw = partial(figures.trend, runs, times_of(runs), rows, what, slope)
+        finding = f"{subject} went from {first} in {runs[0]} to {last} in {runs[-1]}."
+        slope = np.nan if slopes is None else _rows_of(slopes, key).slope.mean()
+        draw = partial(figures.trend, runs, times_of(runs), rows, subject, slope)
         caption = f"{finding} {tables.bars(self.options.confidence)}"
         section.figure(draw, label, caption, "Points with intervals")
 
     def slopes(self) -> Markdown:
+        """Return the trend of each headline estimate over the runs.
+
+        Returns
+        -------
+        Markdown
+            Tables of slopes, or why there are none. It is empty if the runs are too few.
+        """
         if self.trends is not None:
-            return self._by_estimate(self.trends, "slopes")
+            return self._tables_by_estimate(self.trends, "slopes")
         if len(self.runs) < FEWEST_FOR_A_SLOPE:
             return plain()
         return plain(
@@ -197,66 +256,89 @@ class TrendReport:
         )
 
     def domains(self) -> Markdown:
-        return self._by_estimate(self.changes[self.changes.domain != ""], "domain-change")
+        """Return the changes within each domain.
 
-    def _by_estimate(self, rows: pd.DataFrame, label: str) -> Markdown:
+        Returns
+        -------
+        Markdown
+            A table of changes for each headline estimate. It is empty without domains.
+        """
+        return self._tables_by_estimate(self.changes[self.changes.domain != ""], "domain-change")
+
+    def _tables_by_estimate(self, rows: pd.DataFrame, label: str) -> Markdown:
         rows = tables.of_headline(rows, self.options.headline)
         section = Section()
-        for place, (_, part) in enumerate(rows.groupby(["outcome", "statistic"], sort=False), 1):
-            self._table(section, part, f"{label}-{place}", _groups(part))
+        for position, (_, part) in enumerate(rows.groupby(["outcome", "statistic"], sort=False), 1):
+            self._add_table(section, part, f"{label}-{position}", _group_columns(part))
         return join(section.shown)
 
-    def _table(
+    def _add_table(
         self, section: Section, rows: pd.DataFrame, label: str, names: Mapping[str, list[str]] = {}
     ) -> None:
         if rows.empty:
             return
         kind = _kind(rows)
         decimals = tables.shared_places(rows.assign(estimate=rows[kind]))
-        shown = {**names, "From": rows["from"], "To": rows.to}
-        shown |= {kind.capitalize(): (rows[kind], decimals)}
-        shown |= tables.precision(rows, decimals, self.options.confidence)
+        columns = {**names, "From": rows["from"], "To": rows.to}
+        columns |= {kind.capitalize(): (rows[kind], decimals)}
+        columns |= tables.precision(rows, decimals, self.options.confidence)
         about = f"slopes per {self.parameter}" if kind == "slope" else "changes"
-        section.table(shown, label, f"{tables.subject(rows)}: {about}.")
+        section.table(columns, label, f"{tables.subject(rows)}: {about}.")
 
     def response(self) -> Markdown:
-        kinds = ["respondents", "partial", "nonrespondents", "ineligible", "unknown"]
+        """Return the response to each run.
+
+        Returns
+        -------
+        Markdown
+            A table of response rates, and what the last run's estimate assumes.
+        """
+        dispositions = ["respondents", "partial", "nonrespondents", "ineligible", "unknown"]
         counts = pd.concat(profile.rates[:1] for profile in self.profiles.values())
-        shown = {
+        weighted_rates = [profile.rates.RR1.iloc[1] for profile in self.profiles.values()]
+        columns = {
             self.parameter.capitalize(): list(self.runs),
-            "Sampled": counts.filter(kinds).sum(axis=1),
-            "Responded": counts.filter(kinds[:2]).sum(axis=1),
+            "Sampled": counts.filter(dispositions).sum(axis=1),
+            "Responded": counts.filter(dispositions[:2]).sum(axis=1),
             "Rate": (counts.RR1, percent),
-            "Weighted rate": ([own.rates.RR1.iloc[1] for own in self.profiles.values()], percent),
+            "Weighted rate": (weighted_rates, percent),
         }
         if overlaps := self.trend.revisits.overlaps:
-            again = [overlaps[pair].rows.shape[1] for pair in pairwise(range(len(self.runs)))]
-            shown["In the run before"] = [np.nan, *again], 0
+            revisited = [overlaps[pair].rows.shape[1] for pair in pairwise(range(len(self.runs)))]
+            columns["In the run before"] = [np.nan, *revisited], 0
         section, (value, last) = Section(), list(self.runs.items())[-1]
-        section.table(shown, "trend-response", "Response rates (AAPOR RR1).")
+        section.table(columns, "trend-response", "Response rates (AAPOR RR1).")
         with collected_warnings():
-            section.say(f"The estimate for {value} is adjusted, {assumption(last)}.")
+            section.say(assumption(last, f"The adjusted estimate for {value}"))
         return join(section.shown)
 
     def method(self) -> Markdown:
+        """Return how the standard errors were computed.
+
+        Returns
+        -------
+        Markdown
+            A paragraph on the variance method, and on any covariance between the runs.
+        """
         revisits, method = self.trend.revisits, self.options.inference.method
-        words = [f"Each estimate's standard error is by {method.describe()}."]
+        sentences = [f"Each estimate's standard error is by {method.describe()}."]
         if revisits.shares_units:
-            words.append(
+            sentences.append(
                 f"Units with the same {self.labels.names(self.options.revisits)} were surveyed"
                 " again. Changes and slopes allow for their covariance, through each adjustment."
             )
         else:
-            words.append(
+            sentences.append(
                 "The samples are taken as independent. If the same units were surveyed again, that"
                 " usually overstates the standard error of a change."
             )
         if revisits.shares_a_source:
-            words.append("The tilts share a source, so much of its error cancels in a change.")
-        return plain(" ".join(words))
+            sentences.append("The tilts share a source, so much of its error cancels in a change.")
+        return plain(" ".join(sentences))
 
 
-def _groups(rows: pd.DataFrame) -> dict[str, list[str]]:
+def _group_columns(rows: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the columns that name each row's level, and its domain if there are several."""
     levels = list(rows.level.replace("", WHOLE))
     if len(titles := set(rows.domain) - {""}) > 1:
         return {"By": tables.first_of_each(rows.domain), "Group": levels}
@@ -264,6 +346,7 @@ def _groups(rows: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _keys(shown: pd.DataFrame) -> list[str]:
+    """Return a key for each row, which names the same estimate in every run."""
     return list(map(row_key, shown[_RAW_KEYS].to_numpy()))
 
 
@@ -271,5 +354,5 @@ def _kind(rows: "pd.DataFrame | pd.Series[Any]") -> str:
     return "slope" if "slope" in rows else "change"
 
 
-def _of(table: pd.DataFrame, key: str) -> pd.DataFrame:
+def _rows_of(table: pd.DataFrame, key: str) -> pd.DataFrame:
     return table[np.array(_keys(table), dtype=object) == key]

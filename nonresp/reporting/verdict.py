@@ -17,120 +17,163 @@ from nonresp.reporting import tables
 from nonresp.reporting.section import Context
 from nonresp.sampling.status import Disposition
 
-LATE = {
-    "waves": "late respondents",
-    "follow-up": "those whom the follow-up reached",
-    "earlier": "those whom another year's follow-up reached",
+LATE_RESPONDENTS = {
+    "waves": "Late respondents",
+    "follow-up": "Those who answered the follow-up",
+    "earlier": "Those who answered another year's follow-up",
 }
+"""The words for those who answered late, by the kind of indication."""
 
 
 def indications(context: Context, headline: Any) -> Iterator[Indication]:
-    """All that bears on the headline's row of the estimates."""
+    """Yield what each check implies for the bias of `headline`, a row of the estimates."""
     options, study = context.options, context.study
-    own, overall = study.adjusted, tables.overall_adjusted(context.estimates)
+    estimator, overall = study.adjusted, tables.overall_adjusted(context.estimates)
     overall = overall[overall.outcome == headline.outcome]
-    for each in options.benchmarks:
-        if not each.is_of(headline.outcome, own.sample.columns):
+    for benchmark in options.benchmarks:
+        if not benchmark.is_of(headline.outcome, estimator.sample.columns):
             continue
-        rows = overall[overall.statistic == each.statistic]
-        known = len(rows) and not each.where
-        row = rows.iloc[0] if known else each.estimate(own, options.inference, options.categorical)
+        rows = overall[overall.statistic == benchmark.statistic]
+        if len(rows) and not benchmark.where:
+            row = rows.iloc[0]
+        else:
+            row = benchmark.estimate(estimator, options.inference, options.categorical)
         if row["n"] >= tables.FEWEST_SHOWN:
-            yield from from_benchmark(own, headline, each, row, options.confidence)
+            yield from from_benchmark(estimator, headline, benchmark, row, options.confidence)
     # A tilt and scores already allow for a trend, and final weights hide the response rate.
-    if own.sample.adjusted_elsewhere or any(isinstance(step, Tilt | Scores) for step in own.steps):
+    allows_for_a_trend = any(isinstance(step, Tilt | Scores) for step in estimator.steps)
+    if estimator.sample.adjusted_elsewhere or allows_for_a_trend:
         return
-    late = partial(from_lateness, own, headline, confidence=options.confidence)
-    if own.sample.subsample:
-        yield from late("follow-up", own, None)
+    from_trend = partial(from_lateness, estimator, headline, confidence=options.confidence)
+    if estimator.sample.subsample:
+        yield from from_trend("follow-up", estimator, None)
         return
     if options.waves:
-        yield from late("waves", own, options.waves.numbered(study.as_received))
-    for other in options.other_years:
-        yield from late("earlier", other.study.adjusted, None)
+        yield from from_trend("waves", estimator, options.waves.numbered(study.as_received))
+    for other_year in options.other_years:
+        yield from from_trend("earlier", other_year.study.adjusted, None)
 
 
 def verdict(context: Context) -> str:
-    """Three sentences of plain text; or none, without a total, mean or proportion in doubt."""
+    """Return the verdict as plain text: the conclusion, its grounds, and what to do next.
+
+    The text is empty unless the first estimate is a total, mean or proportion that is in doubt.
+    """
     rows = context.headlines.head(2)
     rows = rows.assign(outcome=rows.raw_outcome)
-    if not (rows.statistic.isin(["total", "mean", "proportion"]) & rows.estimate.notna())[1:].any():
+    can_be_judged = rows.statistic.isin(["total", "mean", "proportion"]) & rows.estimate.notna()
+    if not can_be_judged[1:].any():
         return ""
-    after: Any = rows.iloc[1]
-    shown = partial(number, decimals=row_rounding(after))
-    with collected_warnings():  # which the estimates and the other sections give
-        found = weigh(list(indications(context, after)), context.options.confidence)
-        span = [] if found.leading else list(map(shown, _plausible_range(context, after)))
-    own = context.study.adjusted
-    step = "follow up a random sample of the nonrespondents"
-    missed = own.sample.has(Disposition.NONRESPONDENT) or own.sample.has(Disposition.UNKNOWN)
-    if not missed and not own.sample.adjusted_elsewhere:
-        if not (found.leading or own.sample.subsample or own.sample.imputed_rows or own.has_gaps):
+    headline: Any = rows.iloc[1]
+    rounded = partial(number, decimals=row_rounding(headline))
+    with collected_warnings():  # The estimates and the other sections give these warnings.
+        evidence = weigh(list(indications(context, headline)), context.options.confidence)
+        span = [] if evidence.leading else list(map(rounded, _plausible_range(context, headline)))
+    estimator = context.study.adjusted
+    sample = estimator.sample
+    next_step = "follow up a random sample of the nonrespondents"
+    some_missing = sample.has(Disposition.NONRESPONDENT) or sample.has(Disposition.UNKNOWN)
+    if not some_missing and not sample.adjusted_elsewhere:
+        if not (evidence.leading or sample.subsample or sample.imputed_rows or estimator.has_gaps):
             return ""
-        step = "look at blank answers, the frame's coverage and the question's wording"
-    elif own.sample.subsample:
-        step = "try again to reach those whom the follow-up missed"
-    grounds = list(dict.fromkeys(map(_ground, found.indications)))
-    grounds = grounds or ["no outside figure, follow-up or contact wave tests its assumption"]
-    if shown(abs(moved := after.estimate - rows.estimate.iloc[0])) != shown(0):
-        way = "raised" if moved > 0 else "lowered"
-        grounds.append(f"adjustment {way} it by {shown(abs(moved))}")
+        next_step = "look at blank answers, the frame's coverage and the question's wording"
+    elif sample.subsample:
+        next_step = "try again to reach those whom the follow-up missed"
+    grounds = list(dict.fromkeys(map(_ground, evidence.indications)))
+    grounds = grounds or ["No outside figure, follow-up or contact wave tests its assumption."]
+    movement = headline.estimate - rows.estimate.iloc[0]
+    if rounded(abs(movement)) != rounded(0):
+        verb = "raised" if movement > 0 else "lowered"
+        grounds.append(f"Adjustment {verb} the estimate by {rounded(abs(movement))}.")
     if len(set(span)) > 1:
-        link = "a moderate link between responding and the outcome"
-        grounds.append(f"{link} could put it at {' to '.join(span)}")
-    what = f"the estimated {after.statistic} of {context.labels.name(after.outcome)}"
-    opening, advice = _conclusion(found, what)
-    sentences = opening, "; ".join(grounds), f"{advice} {step}"
-    return " ".join(f"{words[0].upper()}{words[1:]}." for words in sentences)
+        grounds.append(
+            "A moderate link between responding and the outcome could put the estimate at"
+            f" {' to '.join(span)}."
+        )
+    subject = f"estimated {headline.statistic} of {context.labels.name(headline.outcome)}"
+    conclusion, advice = _conclusion_and_advice(evidence, subject, next_step)
+    return " ".join([conclusion, *grounds, advice])
 
 
 def _plausible_range(context: Context, headline: Any) -> list[float]:
-    """Empty where no sensitivity analysis can be made."""
+    """Return the estimates at half and twice the assumed odds ratio, the smaller first.
+
+    The list is empty where no sensitivity analysis can be made.
+    """
     with suppress(InputError):
         statistic = headline.statistic.replace("proportion", "mean")
-        own = for_report(context.adjusted.sensitivity(headline.outcome, statistic))
-        return sorted(at_half_and_twice(own))
+        sensitivity = for_report(context.adjusted.sensitivity(headline.outcome, statistic))
+        return sorted(at_half_and_twice(sensitivity))
     return []
 
 
-def _rough(value: float) -> str:
-    """Its size, to two figures."""
+def _rough_size(value: float) -> str:
+    """Return the absolute value, written to two significant figures."""
     return number(abs(value), 1 - int(np.floor(np.log10(abs(value) or 10))))
 
 
-def _conclusion(found: Verdict, what: str) -> tuple[str, str]:
-    """The first sentence, and how the last begins."""
-    either = f"on whether {what} is too high or too low"
-    quote = "quote it with its assumption; to learn more,"
-    if found.conflict:
-        return f"the evidence conflicts {either}", "check what each source measures, and"
-    if not found.indications:
-        return f"there is no evidence {either}", quote
-    if not (own := found.leading):
-        return f"the evidence shows no clear bias in {what}, but cannot rule it out", quote
-    way, other = ("high", "low") if own.sign > 0 else ("low", "high")
-    size = _rough(own.bias)
-    if own.kind != "benchmark":
-        words = f"{what} is more likely too {way} than too {other}: by roughly {size}, if the same"
-        return f"{words} pattern holds among the rest", "allow for that in any decision, and"
-    least, most = map(_rough, sorted((own.lower, own.upper), key=abs))
-    size += f" ({least} to {most}, allowing for chance)" if least != most else ""
-    advice = "if the outside figure measures the same thing, prefer it to the estimate, and"
-    return f"{what} is probably too {way}, by about {size}", advice
+def _conclusion_and_advice(evidence: Verdict, subject: str, next_step: str) -> tuple[str, str]:
+    """Return the text that opens the verdict, and the text that closes it."""
+    question = f"on whether the {subject} is too high or too low"
+    if evidence.conflict:
+        advice = f"Check what each source measures, and {next_step}."
+        return f"The evidence conflicts {question}.", advice
+    advice = f"Quote the estimate with its assumption. To learn more, {next_step}."
+    if not evidence.indications:
+        return f"There is no evidence {question}.", advice
+    if not (leading := evidence.leading):
+        return f"The evidence shows no clear bias in the {subject}, but cannot rule it out.", advice
+    direction, opposite = ("high", "low") if leading.sign > 0 else ("low", "high")
+    size = _rough_size(leading.bias)
+    if leading.kind != "benchmark":
+        conclusion = (
+            f"The {subject} is more likely too {direction} than too {opposite}: by roughly {size},"
+            " if the pattern below holds for the rest of the population."
+        )
+        return conclusion, f"Allow for this bias in any decision, and {next_step}."
+    least, most = map(_rough_size, sorted((leading.lower, leading.upper), key=abs))
+    if least != most:
+        size += f" ({least} to {most}, allowing for chance)"
+    advice = (
+        "If the outside figure measures the same thing, prefer it to the estimate."
+        f" Also {next_step}."
+    )
+    return f"The {subject} is probably too {direction}, by about {size}.", advice
 
 
-def _ground(own: Indication) -> str:
-    if own.kind not in LATE:
-        side = {0: "within chance of", 1: "above", -1: "below"}[own.sign]
-        words = f"it is {side} the outside figure ({own.source})"
-        if own.kind == "part":
-            return f"for part of the population {words}"
-        room = f", yet could be {_rough(own.lower)} too low or {_rough(own.upper)} too high"
-        return words if own.sign else words + room
-    if own.lower == own.upper == 0:
-        return "every unit that was asked in the end responded"
-    how = "even after weighting" if own.sign else "though after weighting too little to tell"
-    if own.kind == "follow-up" and own.lower * own.upper > 0:
-        rest = f"{_rough(own.bias)} too {'high' if own.bias > 0 else 'low'}"
-        how = f"which it allows for, but it is about {rest} if those missed carry on that trend"
-    return f"{LATE[own.kind]} report {'less' if own.bias > 0 else 'more'} than early ones, {how}"
+def _ground(indication: Indication) -> str:
+    """Return a sentence or two on what one check shows."""
+    if indication.kind in LATE_RESPONDENTS:
+        return _lateness_ground(indication)
+    return _benchmark_ground(indication)
+
+
+def _benchmark_ground(indication: Indication) -> str:
+    side = {0: "within chance of", 1: "above", -1: "below"}[indication.sign]
+    comparison = f"is {side} the outside figure ({indication.source})"
+    if indication.kind == "part":
+        return f"For part of the population, the estimate {comparison}."
+    if indication.sign:
+        return f"The estimate {comparison}."
+    too_low, too_high = _rough_size(indication.lower), _rough_size(indication.upper)
+    return f"The estimate {comparison}, yet could be {too_low} too low or {too_high} too high."
+
+
+def _lateness_ground(indication: Indication) -> str:
+    if indication.lower == indication.upper == 0:
+        return "In the end, every unit that was asked responded."
+    amount = "less" if indication.bias > 0 else "more"
+    gap = f"{LATE_RESPONDENTS[indication.kind]} reported {amount} than early respondents"
+    if indication.sign:
+        return f"{gap}, even after weighting."
+    beyond_chance = indication.lower * indication.upper > 0
+    if not beyond_chance:
+        return f"{gap}. After weighting, that gap is small enough to be chance."
+    if indication.kind == "follow-up":
+        bias = f"{_rough_size(indication.bias)} too {'high' if indication.bias > 0 else 'low'}"
+        return (
+            f"{gap}. The estimate allows for that, but is about {bias} if those missed continue"
+            " the trend."
+        )
+    # The gap is real, but the bias that it implies is at most half a standard error.
+    return f"{gap}. After weighting, that gap implies too little bias to matter."

@@ -16,56 +16,61 @@ from nonresp.weighting.chain import FittedStep
 from nonresp.weighting.classes import ClassAdjustment
 
 FOR_PYTHON_ONLY = {"cells"}
-"""Tables too long for a page."""
+"""The names of a step's tables that are too long for a page."""
 LARGE_FACTOR = 2.0
+"""The report counts the classes whose nonresponse factor is at least this."""
+MOST_ITERATIONS_SHOWN = 12
 
 
 def steps(section: Section, context: Context) -> None:
+    """Write what each step of the weighting did, with its tables."""
     chain, labels = context.study.chain, context.labels
-    tilted = [step.outcome for step in chain.steps if isinstance(step, Tilt)]
-    for place, link in enumerate(chain.fitted_steps, 1):
-        title, description, details = link.summary()
-        section.add(f"### Step {place}: {escape(title.lower())}")
+    tilted_outcomes = [step.outcome for step in chain.steps if isinstance(step, Tilt)]
+    for position, fitted in enumerate(chain.fitted_steps, 1):
+        title, description, details = fitted.summary()
+        section.add(f"### Step {position}: {escape(title.lower())}")
         if context.study.sample.adjusted_elsewhere and title == ClassAdjustment.title:
             section.say("The weights came adjusted, so classes make up only for blank answers.")
             continue
-        section.say(labels.within(description, [*link.adjustment.covariates, *tilted]))
+        section.say(labels.within(description, [*fitted.adjustment.covariates, *tilted_outcomes]))
         for name, frame in details.items():
-            caption = f"The {name} of step {place}."
+            caption = f"The {name} of step {position}."
             if name == "iterations":
                 frame = frame.groupby("iteration", as_index=False)[["gap"]].max()
-                caption = f"Step {place}: the largest relative gap that each iteration closed."
-                if len(frame) > 12:
-                    spaced = np.geomspace(1, len(frame), 12).round().astype(int)
+                caption = f"Step {position}: the largest relative gap that each iteration closed."
+                if len(frame) > MOST_ITERATIONS_SHOWN:
+                    spaced = np.geomspace(1, len(frame), MOST_ITERATIONS_SHOWN).round().astype(int)
                     frame = frame.iloc[np.unique(spaced) - 1]
             if name not in FOR_PYTHON_ONLY:
-                frame = _labelled(frame, link, labels)
-                section.add(tables.step_table(frame, f"step-{place}-{name}", caption))
+                frame = _labelled(frame, fitted, labels)
+                section.add(tables.step_table(frame, f"step-{position}-{name}", caption))
 
 
-def _labelled(frame: pd.DataFrame, link: FittedStep, labels: Labels) -> pd.DataFrame:
+def _labelled(frame: pd.DataFrame, fitted: FittedStep, labels: Labels) -> pd.DataFrame:
+    """Return one of a step's tables, with labels in place of column names and codes."""
     if "margin" in frame:
         return labels.by_level(frame, "margin")
-    first, adjustment = str(frame.columns[0]), link.adjustment
-    if first in ("term", "move"):
-        terms = [labels.term(own, adjustment.covariates) for own in frame[first]]
-        return frame.assign(**{first: terms})
-    if first not in ("class", "poststratum"):
+    first_column, adjustment = str(frame.columns[0]), fitted.adjustment
+    if first_column in ("term", "move"):
+        terms = [labels.term(term, adjustment.covariates) for term in frame[first_column]]
+        return frame.assign(**{first_column: terms})
+    if first_column not in ("class", "poststratum"):
         return frame
     title = adjustment.cells.title or " / ".join(adjustment.covariates)
-    named = labels.by_level(frame.rename(columns={first: "level"}).assign(of=title), "of")
-    return named.drop(columns="of").rename(columns={"level": first})
+    named = labels.by_level(frame.rename(columns={first_column: "level"}).assign(of=title), "of")
+    return named.drop(columns="of").rename(columns={"level": first_column})
 
 
 def spread(section: Section, context: Context) -> None:
+    """Write how much the weights vary after each step, and what that costs in precision."""
     adjusted = context.adjusted
     chain, summary = adjusted.study.chain, adjusted.weight_summary()
     sample = chain.sample  # with any respondents that a follow-up gained
     final, respondents = summary.iloc[-1], sample.responding_count.sum()
     section.add("### The weights")
     section.say(
-        f"Unequal weights give the {respondents:,.0f} respondents the precision of about"
-        f" {final.effective_size:,.0f} with equal weights: Kish's design effect is"
+        f"With these weights, the {respondents:,.0f} respondents are as precise as about"
+        f" {final.effective_size:,.0f} equally weighted ones. Kish's design effect is"
         f" {final.design_effect:.2f}."
     )
     decimals = places(np.nan, summary["median"].max() * 10)
@@ -73,7 +78,7 @@ def spread(section: Section, context: Context) -> None:
         " to ".join(dict.fromkeys([number(low, 2), number(high, 2)]))
         for low, high in zip(summary.min_factor, summary.max_factor, strict=True)
     ]
-    shown = {
+    columns = {
         "After": summary.step,
         "Least": (summary["min"], decimals),
         "Median": (summary["median"], decimals),
@@ -82,11 +87,9 @@ def spread(section: Section, context: Context) -> None:
         "Design effect": (summary.design_effect, 2),
         "Effective size": summary.effective_size,
     }
-    section.table(shown, "weights", "The respondents' weights after each step.")
-    if (
-        isinstance(chain.response_step.adjustment, ClassAdjustment)
-        and not sample.adjusted_elsewhere
-    ):
+    section.table(columns, "weights", "The respondents' weights after each step.")
+    uses_classes = isinstance(chain.response_step.adjustment, ClassAdjustment)
+    if uses_classes and not sample.adjusted_elsewhere:
         bands = factor_distribution(adjusted, LARGE_FACTOR)
         if bands.cells.sum() > 1:
             section.say(
@@ -94,12 +97,9 @@ def spread(section: Section, context: Context) -> None:
                 f" {bands.cells @ bands.critical:,} of {bands.cells.sum():,} classes. In such a"
                 " class the respondents speak for at least as many others as themselves."
             )
-    factor, counts = (
-        (chain.weights / sample.base_weights)[sample.responded],
-        sample.count[sample.responded],
-    )
-    if np.ptp(factor) > 1e-9:
-        span = f"{factor.min():.2f} to {factor.max():.2f}"
+    overall_factors = (chain.weights / sample.base_weights)[sample.responded]
+    if np.ptp(overall_factors) > 1e-9:
+        span = f"{overall_factors.min():.2f} to {overall_factors.max():.2f}"
         finding = f"All steps together multiplied the base weights by {span}."
-        draw = partial(figures.factors, factor, counts)
+        draw = partial(figures.factors, overall_factors, sample.count[sample.responded])
         section.figure(draw, "factors", finding, "Histogram")

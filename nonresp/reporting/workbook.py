@@ -19,34 +19,42 @@ from nonresp.reporting import publishing, tables
 from nonresp.reporting.answer import assumption
 
 WORKBOOK = "estimates.xlsx"
-WIDEST, MOST_MEASURES = 40, 3000
-"""In characters; and as many as a sheet's 16,384 columns can hold."""
+WIDEST_COLUMN = 40
+"""The greatest width of a column, in characters."""
+MOST_MEASURES = 3000
+"""The most estimates across a sheet. Each takes five of the sheet's 16,384 columns."""
 WHOLE_NUMBER, PERCENT = "#,##0", "0.0%"
 
 
 class Column(NamedTuple):
+    """A column of a sheet, with one Excel number format for all its values, or one for each."""
+
     heading: str
     values: Iterable[Any]
     formats: str | Sequence[str] = "General"
 
 
 def write_workbook(analysis: LoadedAnalysis, estimates: pd.DataFrame, folder: Path) -> None:
-    """A sheet for each domain, one with every row, and notes. It withholds what the report does."""
+    """Write the workbook in `folder`: a sheet for each domain, one of all estimates, and notes.
+
+    The workbook withholds the figures that the report withholds.
+    """
     with collected_warnings():
-        shown, assumed = publishing.as_shown(analysis, estimates), assumption(analysis)
+        shown = publishing.as_shown(analysis, estimates)
+        assumed = assumption(analysis, "The analysis")
     options, book = analysis.options, Workbook()
     book.remove(book.worksheets[0])
-    for own in publishing.unit_tables(analysis, shown):
+    for unit_table in publishing.unit_tables(analysis, shown):
         columns = [
-            Column(tables.capitalized(own.title), own.units["name"]),
-            Column("Sample", own.units.sampled, WHOLE_NUMBER),
-            Column("Answers", own.units.answered, WHOLE_NUMBER),
+            Column(tables.capitalized(unit_table.title), unit_table.units["name"]),
+            Column("Sample", unit_table.units.sampled, WHOLE_NUMBER),
+            Column("Answers", unit_table.units.answered, WHOLE_NUMBER),
         ]
-        for rows in own.measures[:MOST_MEASURES]:
+        for rows in unit_table.measures[:MOST_MEASURES]:
             style = _number_format(tables.shared_places(rows))
             columns.append(Column(tables.subject(rows), rows.estimate, style))
-            columns += _precision(rows, style)
-        _add_sheet(book, f"By {own.title}", columns)
+            columns += _precision_columns(rows, style)
+        _add_sheet(book, f"By {unit_table.title}", columns)
     before, after = tables.sides(shown)
     styles = [_number_format(row_rounding(row)) for row in after.to_dict("records")]
     names = ["outcome", "statistic", "unit", "domain", "level"]
@@ -57,27 +65,27 @@ def write_workbook(analysis: LoadedAnalysis, estimates: pd.DataFrame, folder: Pa
         Column("Adjusted", after.estimate, styles),
         Column("SE", after.se, styles),
         Column("df", after.df, "#,##0.0"),
-        *_precision(after, styles),
+        *_precision_columns(after, styles),
     ]
     _add_sheet(book, "All estimates", columns)
     notes = [
         options.title,
         options.description,
-        f"The estimates are adjusted for nonresponse, {assumed}.",
+        f"The estimates are adjusted for nonresponse. {assumed}",
         f"Standard errors (SE) are by {options.inference.method.describe()}.",
         "The coefficient of variation (CV) is the SE over the estimate.",
         f"Lower and Upper are the limits of a {level(options.confidence)} interval.",
         *publishing.notes(analysis, after.tier),
     ]
     sheet = _add_sheet(book, "Notes", [Column("Notes", list(filter(None, notes)))])
-    sheet.column_dimensions["A"].width = 3 * WIDEST
+    sheet.column_dimensions["A"].width = 3 * WIDEST_COLUMN
     for (cell,) in sheet.iter_rows(min_row=2):
         cell.alignment = Alignment(wrap_text=True, vertical="top")
-    book.properties.title, book.properties.creator = _text(options.title), "nonresp"
+    book.properties.title, book.properties.creator = _legal_text(options.title), "nonresp"
     book.save(folder / WORKBOOK)
 
 
-def _precision(rows: pd.DataFrame, style: str | Sequence[str]) -> list[Column]:
+def _precision_columns(rows: pd.DataFrame, style: str | Sequence[str]) -> list[Column]:
     return [
         Column("CV", rows.cv, PERCENT),
         Column("Lower", rows.lower, style),
@@ -90,25 +98,27 @@ def _number_format(decimals: int) -> str:
     return f"{WHOLE_NUMBER}.{'0' * decimals}" if decimals > 0 else WHOLE_NUMBER
 
 
-def _text(value: str) -> str:
+def _legal_text(value: str) -> str:
+    """Return the text without the control characters that a workbook cannot hold."""
     return ILLEGAL_CHARACTERS_RE.sub("", value)
 
 
 def _add_sheet(book: Workbook, title: str, columns: list[Column]) -> Worksheet:
-    sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]']", "-", _text(title))[:28])
-    for place, (heading, values, formats) in enumerate(columns, 1):
+    sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]']", "-", _legal_text(title))[:28])
+    for column_number, (heading, values, formats) in enumerate(columns, 1):
         cells = [heading, *values]
         for row, value in enumerate(cells, 1):
             if isinstance(value, str):
                 # Text that starts with = would otherwise be stored as a formula.
-                sheet.cell(row, place, _text(value)).data_type = "s"
+                sheet.cell(row, column_number, _legal_text(value)).data_type = "s"
             elif abs(value) < float("inf"):
                 style = formats if isinstance(formats, str) else formats[row - 2]
-                sheet.cell(row, place, value).number_format = style
-        longest = max(
-            len(own) for own in (*heading.split(), *cells[1:], " " * 9) if isinstance(own, str)
-        )
-        sheet.column_dimensions[get_column_letter(place)].width = min(longest + 3, WIDEST)
+                sheet.cell(row, column_number, value).number_format = style
+        # A heading can wrap between words, and a number is given room for 9 characters.
+        texts = [*heading.split(), *(value for value in cells[1:] if isinstance(value, str))]
+        longest = max([9, *map(len, texts)])
+        letter = get_column_letter(column_number)
+        sheet.column_dimensions[letter].width = min(longest + 3, WIDEST_COLUMN)
     for cell in sheet[1]:
         cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="E8EEF4")
         cell.alignment = Alignment(wrap_text=True, vertical="bottom")

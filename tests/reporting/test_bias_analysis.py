@@ -106,7 +106,7 @@ def test_waves_against_pandas(deer):
     frame["y"] = frame.harvest == "Yes"
     rows = rows_of(deer.checks())
     for wave in (1, 2, 3):
-        own, early = frame[frame.wave == wave], frame.wave <= wave
+        in_wave, early = frame[frame.wave == wave], frame.wave <= wave
         cells = [frame.age, frame.residency]
         weights = frame.weight * early * frame.weight.groupby(cells).transform("sum")
         weights /= (frame.weight * early).groupby(cells).transform("sum")
@@ -115,9 +115,9 @@ def test_waves_against_pandas(deer):
         ).sum()
         stopped = means @ pd.Series({"Central": 2, "North": 1, "South": 3}) / 6
         answers, reached, mean, _, adjusted = rows[str(wave)]
-        assert int(answers) == len(own)
+        assert int(answers) == len(in_wave)
         assert reached == f"{frame.weight @ early / frame.weight.sum():.1%}"
-        assert float(mean) == approx(own.weight @ own.y / own.weight.sum(), abs=5e-4)
+        assert float(mean) == approx(in_wave.weight @ in_wave.y / in_wave.weight.sum(), abs=5e-4)
         assert float(adjusted) == approx(stopped, abs=5e-4)
 
 

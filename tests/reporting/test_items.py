@@ -17,7 +17,7 @@ def gappy(analysis):
 def test_the_report_says_that_blanks_were_reweighted(gappy):
     text = Report(gappy).items()
     assert "is y, at 85.7% of respondents" in text  # 60 of 70
-    assert "reweighted among those who were asked it and gave it" in text
+    assert "those who answered it are reweighted to stand for all who were asked it" in text
 
 
 def test_the_report_shows_what_was_imputed(gappy):

@@ -59,7 +59,7 @@ def hunters(size=240):
 
 
 @pytest.fixture
-def written(tmp_path):
+def write_analysis(tmp_path):
     def write(frame=None, **keys):
         (hunters() if frame is None else frame).to_csv(tmp_path / "h.csv", index=False)
         settings = {"data": "h.csv", "design": {"weight": "RAW_w"}, "status": STATUS}
@@ -71,12 +71,12 @@ def written(tmp_path):
     return write
 
 
-def words(markdown):
+def text_of(markdown):
     return html.unescape(re.sub(r"data:[^)]*", "", markdown)).replace("\xa0", " ")
 
 
 def rows_of(markdown):
-    lines = [line for line in words(markdown).splitlines() if line.startswith("| ")]
+    lines = [line for line in text_of(markdown).splitlines() if line.startswith("| ")]
     return [[cell.strip() for cell in line[1:-1].split("|")] for line in lines]
 
 
@@ -110,10 +110,10 @@ RAKE = {"rake": {"totals": {"RAW_unit": {"RAW_a": 1200, "RAW_b": 1200}}}}
         },
     ],
 )
-def test_no_raw_name_or_code_shows_outside_the_provenance(written, keys):
+def test_no_raw_name_or_code_shows_outside_the_provenance(write_analysis, keys):
     outcomes = ["RAW_kill", "RAW_mass", "RAW_went"]
-    report = Report(written(outcomes=outcomes, covariates=["RAW_gun", "RAW_age"], **keys))
-    text = words(report.answer() + report.section(*CELLS))
+    report = Report(write_analysis(outcomes=outcomes, covariates=["RAW_gun", "RAW_age"], **keys))
+    text = text_of(report.answer() + report.section(*CELLS))
     assert re.findall(r".{0,60}RAW_.{0,30}", text) == []
     assert "Total of deer taken (head)" in text
     assert "otal of dressed mass" not in text
@@ -121,12 +121,12 @@ def test_no_raw_name_or_code_shows_outside_the_provenance(written, keys):
 
 def test_the_several_file_example_shows_no_raw_name():
     report = Report(ANALYSES / "anglers.yml")
-    text = words(report.answer() + report.section(*CELLS))
+    text = text_of(report.answer() + report.section(*CELLS))
     assert re.findall(r"\b(?:kept_\w+|ages|of term|of district)\b", text) == []
 
 
-def test_a_row_for_each_unit_in_the_order_given_and_one_for_the_whole(written):
-    report = Report(written(adjust=[{"classes": {"by": "RAW_unit"}}], headline="total"))
+def test_a_row_for_each_unit_in_the_order_given_and_one_for_the_whole(write_analysis):
+    report = Report(write_analysis(adjust=[{"classes": {"by": "RAW_unit"}}], headline="total"))
     rows = rows_of(report.section("estimates").split("### By game unit")[1])
     assert rows[0][:5] == ["Game unit", "Sample", "Answers", "Total of deer taken (head)", "CV"]
     assert [row[0] for row in rows[1:]] == ["Big Bend", "=Alder", "All"]
@@ -137,26 +137,26 @@ def test_a_row_for_each_unit_in_the_order_given_and_one_for_the_whole(written):
     assert "head** (95% interval" in report.answer()
 
 
-def test_a_unit_known_only_from_the_answers_has_no_sample_size(written):
-    rows = rows_of(Report(written(domains=["RAW_went"])).section("estimates"))
+def test_a_unit_known_only_from_the_answers_has_no_sample_size(write_analysis):
+    rows = rows_of(Report(write_analysis(domains=["RAW_went"])).section("estimates"))
     assert [row[1] for row in rows if row[0] in ("Yes", "All")] == ["", "240"]
 
 
 @pytest.mark.slow
-def test_the_appendix_holds_every_row(written):
+def test_the_appendix_holds_every_row(write_analysis):
     frame = hunters(1500).assign(RAW_unit=np.arange(1500) // 10)
-    report = Report(written(frame))
+    report = Report(write_analysis(frame))
     assert "The first 120 of 151 rows" in report.section("estimates")
     assert sum(row[0] == "149" for row in rows_of(report.section("appendix"))) == 3
 
 
 @quiet
-def test_an_agencys_rule_withholds_and_the_workbook_agrees(written, tmp_path):
+def test_an_agencys_rule_withholds_and_the_workbook_agrees(write_analysis, tmp_path):
     frame = hunters().assign(RAW_unit=np.resize(["RAW_a", "RAW_b", "RAW_b", "c"], 240))
     frame.loc[frame.RAW_unit == "c", "RAW_kill"] = np.r_[np.zeros(57), 9, 9, 9]
     frame.loc[frame.RAW_unit == "c", ["RAW_status", "RAW_went"]] = "RAW_in", "Yes"
     frame.loc[0, ["RAW_unit", "RAW_status", "RAW_went", "RAW_kill"]] = "d", "RAW_in", "Yes", 7
-    path = written(
+    path = write_analysis(
         frame, publishable={"cv": [0.115, 0.5]}, adjust=[{"classes": {"by": "RAW_unit"}}]
     )
     answers = frame.query("RAW_status == 'RAW_in'").fillna(0).groupby("RAW_unit").RAW_kill
@@ -174,42 +174,42 @@ def test_an_agencys_rule_withholds_and_the_workbook_agrees(written, tmp_path):
     book = openpyxl.load_workbook(tmp_path / "estimates.xlsx")
     assert book.sheetnames == ["By game unit", "All estimates", "Notes"]
     cells = {row[0].value: row for row in book["By game unit"].iter_rows()}
-    name, *_, mean, own_cv, _, _, flag = cells["=Alder"]
-    assert (name.data_type, flag.value, own_cv.number_format) == ("s", "*", "0.0%")
+    name, *_, mean, cv_cell, _, _, flag = cells["=Alder"]
+    assert (name.data_type, flag.value, cv_cell.number_format) == ("s", "*", "0.0%")
     assert mean.value == approx(answers.mean()["RAW_a"], rel=1e-12)
-    assert own_cv.value == approx(cv["RAW_a"], rel=0.02)
+    assert cv_cell.value == approx(cv["RAW_a"], rel=0.02)
     assert [cell.value for cell in cells["c"][-5:]] == [None] * 4 + ["†"]
     assert any("Withheld" in cell.value for (cell,) in book["Notes"].iter_rows())
 
 
 @pytest.mark.parametrize("kind", ["sav", "dta"])
-def test_variable_labels_are_the_default(written, tmp_path, kind):
+def test_variable_labels_are_the_default(write_analysis, tmp_path, kind):
     labels = {"RAW_kill": "Deer killed", "RAW_unit": "Unit hunted"}
     getattr(pyreadstat, f"write_{kind}")(
         hunters(), str(tmp_path / f"h.{kind}"), column_labels=labels
     )
-    own = {"RAW_kill": {"unit": "head"}, "RAW_unit": "game unit"}
-    text = words(Report(written(data=f"h.{kind}", labels=own)).section("estimates"))
+    overrides = {"RAW_kill": {"unit": "head"}, "RAW_unit": "game unit"}
+    text = text_of(Report(write_analysis(data=f"h.{kind}", labels=overrides)).section("estimates"))
     assert "Mean of Deer killed (head)" in text
     assert "By game unit" in text
 
 
-def test_a_label_is_only_text_and_must_name_a_column(written):
-    page = Report(written(labels={"RAW_kill": "<b>{{< env HOME >}}*x*"})).answer()
+def test_a_label_is_only_text_and_must_name_a_column(write_analysis):
+    page = Report(write_analysis(labels={"RAW_kill": "<b>{{< env HOME >}}*x*"})).answer()
     assert not re.search(r"<b>|\{\{<|\*x", page)
     with pytest.raises(nr.InputError, match=r"labels: .*Did you mean 'RAW_kill'"):
-        Report(written(labels={"RAW_kil": "deer"}))
+        Report(write_analysis(labels={"RAW_kil": "deer"}))
 
 
-def test_labels_reach_the_trend(written, tmp_path):
+def test_labels_reach_the_trend(write_analysis, tmp_path):
     frame = pd.concat(hunters().assign(year=year) for year in (1, 2, 3))
     keys = {"parameters": {"year": 1}, "read": {"where": {"year": "{year}"}}}
-    path = written(frame, **keys, outcomes=["RAW_kill", "RAW_mass"], headline="total")
+    path = write_analysis(frame, **keys, outcomes=["RAW_kill", "RAW_mass"], headline="total")
     report = TrendReport(path, "year", Series.of(path, {"year": "1,2,3"}).values)
     cells = report.finding, report.estimates, report.slopes, report.domains, report.response
-    text = words("".join(cell() for cell in cells))
+    text = text_of("".join(cell() for cell in cells))
     assert "RAW_" not in text
-    assert "the mean of dressed mass changed by" in text
+    assert "no clear change in the mean of dressed mass" in text
     assert "otal of dressed mass" not in text
 
 

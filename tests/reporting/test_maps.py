@@ -19,14 +19,14 @@ def drawn(tmp_path, monkeypatch):
         design = {"weight": "w", "coordinates": coordinates}
         settings = {"data": "s.csv", "design": design, "status": status, "outcomes": "y", **keys}
         (tmp_path / "s.yml").write_text(yaml.safe_dump(settings))
-        found = []
+        maps = []
 
         def keep(_, draw, label, caption, kind):
             if kind == "Map":
-                found.append((draw().axes[0], caption))
+                maps.append((draw().axes[0], caption))
 
         monkeypatch.setattr(Section, "figure", keep)
-        return found, Report(tmp_path / "s.yml").warnings
+        return maps, Report(tmp_path / "s.yml").warnings
 
     return draw
 
@@ -61,7 +61,7 @@ def test_exact_points_come_only_on_request_and_with_a_warning(drawn):
 
 
 def test_the_date_line_does_not_part_a_map(drawn):
-    frame = sites().assign(lon=lambda own: (own.east / 100 + 355) % 360 - 180, lat=52)
+    frame = sites().assign(lon=lambda rows: (rows.east / 100 + 355) % 360 - 180, lat=52)
     _, (axes, caption) = drawn(frame, {"longitude": "lon", "latitude": "lat"})[0]
     assert np.ptp(axes.get_xlim()) < 15
     assert "°" in caption

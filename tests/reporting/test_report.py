@@ -68,18 +68,18 @@ def test_shipped_analyses(name, phrases):
 
 
 def test_other_years_give_mantel_haenszel(tmp_path):
-    own = (
+    settings = (
         (ANALYSES / "elk-followup.yml")
         .read_text()
         .replace("../data", str(ANALYSES.parent / "data"))
     )
-    (tmp_path / "elk.yml").write_text(own)
+    (tmp_path / "elk.yml").write_text(settings)
     (tmp_path / "both.yml").write_text(
-        own + "other_years: [{file: elk.yml, parameters: {year: 2003}}]\n"
+        settings + "other_years: [{file: elk.yml, parameters: {year: 2003}}]\n"
     )
     assert "chi-square 379.49" in text_of(tmp_path / "both.yml")
-    (tmp_path / "twin.yml").write_text(own)
-    (tmp_path / "all.yml").write_text(own + "other_years: [elk.yml, twin.yml]\n")
+    (tmp_path / "twin.yml").write_text(settings)
+    (tmp_path / "all.yml").write_text(settings + "other_years: [elk.yml, twin.yml]\n")
     assert "204.45, 204.45 and 204.45" in text_of(tmp_path / "all.yml")
 
 

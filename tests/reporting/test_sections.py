@@ -15,14 +15,14 @@ def calls(monkeypatch):
     """Watch a method, and return the list of its calls."""
 
     def watch(kind, name):
-        made, method = [], getattr(kind, name)
+        recorded, method = [], getattr(kind, name)
 
         def counted(*arguments, **options):
-            made.append(arguments)
+            recorded.append(arguments)
             return method(*arguments, **options)
 
         monkeypatch.setattr(kind, name, counted)
-        return made
+        return recorded
 
     return watch
 
@@ -44,7 +44,7 @@ def test_a_figure_is_drawn_only_when_shown_and_only_once(analysis, calls):
     report = Report(analysis)
     assert not drawn
     page = report.answer()
-    assert "a moderate link" in page
+    assert "A moderate link" in page
     assert len(drawn) == page.count("{#fig-") == 1
     for name in CELLS:
         drawn.clear()
@@ -77,7 +77,7 @@ def test_a_bad_analysis_fails_before_any_section_is_shown(analysis, keys, messag
         Report(analysis)
 
 
-def test_so_does_a_covariate_with_too_many_levels(analysis):
+def test_a_covariate_with_too_many_levels_fails_before_any_section_is_shown(analysis):
     rows = [f"north,yes,10,{row},site {row}" for row in range(600)]
     (analysis.parent / "survey-2003.csv").write_text("\n".join(["region,status,w,y,site", *rows]))
     edit(analysis, "adjust:", "covariates: [site]\nadjust:")

@@ -29,10 +29,10 @@ FOLLOW_UP = "adjust: [followup: {status: {column: again, respondent: [1], nonres
 
 
 @pytest.fixture
-def said(tmp_path):
+def verdict_of(tmp_path):
     """Of 1,000 units in 100,000, two waves of 300 answer. By default their means are 0.6, 0.4."""
 
-    def said(keys="", counts=(180, 120, 120, 180), missed=0, outcome="y", file="a.yml"):
+    def verdict_of(keys="", counts=(180, 120, 120, 180), missed=0, outcome="y", file="a.yml"):
         data = CELLS.format(*counts, missed=missed)
         if "followup" not in keys:
             data = data.replace(",1,1,10", ",,,10").replace(",1,0,90", ",,,90")
@@ -44,39 +44,42 @@ def said(tmp_path):
         )
         return verdict(Report(tmp_path / file)._context)
 
-    return said
+    return verdict_of
 
 
 def test_the_deer_harvest_is_probably_too_high():
     """The estimate is 5,874, and the truth 4,611."""
-    words = verdict(Report(ANALYSES / "deer.yml")._context)
-    assert words.startswith("The estimated total of harvest is probably too high, by about 1,300")
-    assert "above the outside figure (check stations, a total of 4,611)" in words
-    assert words.count(". ") == 2
+    text = verdict(Report(ANALYSES / "deer.yml")._context)
+    assert text.startswith("The estimated total of harvest is probably too high, by about 1,300")
+    assert "above the outside figure (check stations, a total of 4,611)" in text
+    assert "After weighting, that gap is small enough to be chance." in text
+    assert text.count(". ") == 6
 
 
-def test_with_no_evidence_it_gives_the_sensitivity(said):
+def test_with_no_evidence_it_gives_the_sensitivity(verdict_of):
     """The nonrespondents' share would be 1/3 or 2/3, so the whole's is 0.433 or 0.567."""
-    words = said()
-    assert words.startswith("There is no evidence on whether the estimated total of y")
-    assert "43,330 to 56,670" in words
+    text = verdict_of()
+    assert text.startswith("There is no evidence on whether the estimated total of y")
+    assert "43,330 to 56,670" in text
 
 
-def test_waves_are_carried_on_in_a_line(said):
+def test_waves_are_carried_on_in_a_line(verdict_of):
     """0.6 at lateness 0.15 and 0.4 at 0.45 give 1/6 at 0.8, against 0.5, for 40,000 units."""
-    assert "more likely too high than too low: by roughly 13,000" in said("waves: wave")
-    assert "too low than too high: by roughly 13,000" in said("waves: wave", (120, 180, 180, 120))
-    assert "no clear bias" in said("waves: wave", (153, 147, 147, 153))
+    assert "more likely too high than too low: by roughly 13,000" in verdict_of("waves: wave")
+    assert "too low than too high: by roughly 13,000" in verdict_of(
+        "waves: wave", (120, 180, 180, 120)
+    )
+    assert "no clear bias" in verdict_of("waves: wave", (153, 147, 147, 153))
 
 
-def test_the_line_stops_at_the_least_answer(said):
+def test_the_line_stops_at_the_least_answer(verdict_of):
     """It would reach -0.42, but nonrespondents with 0 take only 0.4 * 0.25 from the mean."""
-    assert "by roughly 10,000" in said("waves: wave", (135, 165, 15, 285))
+    assert "by roughly 10,000" in verdict_of("waves: wave", (135, 165, 15, 285))
 
 
-def test_waves_that_the_weighting_explains_or_a_tilt_allows_for_show_nothing(said):
+def test_waves_that_the_weighting_explains_or_a_tilt_allows_for_show_nothing(verdict_of):
     for step in "classes: {by: side}", "tilt: {outcome: y, odds_ratio: 2}":
-        assert said(f"waves: wave\nadjust: [{step}]").startswith("There is no evidence")
+        assert verdict_of(f"waves: wave\nadjust: [{step}]").startswith("There is no evidence")
 
 
 @pytest.mark.parametrize(
@@ -89,50 +92,50 @@ def test_waves_that_the_weighting_explains_or_a_tilt_allows_for_show_nothing(sai
         ("mean: 0.48, where: {side: a}", "more likely too high than too low: by roughly 10,000"),
     ],
 )
-def test_a_benchmark(said, figure, expected):
-    assert expected in said(f"benchmarks: {{outcome: y, {figure}}}")
+def test_a_benchmark(verdict_of, figure, expected):
+    assert expected in verdict_of(f"benchmarks: {{outcome: y, {figure}}}")
 
 
 @pytest.mark.parametrize("spelling", ["Y", "y=1"])
-def test_a_benchmark_that_spells_the_outcome_otherwise(said, spelling):
-    assert "by about 10,000" in said(f"benchmarks: {{outcome: {spelling}, total: 40000}}")
+def test_a_benchmark_that_spells_the_outcome_otherwise(verdict_of, spelling):
+    assert "by about 10,000" in verdict_of(f"benchmarks: {{outcome: {spelling}, total: 40000}}")
 
 
-def test_only_the_first_outcome_counts(said):
-    words = said("benchmarks: {outcome: wave, mean: 9}", outcome="y, wave")
-    assert words.startswith("There is no evidence")
-    assert said("benchmarks: {outcome: y=0, mean: 0.1}").startswith("There is no evidence")
+def test_only_the_first_outcome_counts(verdict_of):
+    text = verdict_of("benchmarks: {outcome: wave, mean: 9}", outcome="y, wave")
+    assert text.startswith("There is no evidence")
+    assert verdict_of("benchmarks: {outcome: y=0, mean: 0.1}").startswith("There is no evidence")
 
 
-def test_a_level_of_a_categorical_outcome(said):
-    words = said("waves: wave\nbenchmarks: {outcome: side=a, mean: 0.4}", outcome="side")
-    assert "total of side=a is probably too high, by about 10,000" in words
+def test_a_level_of_a_categorical_outcome(verdict_of):
+    text = verdict_of("waves: wave\nbenchmarks: {outcome: side=a, mean: 0.4}", outcome="side")
+    assert "total of side=a is probably too high, by about 10,000" in text
 
 
 @pytest.mark.parametrize("total", [50000, 62000])
-def test_a_benchmark_that_rules_out_or_opposes_the_waves(said, total):
-    words = said(f"waves: wave\nbenchmarks: {{outcome: y, total: {total}}}")
-    assert words.startswith("The evidence conflicts")
+def test_a_benchmark_that_rules_out_or_opposes_the_waves(verdict_of, total):
+    text = verdict_of(f"waves: wave\nbenchmarks: {{outcome: y, total: {total}}}")
+    assert text.startswith("The evidence conflicts")
 
 
-def test_a_follow_up_names_no_direction(said):
+def test_a_follow_up_names_no_direction(verdict_of):
     """Its 0.1 stands at lateness 0.7, and the line passes 0 before the last fifth's 0.9."""
-    words = said(FOLLOW_UP)
-    assert "no clear bias" in words
-    assert "about 2,000 too high if those missed" in words
-    words = said(FOLLOW_UP, missed="")
-    assert "Every unit that was asked in the end responded" in words
-    assert "missed" not in words
+    text = verdict_of(FOLLOW_UP)
+    assert "no clear bias" in text
+    assert "about 2,000 too high if those missed" in text
+    text = verdict_of(FOLLOW_UP, missed="")
+    assert "In the end, every unit that was asked responded" in text
+    assert "missed" not in text
 
 
-def test_another_year_s_full_follow_up_carries_its_gap_forward(said):
+def test_another_year_s_full_follow_up_carries_its_gap_forward(verdict_of):
     """Nonrespondents had 0.1 against 0.5, and there are 40,000 of them."""
-    said(FOLLOW_UP, missed="", file="old.yml")
-    assert "too high than too low: by roughly 16,000" in said("other_years: old.yml")
+    verdict_of(FOLLOW_UP, missed="", file="old.yml")
+    assert "too high than too low: by roughly 16,000" in verdict_of("other_years: old.yml")
 
 
-def test_no_verdict_without_an_outcome_or_a_gap(said, analysis):
-    assert said(outcome="") == ""
+def test_no_verdict_without_an_outcome_or_a_gap(verdict_of, analysis):
+    assert verdict_of(outcome="") == ""
     data = analysis.parent / "survey-2003.csv"
     data.write_text("".join(row for row in data.read_text().splitlines(True) if "No" not in row))
     assert verdict(Report(analysis)._context) == ""
@@ -156,14 +159,14 @@ def test_the_trend_is_a_weighted_regression_s():
         rows.assign(y=rows.y.where(rows.status == 1)), nr.Design("w"), nr.Status("status", 1, 0)
     )
     adjusted = survey.adjust(nr.Rake({"a": "sample", "b": "sample"}))
-    study, given = adjusted.study, rows[rows.status == 1]
+    study, respondents = adjusted.study, rows[rows.status == 1]
     slope, se, df = trend(
         study.adjusted, "y", Waves("wave").numbered(study.as_received), study.chain
     )
-    shares = given.groupby("wave").w.sum() / rows.w.sum()
-    given = given.assign(late=given.wave.map(shares.cumsum() - shares / 2))
+    shares = respondents.groupby("wave").w.sum() / rows.w.sum()
+    respondents = respondents.assign(late=respondents.wave.map(shares.cumsum() - shares / 2))
     weights = study.chain.weights[rows.status == 1]
-    fit = smf.wls("y ~ late + C(a) + C(b)", given, weights=weights).fit(cov_type="HC1")
+    fit = smf.wls("y ~ late + C(a) + C(b)", respondents, weights=weights).fit(cov_type="HC1")
     assert (slope, df) == approx((fit.params["late"], fit.df_resid))
     assert se == approx(fit.bse["late"], rel=0.1)  # Ours takes its residuals about no slope.
 
