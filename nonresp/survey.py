@@ -32,7 +32,7 @@ from nonresp.imputation.completed import completed_frame
 from nonresp.imputation.options import Impute
 from nonresp.informative.planning import Plan, plan_followup
 from nonresp.informative.scale import Score
-from nonresp.informative.sensitivity import Sensitivity, own_tilt
+from nonresp.informative.sensitivity import Sensitivity, tilt_on_outcome
 from nonresp.options import as_tuple
 from nonresp.progress import working
 from nonresp.sampling.conditions import check_conditions
@@ -731,7 +731,7 @@ class Survey:
             An object with the methods `curve`, `tipping_point` and `bounds`.
         """
         if score is None:
-            tilt = own_tilt(self.study.adjusted, outcome)
+            tilt = tilt_on_outcome(self.study.adjusted, outcome)
             score = tilt.score if tilt else "value"
         return Sensitivity(self.study.adjusted, outcome, statistic, confidence, score, interval)
 

@@ -14,7 +14,7 @@ from nonresp.files.suspects import likely_missing_codes
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.groups import Floats, Groups, Mask
 from nonresp.sampling.labels import UNCLEAR
-from nonresp.sampling.replicated import warn_if_unnamed
+from nonresp.sampling.replicated import warn_of_unnamed_replicates
 
 MOST_CODES = 40
 """The most distinct values that a status column can have."""
@@ -120,7 +120,9 @@ class Clues(Columns):
 
     def replicate_prefixes(self, weight: str) -> list[str]:
         """Return the prefixes of numbered columns that look like replicates of this weight."""
-        return suggested_settings(r"prefix: (.*), method", lambda: warn_if_unnamed(self, weight))
+        return suggested_settings(
+            r"prefix: (.*), method", lambda: warn_of_unnamed_replicates(self, weight)
+        )
 
     @cached_property
     def _blank_patterns(self) -> list[Mask]:

@@ -12,7 +12,7 @@ from nonresp.analysis.keys import Keys
 from nonresp.errors import InputError, collected_warnings, listing, prefixed, quoted
 from nonresp.files.join import Join
 from nonresp.files.reading import Expected, Reading, by_column
-from nonresp.files.references import TABLES, Place, with_files
+from nonresp.files.references import TABLES, FileReference, with_files
 from nonresp.files.selection import check_selection
 from nonresp.files.suspects import check_missing_codes
 from nonresp.files.tables import read_table
@@ -110,7 +110,7 @@ def with_other_files(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Return the settings without `data`, with tables read in and other files' paths in full."""
     main = Keys.of(data="", outcomes=[], read=settings.get("read")).read
 
-    def load(reference: Place) -> Any:
+    def load(reference: FileReference) -> Any:
         options = dict(reference.options)
         path = folder / options.pop("file")
         if reference.kind != TABLES:

@@ -23,7 +23,7 @@ from nonresp.errors import DesignWarning, InputError
 from nonresp.estimation.requests import Estimands
 from nonresp.estimation.study import Study
 from nonresp.files.reading import Expected, Reading
-from nonresp.files.references import named_files, with_names
+from nonresp.files.references import named_files, with_file_names
 from nonresp.files.settings import holds_parameter, protected, read_settings, with_parameters
 from nonresp.files.suspects import check_ids, likely_id
 from nonresp.files.typed import catalogs
@@ -151,7 +151,7 @@ class LoadedAnalysis:
     def resolved_settings(self) -> dict[str, Any]:
         """The settings with absolute paths, so that they load this analysis from any folder."""
         settings = protected(
-            with_names(self.settings, lambda name: str((self.path.parent / name).absolute()))
+            with_file_names(self.settings, lambda name: str((self.path.parent / name).absolute()))
         )
         if self.written_where:
             settings["read"] |= {"where": self.written_where}
@@ -160,7 +160,7 @@ class LoadedAnalysis:
     @property
     def portable_settings(self) -> dict[str, Any]:
         """The settings with bare file names, so that sharing them reveals no folder names."""
-        return with_names(self.settings, lambda name: Path(name).name)
+        return with_file_names(self.settings, lambda name: Path(name).name)
 
     @cached_property
     @working("Reading the data")

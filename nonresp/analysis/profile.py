@@ -74,11 +74,11 @@ def _exposure(analysis: LoadedAnalysis) -> dict[str, float]:
         weights = np.abs(quantity.chain.weights) * quantity.domains.population
         if request.quantile or not weights.any():
             continue
-        chance = response.known_chance * response.answer_chance * response.item_chance
+        chance = response.known_chance * response.response_chance * response.item_chance
         nonresponse_rate = 1 - np.average(chance, weights=weights)
         if quantity.chain.sample.unweighted_full_sample:
             nonresponse_rate = 1 - analysis.survey.response_rates().RR1.iloc[0]
-        standard_deviation = np.sqrt(np.cov(quantity.linearized, aweights=weights, ddof=0))
+        standard_deviation = np.sqrt(np.cov(quantity.weight_derivatives, aweights=weights, ddof=0))
         biases[row_key([request.outcome, request.statistic, "", ""])] = (
             nonresponse_rate * standard_deviation * weights.sum()
         )

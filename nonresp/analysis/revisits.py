@@ -31,7 +31,7 @@ from nonresp.analysis.loading import Analysis, LoadedAnalysis
 from nonresp.errors import DesignWarning, InputError, collected_warnings, prefixed, quoted
 from nonresp.estimation.variance.imputed import Imputed
 from nonresp.estimation.variance.linearized import Moments, influence_on
-from nonresp.estimation.variance.overlap import Marks, Overlap, Side
+from nonresp.estimation.variance.overlap import Overlap, Side, UnitIds
 from nonresp.estimation.variance.quantity import Quantity
 from nonresp.estimation.variance.respondents import Respondents
 from nonresp.estimation.variance.spatial import StevensOlsen
@@ -90,7 +90,7 @@ class Revisits:
                         "revisits needs the design itself, not replicate weights. Give the strata"
                         " and clusters under design, or remove revisits."
                     )
-                marks.append(Marks.of(run.study.adjusted.sample, run.options.revisits))
+                marks.append(UnitIds.of(run.study.adjusted.sample, run.options.revisits))
         is_local = self.options.inference.method.is_local
         pairs = combinations(range(len(marks)), 2)
         return {(a, b): Overlap((marks[a], marks[b]), is_local) for a, b in pairs}
@@ -176,7 +176,9 @@ class Revisits:
             sides[run] = Side(influence, quantity.response)
             moments = Moments.of(quantity, method.is_local)
             variance = (
-                moments.variance + moments.together + Respondents.of(quantity).borrowed(quantity)
+                moments.variance
+                + moments.together
+                + Respondents.of(quantity).lone_variance(quantity)
             )
             source_effects[run] = {}
             for source, effect in _tilt_effects(quantity).items():
@@ -226,14 +228,14 @@ def _count_repeated_ids(earlier: LoadedAnalysis, later: LoadedAnalysis) -> int:
     """Return the number of ids in both runs, or 0 if chance or row numbering explains them."""
     try:
         earlier_ids, later_ids = (
-            Marks.of(run.survey.study.as_received, run.id).rows.index for run in (earlier, later)
+            UnitIds.of(run.survey.study.as_received, run.id).rows.index for run in (earlier, later)
         )
     except InputError:  # The ids mark neither single units nor clusters.
         return 0
     shared = len(earlier_ids.intersection(later_ids))
     layout = earlier.survey.study.as_received.layout
     # Independent samples from one frame share a few units, which changes no standard error.
-    expected_by_chance = np.mean(1 / layout.weight) * len(later_ids) * layout.scaled
+    expected_by_chance = np.mean(1 / layout.weight) * len(later_ids) * layout.expands_to_population
     if shared < min(2 * expected_by_chance, FEW_SHARED * len(later_ids)):
         return 0
     # Two lists of different lengths that each count from 1 are only the rows' numbers.

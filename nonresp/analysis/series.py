@@ -65,7 +65,7 @@ class Series:
     def load(self, value: str) -> LoadedAnalysis:
         return load_analysis(self.path, self.fixed | ({self.name: value} if self.name else {}))
 
-    def each(self, work: Callable[[LoadedAnalysis], Result]) -> Iterator[tuple[str, Result]]:
+    def run_each(self, work: Callable[[LoadedAnalysis], Result]) -> Iterator[tuple[str, Result]]:
         """Load each run, and yield its value with the result of `work` on it.
 
         If there are several runs, one that fails is recorded in `failures` and the rest go on.
@@ -101,7 +101,7 @@ class Series:
         words = [self.path.stem, *filter(None, values.values()), "report"]
         return Path(re.sub(r"[^\w.-]+", "-", "-".join(words)))
 
-    def inside(self, folder: Path, value: str) -> Path:
+    def run_folder(self, folder: Path, value: str) -> Path:
         """Return the folder for one run's output, within the series' folder."""
         return folder / folder_name(value) if self.name else folder
 

@@ -153,7 +153,7 @@ def estimate(
     """
     with session():
         series = _series(analysis, parameter)
-        tables = dict(series.each(LoadedAnalysis.estimates))
+        tables = dict(series.run_each(LoadedAnalysis.estimates))
         text = formatted(series.stacked(tables), form) if tables else ""
     typer.echo(text, nl=False)
     fail(series.failures, series.name)

@@ -31,7 +31,9 @@ def status_groups(sample: Sample) -> Groups:
 
 
 def has_extents(sample: Sample) -> bool:
-    return bool(sample.status and sample.layout.scaled and not sample.adjusted_elsewhere)
+    return bool(
+        sample.status and sample.layout.expands_to_population and not sample.adjusted_elsewhere
+    )
 
 
 def extents(

@@ -61,7 +61,7 @@ def representativeness(chain: Chain, covariates: Sequence[str]) -> Representativ
     model = ResponseModel.fit(
         design, columns, responding[:, None], cell_weight[:, None], 1.0, "logit", False
     )
-    if not model.settled:
+    if not model.converged:
         raise InputError(
             f"The R-indicator's model of response on {quoted(covariates)} did not converge."
         )

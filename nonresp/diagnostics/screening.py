@@ -133,7 +133,7 @@ def _testable_levels(estimator: Estimator, name: str) -> Groups:
             f"Covariate '{name}' has {groups.size:,} levels, too many to test or to form classes. "
             f"Group them into at most {MOST_TESTED_LEVELS}."
         )
-    if blanks := sample.units(groups, ASKED)[groups.blank()].sum():
+    if blanks := sample.count_units(groups, ASKED)[groups.blank()].sum():
         DesignWarning.warn(
             f"Covariate '{name}' is blank for {plural(blanks, 'unit')}, which the diagnostics treat"
             " as a level. If it is blank because they did not respond, it cannot form classes."

@@ -16,7 +16,7 @@ from nonresp.sampling.dates import readings
 from nonresp.sampling.groups import Floats, Groups, divide
 from nonresp.sampling.labels import NUMBER, Codes
 from nonresp.sampling.sample import Sample
-from nonresp.sampling.status import CONTACTED, Disposition
+from nonresp.sampling.status import PURSUED_ELIGIBLE, Disposition
 from nonresp.weighting.chain import Chain
 
 MOST_WAVES = 12
@@ -100,7 +100,7 @@ def reached(chain: Chain, waves: Groups) -> Floats:
         for position, fitted in enumerate(chain.fitted_steps)
         if fitted is chain.response_step
     )
-    weights = chain.weights_after(steps_before) * chain.sample.rows(CONTACTED)
+    weights = chain.weights_after(steps_before) * chain.sample.rows(PURSUED_ELIGIBLE)
     return np.r_[0, waves.sum(weights * chain.answered).cumsum() / weights.sum()]
 
 

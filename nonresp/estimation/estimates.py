@@ -15,7 +15,7 @@ from nonresp.estimation.variance import intervals
 from nonresp.estimation.variance.base import Variance
 from nonresp.estimation.variance.imputed import Imputed
 from nonresp.estimation.variance.linearized import Moments
-from nonresp.estimation.variance.methods import Default, as_variance, suited
+from nonresp.estimation.variance.methods import Default, as_variance, suited_to_imputation
 from nonresp.estimation.variance.quantity import Quantity
 from nonresp.estimation.variance.respondents import Respondents
 from nonresp.estimation.variance.spatial import StevensOlsen
@@ -113,7 +113,7 @@ def _as_spsurvey(
 ) -> dict[str, Any]:
     """Return a request's rows as spsurvey would: its variance alone, and normal limits."""
     quantity, estimate = request.quantity, request.quantity.estimate
-    se = np.sqrt(suited(method, quantity.imputation).estimate([quantity])[0])
+    se = np.sqrt(suited_to_imputation(method, quantity.imputation).estimate([quantity])[0])
     df = np.full(len(se), np.inf)
     limits = intervals.symmetric(estimate, se, df, confidence)
     if request.quantile is not None:
@@ -154,7 +154,7 @@ def _amount_limits(
 
 
 def _domain_key(quantity: Quantity) -> tuple[object, ...]:
-    return quantity.chain, quantity.domains.identity
+    return quantity.chain, quantity.domains.cache_key
 
 
 def variances_of(quantities: Sequence[Quantity], method: Variance) -> dict[Quantity, Floats]:
@@ -162,7 +162,9 @@ def variances_of(quantities: Sequence[Quantity], method: Variance) -> dict[Quant
     variances, batches = {}, defaultdict(list)
     for quantity in quantities:
         imputation = quantity.imputation
-        batches[quantity.chain, suited(method, imputation), imputation is None].append(quantity)
+        batches[
+            quantity.chain, suited_to_imputation(method, imputation), imputation is None
+        ].append(quantity)
     for (chain, batch_method, _), batch in batches.items():
         for quantity, variance in zip(batch, batch_method.estimate(batch), strict=True):
             estimate = quantity.estimate
@@ -198,7 +200,7 @@ def _widened(quantity: Quantity, se: Floats, limits: Floats, confidence: float) 
     size, is_total = quantity.domains.sum(quantity.chain.weights), quantity.denominator is None
     exposed &= (limits[0] > 0) & (limits[1] < (size if is_total else 1))
     unseen = Respondents.of(quantity).unseen(quantity, confidence) * exposed
-    if (unseen * quantity.domains.described).any():
+    if (unseen * quantity.domains.in_population).any():
         PrecisionWarning.warn(
             "In some class every answer to a 0/1 outcome is the same, so the standard error misses "
             "the doubt about its nonrespondents. The interval was widened to allow for it: quote"
@@ -223,7 +225,7 @@ def rows_of(request: Request, weighting: str, estimate: Floats, figures: Floats)
     """Return a request's part of the table. Too little evidence leaves cells empty."""
     quantity = request.quantity
     domains, respondents = quantity.domains, Respondents.of(quantity).respondents
-    shown = domains.described & (~domains.blank() | (respondents > 0))
+    shown = domains.in_population & (~domains.blank() | (respondents > 0))
     estimated, measured = _supported(request, shown)
     if (contrast := quantity.contrast) is not None:
         estimated, measured, shown = (

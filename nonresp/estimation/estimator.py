@@ -75,7 +75,7 @@ class Estimator:
     def draws(self) -> list["Estimator"]:
         """This estimator on each completed data set. Only multiple imputation has several."""
         draws = [self]
-        for completion in self.completion.others if self.completion else ():
+        for completion in self.completion.other_draws if self.completion else ():
             if self.observed_only:
                 other = self.without_steps(completion)
             else:
@@ -91,7 +91,7 @@ class Estimator:
         self, make_requests: MakeRequests, weighting: str, inference: Inference
     ) -> pd.DataFrame:
         """Return the requested estimates, pooled over the completed data sets."""
-        if not (self.completion and self.completion.schedule.copies > 1):
+        if not (self.completion and self.completion.schedule.data_sets > 1):
             batches = self._batches(make_requests(self))
             parts = [tabulate(batch, weighting, inference) for batch in batches]
             return pd.concat(parts, ignore_index=True).drop(columns=SHAPE)
@@ -181,7 +181,7 @@ class Estimator:
             if not (sample.responded & ~gaps).any():
                 raise InputError(f"No respondent has values of both {quoted(blanks)}.")
             with prefixed(f"Among those who answered {quoted(blanks)}"):
-                self._chains[key] = Chain.fit(sample.without_answers(gaps, routes), self.steps)
+                self._chains[key] = Chain.fit(sample.with_item_blanks(gaps, routes), self.steps)
         self._chains[key] = chain = self._chains.pop(
             key
         )  # This moves it to the end, as the latest.
@@ -203,11 +203,11 @@ class Estimator:
                 f"Each domain of '{name}' is one combination of boxes. For all who ticked a box,"
                 " use subpopulation."
             )
-        key = tuple(by), *sample.narrowing(outcomes)
+        key = tuple(by), *sample.narrowing_outcomes(outcomes)
         if key not in self._domains:
             self._domains[key] = sample.domains(sample.columns.classes(by), outcomes)
         domains = self._domains[key]
-        blank = domains.blank() & domains.described
+        blank = domains.blank() & domains.in_population
         if blank.any() and (rows := domains.sum(sample.responding_count) @ blank):
             BlankWarning.warn(
                 f"{quoted(by)} is blank for {plural(rows, 'respondent')}, shown as the level"

@@ -46,7 +46,7 @@ def replicate_weights(study: Study, method: Variance) -> ReplicateWeights:
     for other in chain.perturbed:
         weights.append(other.weights[:, None])
         scales.append(np.array([PERTURBATION**-2]))
-    if (method.unvaried(chain)[Response.of(chain).lone] > 1e-12).any():
+    if (method.borrowed_share(chain)[Response.of(chain).lone_rows] > 1e-12).any():
         PrecisionWarning.warn(
             "The replicate weights cannot carry the variance that lone respondents borrow, so they"
             " give smaller standard errors. Merge small classes."

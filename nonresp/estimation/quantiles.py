@@ -75,14 +75,14 @@ class Quantile:
         if not (sample.layout.is_census and sample.is_complete):
             limits[:, largest] = np.nan
         open_ended = np.isnan(limits).any(axis=0) & np.isfinite(self.estimate)
-        open_ended &= distributions.domains.described
+        open_ended &= distributions.domains.in_population
         if open_ended.any():
             PrecisionWarning.warn(
                 f"The interval for quantile {self.share:g} runs past the observed values in"
                 f" {distributions.domains.where(open_ended)}, so cells there are empty. Ask for a"
                 " less extreme quantile, or larger groups."
             )
-        tied = (limits[0] == limits[1]) & (se > 0) & distributions.domains.described
+        tied = (limits[0] == limits[1]) & (se > 0) & distributions.domains.in_population
         if tied.any():
             PrecisionWarning.warn(
                 f"Quantile {self.share:g} and both its limits fall among tied values in"

@@ -41,7 +41,7 @@ def statistics(
     """Yield the totals or means of each outcome. A text or `categorical` one goes by level."""
     sample = estimator.sample
     calibrated = any(isinstance(step, CalibrationStep) for step in estimator.steps)
-    if outcomes and "total" in wanted and not (sample.layout.scaled or calibrated):
+    if outcomes and "total" in wanted and not (sample.layout.expands_to_population or calibrated):
         DesignWarning.warn(
             "The design names no weight or population, so totals describe the sample alone."
             " Name one, or quote only means."
@@ -138,7 +138,11 @@ def _with_imputation(estimator: Estimator, request: Request, *variables: Variabl
     variables = () if estimator.observed_only else variables
     use = ImputationUse.of(completion, variables, quantity.chain.inputs, quantity.domains)
     copied = np.any(
-        [completion.copied(variable.column, quantity.domains) for variable in variables], axis=0
+        [
+            completion.rests_on_one_answer(variable.column, quantity.domains)
+            for variable in variables
+        ],
+        axis=0,
     )
     return request._replace(quantity=replace(quantity, imputation=use), copied=copied)
 
@@ -147,7 +151,7 @@ def differences(requests: Iterable[Request], reference: object = None) -> Iterat
     """Yield each later domain less each earlier one, or each other domain less the reference."""
     for request in requests:
         domains = request.quantity.domains
-        size = int(domains.described.sum())
+        size = int(domains.in_population.sum())
         if not 2 <= size <= (np.inf if reference is not None else MOST_COMPARED):
             raise InputError(
                 f"Differences need 2 to {MOST_COMPARED} domains, or more with a reference level, "

@@ -20,18 +20,18 @@ def unseen_reach(
     as the binomial limit allows, each by as much as the survey's other answers do.
     """
     reach, answered = np.zeros((2, len(se))), Respondents.of(quantity)
-    doubted = ((se == 0) | (quantity.estimate == 0)) & quantity.domains.described
+    doubted = ((se == 0) | (quantity.estimate == 0)) & quantity.domains.in_population
     if not (doubted := doubted & (answered.respondents > 1) & ~quantity.undefined).any():
         return reach
     values, weights = quantity.numerator[answered.rows], np.abs(quantity.chain.weights)
-    least, most = answered.domains.least(values), -answered.domains.least(-values)
+    least, most = answered.domains.minimum(values), -answered.domains.minimum(-values)
     # An outcome that varies in no domain is a fact about the domains, such as their area.
     doubted &= (least == most) & (least < most).any() & ~_by_definition(quantity, column)
     for value in np.unique(least[doubted]):
         for side, gaps in enumerate([value - values, values - value]):
             if (differing := weights[answered.rows] * (gaps > 0)).any():
                 reach[side, doubted & (least == value)] = np.average(gaps, weights=differing)
-    unseen = weights * np.sqrt(quantity.response.uncertainty) * np.abs(quantity.slope(False))
+    unseen = weights * np.sqrt(quantity.response.unobserved_chance) * np.abs(quantity.slope(False))
     reach *= quantity.domains.sum(unseen)
     reach *= korn_graubard(df, answered.effective_size, answered.respondents, confidence)
     if (unanimous := reach.sum(axis=0) > 0).any():

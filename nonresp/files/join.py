@@ -10,7 +10,7 @@ from pydantic import Field
 
 from nonresp.errors import BlankWarning, InputError, plural, prefixed, quoted
 from nonresp.files.reading import Reading
-from nonresp.files.second_file import ids_of, owners_of, rows_of_units
+from nonresp.files.second_file import ids_of, rows_of_units, sample_rows_of
 from nonresp.options import Names, Options
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.edits import Match
@@ -77,7 +77,7 @@ class Join(Options):
             second = Columns(_renamed(table, self.rename))
         remedy = "Remove the copies. If a unit has many rows, name the columns to add up under sum."
         if_repeated = None if is_summed else remedy
-        owners = owners_of(columns, second, self.id, title, if_repeated, every_unit=True)
+        owners = sample_rows_of(columns, second, self.id, title, if_repeated, every_unit=True)
         if self.outside == "stop" or (owners < 0).all():
             remedy = "Correct them; or leave them out with the join's read.where, or outside: drop."
             _refuse_unknown_ids(second, owners, self.id, title, remedy)
@@ -147,7 +147,7 @@ class Join(Options):
 def with_second_file(columns: Columns, table: pd.DataFrame, identifier: str, title: str) -> Columns:
     """Join a table that has one row for a unit, such as a follow-up's, to the sample's columns."""
     second, names = Columns(table), (identifier,)
-    owners = owners_of(columns, second, names, title)
+    owners = sample_rows_of(columns, second, names, title)
     _refuse_unknown_ids(second, owners, names, title, "Correct or remove those rows.")
     return Columns(_merged(columns, second, rows_of_units(owners, len(columns)), names, title))
 

@@ -21,7 +21,7 @@ def _is_file_with_options(table: Any) -> bool:
     return isinstance(name, str) and name != "sample" and not NUMBER.fullmatch(name)
 
 
-class Place(NamedTuple):
+class FileReference(NamedTuple):
     """The setting `holder[key]`, which names a file, alone or under `file` beside its options.
 
     `kind` is `TABLES`, `ANALYSES`, `NOTEBOOK`, `JOINED` or `FRONT`.
@@ -38,7 +38,7 @@ class Place(NamedTuple):
         return {"file": setting} if isinstance(setting, str) else setting
 
 
-def _references(item: Any, kind: str = "") -> Iterator[Place]:
+def _references(item: Any, kind: str = "") -> Iterator[FileReference]:
     """Yield each setting within `item` that names a file. A list's entries inherit its `kind`."""
     if not isinstance(item, dict | list):
         return
@@ -46,16 +46,16 @@ def _references(item: Any, kind: str = "") -> Iterator[Place]:
         inner_kind = kind if isinstance(item, list) else _KINDS_BY_KEY.get(str(key), "")
         is_file_name = inner_kind and isinstance(inner, str) and inner != "sample"
         if is_file_name or (inner_kind == TABLES and _is_file_with_options(inner)):
-            yield Place(item, key, inner_kind)
+            yield FileReference(item, key, inner_kind)
         elif key == "join":
             joins = inner if isinstance(inner, list) else [inner]
             yield from (
-                Place(join, "file", JOINED) for join in joins if _is_file_with_options(join)
+                FileReference(join, "file", JOINED) for join in joins if _is_file_with_options(join)
             )
         elif key == "report" and isinstance(inner, dict):
             for file_key in ("logo", "word_template"):
                 if isinstance(inner.get(file_key), str) and inner[file_key]:
-                    yield Place(inner, file_key, FRONT)
+                    yield FileReference(inner, file_key, FRONT)
         elif key == "recipes" and isinstance(inner, dict):
             for steps in inner.values():
                 yield from _references(steps)
@@ -68,17 +68,17 @@ def named_files(settings: dict[str, Any]) -> list[tuple[str, str]]:
     return [(reference.options["file"], reference.kind) for reference in _references(settings)]
 
 
-def with_names(settings: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+def with_file_names(settings: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     """Return a copy of the settings in which each file has the name that `change` gives it."""
 
-    def renamed(reference: Place) -> Any:
+    def renamed(reference: FileReference) -> Any:
         name = change(reference.options["file"])
         return name if len(reference.options) == 1 else reference.options | {"file": name}
 
     return with_files(settings, renamed)
 
 
-def with_files(settings: dict[str, Any], change: Callable[[Place], Any]) -> dict[str, Any]:
+def with_files(settings: dict[str, Any], change: Callable[[FileReference], Any]) -> dict[str, Any]:
     """Return a copy of the settings in which `change`'s result replaces each file's setting."""
     settings = copy.deepcopy(settings)
     # A YAML anchor makes one mapping appear in several places, and it must change only once.

@@ -35,7 +35,7 @@ def ids_of(columns: Columns, names: Sequence[str]) -> "pd.Series[str]":
     return reduce(lambda left, right: left + " / " + right, parts).mask(blank, BLANK)
 
 
-def owners_of(
+def sample_rows_of(
     columns: Columns,
     second: Columns,
     names: Sequence[str],
@@ -84,7 +84,7 @@ def rows_of_units(owners: Integers, unit_count: int) -> Integers:
     return table_rows[:-1]
 
 
-def places_in(columns: Columns, second: Columns, identifier: str, name: str) -> Integers:
+def table_rows_in(columns: Columns, second: Columns, identifier: str, name: str) -> Integers:
     """Return, for each row of the sample, its row in the second table, or -1."""
-    owners = owners_of(columns, second, [identifier], f"the {name}")
+    owners = sample_rows_of(columns, second, [identifier], f"the {name}")
     return rows_of_units(owners, len(columns))

@@ -17,13 +17,15 @@ def completed_frame(frame: pd.DataFrame, completion: Completion) -> pd.DataFrame
     """
     columns = list(completion.schedule.pools)
     added = [f"{name}_{suffix}" for name in columns for suffix in ("original", "imputed")]
-    added += [DRAW] if completion.others else []
+    added += [DRAW] if completion.other_draws else []
     if clashes := set(map(str, frame.columns)) & set(added):
         raise InputError(
             f"The completed data need the names {quoted(sorted(clashes))} for new columns. Rename"
             " the columns that already have them."
         )
-    copies = [_completed_copy(frame, data_set) for data_set in (completion, *completion.others)]
+    copies = [
+        _completed_copy(frame, data_set) for data_set in (completion, *completion.other_draws)
+    ]
     if len(copies) == 1:
         return copies[0]
     for draw, copy in enumerate(copies, 1):

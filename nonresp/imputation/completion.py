@@ -75,11 +75,11 @@ class Completion:
         return replace(self.schedule.sample, columns=self.columns, imputed_rows=self.imputed_rows)
 
     @cached_property
-    def others(self) -> list["Completion"]:
+    def other_draws(self) -> list["Completion"]:
         """The further completed data sets of a multiple imputation."""
         others = []
-        for draw in range(1, self.schedule.copies):
-            announce("Imputing", draw / self.schedule.copies)
+        for draw in range(1, self.schedule.data_sets):
+            announce("Imputing", draw / self.schedule.data_sets)
             others.append(Completion.of(self.schedule, Draw(draw)))
         return others
 
@@ -99,7 +99,7 @@ class Completion:
                     " nearest or pmm."
                 )
 
-    def copied(self, column: str, domains: Groups) -> Mask:
+    def rests_on_one_answer(self, column: str, domains: Groups) -> Mask:
         """Return whether each domain's values of `column` all go back to a single donor's answer.
 
         Such a domain has no standard error. The shape is (domains,), and a domain without imputed

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import ImputationWarning, InputError, plural, prefixed, quoted, suggestion
-from nonresp.files.second_file import places_in
+from nonresp.files.second_file import table_rows_in
 from nonresp.imputation.options import Impute, Otherwise, Rederived
 from nonresp.imputation.task import Fill, Task
 from nonresp.sampling.columns import Columns
@@ -90,7 +90,7 @@ def cold_deck(task: Task) -> tuple[Fill, Columns]:
     """Fill blanks with each unit's value in an earlier file. Return the fill and the columns."""
     options, earlier = task.options, Columns(task.options.data)
     name = options.previous or task.column
-    earlier_rows = places_in(task.columns, earlier, str(options.id), "cold deck")
+    earlier_rows = table_rows_in(task.columns, earlier, str(options.id), "cold deck")
     if (earlier_rows < 0).all():
         ids = earlier.series(str(options.id)).head(3).map(label_of)
         raise InputError(

@@ -106,7 +106,7 @@ class Schedule:
         return np.argsort(rank, kind="stable")
 
     @property
-    def copies(self) -> int:
+    def data_sets(self) -> int:
         """The number of completed data sets: 1, or a multiple imputation's draws."""
         return max(entry.options.copies for entry in self.entries)
 

@@ -25,14 +25,14 @@ from nonresp.sampling.columns import Columns, require_labels
 from nonresp.sampling.conditions import check_conditions
 from nonresp.sampling.covariates import binning_advice
 from nonresp.sampling.design import Design, Layout, lay_out
-from nonresp.sampling.edits import without_written_blanks
+from nonresp.sampling.edits import with_na_as_blank
 from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
 from nonresp.sampling.labels import UNCLEAR, Conditions, describe_conditions
 from nonresp.sampling.sample import Sample, Subsample
 from nonresp.sampling.status import (
-    CONTACTED,
     ELIGIBLE,
     KNOWN,
+    PURSUED_ELIGIBLE,
     RESPONDENTS,
     Disposition,
     Status,
@@ -41,9 +41,9 @@ from nonresp.sampling.status import (
 )
 from nonresp.weighting.base import Adjustment, CellSum, Failures, Step, StepInput, table_of
 from nonresp.weighting.classes import ClassAdjustment
-from nonresp.weighting.kinds import ResponseStep, Scaling, reachable
+from nonresp.weighting.kinds import ResponseStep, Scaling, reassign_emptied_targets
 
-PURSUED = CONTACTED | {Disposition.FOUND_INELIGIBLE}
+PURSUED = PURSUED_ELIGIBLE | {Disposition.FOUND_INELIGIBLE}
 """The first respondents and the whole subsample, whatever became of it."""
 RESOLVED = RESPONDENTS | {Disposition.FOUND_INELIGIBLE}
 """The units that answered in either phase, or that the follow-up found ineligible."""
@@ -167,7 +167,7 @@ class Followup(Step):
             results == Disposition.UNKNOWN, Disposition.NONRESPONDENT, results
         )
         responded = disposition == Disposition.RESPONDENT
-        columns = without_written_blanks(columns, responded, pool & ~responded, [status.column])
+        columns = with_na_as_blank(columns, responded, pool & ~responded, [status.column])
         columns = edits.applied(columns, responded, pool & responded, sample.present)
         too_few = too_few_items(status, columns, pool & responded, edits)
         disposition[too_few] = Disposition.NONRESPONDENT
@@ -182,7 +182,7 @@ class Followup(Step):
         which the wave pursued. Each mask has shape (rows,).
         """
         check_conditions(sample.columns, self.when, lumped=False)
-        route = sample.edits.meeting(sample.columns, self.when)
+        route = sample.edits.route_for_conditions(sample.columns, self.when)
         never_answered = sample.disposition == Disposition.NONRESPONDENT
         subsampled = route.asked & sample.rows(KNOWN)
         if not (subsampled & sample.responded).any() or subsampled[sample.responded].all():
@@ -254,8 +254,8 @@ class Followup(Step):
         subsample = lay_out(design, Columns(frame))
         weight, fraction = np.ones((2, len(sample)))
         weight[rows], fraction[rows] = subsample.weight, subsample.fraction
-        stages = [stage.among(rows, len(sample)) for stage in subsample.stages]
-        return Layout(weight, sample.count, strata, stages, fraction, scaled=True)
+        stages = [stage.within_whole_sample(rows, len(sample)) for stage in subsample.stages]
+        return Layout(weight, sample.count, strata, stages, fraction, expands_to_population=True)
 
     def parts(self, after_response: bool) -> Sequence[Step]:
         return [_Subsampling(), _FollowupClasses.of(self.by or self.design.strata)]
@@ -341,7 +341,7 @@ class SubsampleAdjustment(Scaling):
         eligible, pursued = sums
         strata = self.cell_strata
         target, expanded = strata.sum(eligible), strata.sum(pursued * self.expansion)
-        target = reachable(target, expanded, failures, "a stratum of the follow-up")
+        target = reassign_emptied_targets(target, expanded, failures, "a stratum of the follow-up")
         return self.expansion * divide(target, expanded)[strata.codes]
 
     def backward(
@@ -359,8 +359,8 @@ class SubsampleAdjustment(Scaling):
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         table = {
             "stratum": [" / ".join(level[1:]) or "All" for level in self.strata.levels],
-            "nonrespondents": self.sample.units(self.strata, ELIGIBLE),
-            "subsampled": self.sample.units(self.strata, PURSUED),
+            "nonrespondents": self.sample.count_units(self.strata, ELIGIBLE),
+            "subsampled": self.sample.count_units(self.strata, PURSUED),
         }
         in_pool = self.strata.keys["phase"] == 1
         return {"strata": pd.DataFrame(table)[in_pool].reset_index(drop=True)}
@@ -376,11 +376,13 @@ class _FollowupClasses(Step):
         named, eligible = sample.columns.groups(self.by), sample.rows(ELIGIBLE)
         require_labels(named, eligible, "The follow-up's classes need it for every eligible unit.")
         classes = by_phase(sample, named)
-        empty = (sample.units(classes, RESOLVED) == 0) & (sample.units(classes, ELIGIBLE) > 0)
+        empty = (sample.count_units(classes, RESOLVED) == 0) & (
+            sample.count_units(classes, ELIGIBLE) > 0
+        )
         if empty.any():
             raise InputError(
                 f"There is no respondent in follow-up class {classes.where(empty)}, so the weight"
-                f" of {plural(sample.units(classes, ELIGIBLE)[empty].sum(), 'unit')} would be lost."
+                f" of {plural(sample.count_units(classes, ELIGIBLE)[empty].sum(), 'unit')} would be lost."
                 " Use wider classes under by." + binning_advice(sample, self.by)
             )
         return FollowupAdjustment(classes, sample, list(named.labels))
@@ -410,12 +412,12 @@ class FollowupAdjustment(ClassAdjustment):
         The chance is not 1 / factor, as it is for other classes, because it is conditional on being
         subsampled. The subsample's own design accounts for the chance of being drawn.
         """
-        asked = self.sample.units(self.cells, PURSUED)
-        return divide(self.sample.units(self.cells, RESOLVED), asked, 1.0)
+        asked = self.sample.count_units(self.cells, PURSUED)
+        return divide(self.sample.count_units(self.cells, RESOLVED), asked, 1.0)
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
-        asked = self.sample.units(self.cells, PURSUED)
-        answers = self.sample.units(self.cells, RESPONDENTS)
+        asked = self.sample.count_units(self.cells, PURSUED)
+        answers = self.sample.count_units(self.cells, RESPONDENTS)
         rate = self.response_probability(sums, factor)
         figures = {"asked": asked, "respondents": answers, "rate": rate, "factor": factor}
         return {"classes": table_of(self.cells, "class", sums[0] > 0, **figures)}

@@ -103,7 +103,7 @@ def log_odds(
     require_variation(outcome, values[sample.responded], "the follow-up survey", score)
 
     weights = (chain.item_steps or [response_step])[-1].weights
-    if inside is True and sample.narrowing([outcome]):
+    if inside is True and sample.narrowing_outcomes([outcome]):
         raise needs_otherwise_error(outcome)
     scale = Scale(score, outcome, sample, sample.answered_at_first)
 

@@ -74,7 +74,7 @@ def plan_followup(
             "A follow-up can be planned only with some nonrespondents, and two respondents or more."
         )
     respondents, pool = sample.responding_count.sum(), float(count @ missing)
-    values = request.quantity.linearized * request.quantity.domains.population
+    values = request.quantity.weight_derivatives * request.quantity.domains.population
     residual = (values - np.average(values, weights=chain.weights)) * sample.responded
     squares = residual**2 * respondents / (respondents - 1)
     current_variance = tabulate([request], "unadjusted", Inference(confidence)).se.iloc[0] ** 2

@@ -25,9 +25,9 @@ from nonresp.options import as_tuple
 from nonresp.progress import working
 from nonresp.sampling.groups import Floats, Groups, Mask
 from nonresp.sampling.sample import Sample
-from nonresp.sampling.status import CONTACTED, Disposition
+from nonresp.sampling.status import PURSUED_ELIGIBLE, Disposition
 from nonresp.weighting.base import Step
-from nonresp.weighting.chain import Chain, response_place
+from nonresp.weighting.chain import Chain, response_step_index
 from nonresp.weighting.classes import Classes
 from nonresp.weighting.eligibility import Eligibility
 
@@ -112,7 +112,11 @@ class Sensitivity:
         """The sample in which anyone whose outcome was imputed counts as a nonrespondent."""
         sample = self._chain.sample
         imputed_rows = self.estimator.sample.imputed_rows.get(sample.columns.split(self.outcome)[0])
-        return sample if imputed_rows is None else sample.without(imputed_rows & sample.responded)
+        return (
+            sample
+            if imputed_rows is None
+            else sample.as_nonrespondents(imputed_rows & sample.responded)
+        )
 
     @cached_property
     def unit(self) -> float:
@@ -144,7 +148,7 @@ class Sensitivity:
 
     @property
     def _survey_tilt(self) -> Tilt | None:
-        return own_tilt(self.estimator, self.outcome)
+        return tilt_on_outcome(self.estimator, self.outcome)
 
     @property
     def gamma(self) -> float:
@@ -175,7 +179,7 @@ class Sensitivity:
             return [
                 self._survey_tilt.at(odds) if step is self._survey_tilt else step for step in steps
             ]
-        position = response_place([step.parts(False)[0] for step in steps])
+        position = response_step_index([step.parts(False)[0] for step in steps])
         if position is None:
             position = sum(isinstance(step, Eligibility) for step in steps)
             steps.insert(position, Classes())
@@ -187,7 +191,10 @@ class Sensitivity:
         (request,) = statistics(estimator, [self.outcome], [self.statistic], as_amounts=True)
         quantity, chain = request.quantity, request.quantity.chain
         if gamma is not None:
-            columns, narrowed = estimator.sample.columns, estimator.sample.narrowing([self.outcome])
+            columns, narrowed = (
+                estimator.sample.columns,
+                estimator.sample.narrowing_outcomes([self.outcome]),
+            )
             if narrowed:
                 # Units that were not asked have no value. They take the mean score, which tilts
                 # them least.
@@ -324,14 +331,14 @@ class Sensitivity:
             # The subsample stands for all the nonrespondents, so only those it missed are in doubt.
             subsampling = self._chain.fitted_steps[self._chain.steps_before_response]
             weights = weights * subsampling.row_factor()
-        silent = sample.rows(CONTACTED) & ~sample.responded
+        silent = sample.rows(PURSUED_ELIGIBLE) & ~sample.responded
         answered_weight, missing = weights @ answered, weights @ (silent & population.asked)
         # Some units are of unknown eligibility, or may not be in the outcome's population. The
         # extremes come when all of them count, or none.
         doubtful = sample.base_weights @ (
             (sample.disposition == Disposition.UNKNOWN) & ~population.skipped
         )
-        doubtful += weights @ (sample.rows(CONTACTED) & population.unknown)
+        doubtful += weights @ (sample.rows(PURSUED_ELIGIBLE) & population.unknown)
         is_mean = self.statistic == "mean"
         extremes = [
             (weights @ values + unseen * limit) / (answered_weight + unseen if is_mean else 1)
@@ -342,7 +349,7 @@ class Sensitivity:
         return scale * float(min(extremes)), scale * float(max(extremes))
 
 
-def own_tilt(estimator: Estimator, outcome: str) -> Tilt | None:
+def tilt_on_outcome(estimator: Estimator, outcome: str) -> Tilt | None:
     """Return the survey's first tilt on this outcome, if it has one."""
     tilts = (step for step in estimator.steps if isinstance(step, Tilt))
     return next((tilt for tilt in tilts if tilt.outcome == outcome), None)

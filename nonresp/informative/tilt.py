@@ -33,7 +33,7 @@ from nonresp.options import Names, Positive
 from nonresp.sampling.columns import require_labels
 from nonresp.sampling.groups import Floats, Groups, divide
 from nonresp.sampling.sample import Sample
-from nonresp.sampling.status import CONTACTED, EVERYONE, KNOWN, RESPONDENTS, Disposition
+from nonresp.sampling.status import EVERYONE, KNOWN, PURSUED_ELIGIBLE, RESPONDENTS, Disposition
 from nonresp.weighting.base import (
     PERTURBATION,
     Adjustment,
@@ -125,7 +125,7 @@ class Tilt(Step):
     def prepare(self, sample: Sample) -> Sample:
         """Return the sample with any respondents who left the outcome blank as nonrespondents."""
         values = sample.columns.numbers(self.outcome, sample.responded)
-        if sample.narrowing([self.outcome]):
+        if sample.narrowing_outcomes([self.outcome]):
             raise needs_otherwise_error(self.outcome)
         blanks, route = sample.responded & np.isnan(values), sample.route(self.outcome)
         if (blanks & route.asked).any() and route.skipped.any():
@@ -144,7 +144,7 @@ class Tilt(Step):
                 " to the other respondents of their class, for every outcome. To keep their other"
                 " answers, impute it."
             )
-        return sample.without(blanks) if blanks.any() else sample
+        return sample.as_nonrespondents(blanks) if blanks.any() else sample
 
     def parts(self, after_response: bool) -> Sequence[Step]:
         return self.at(self.log_odds).parts(after_response)
@@ -189,17 +189,19 @@ class TiltAt(Step):
         if self.by:
             classes = sample.columns.groups(self.by)
             remedy = "The tilt's classes need it for every eligible unit."
-            require_labels(classes, sample.rows(CONTACTED), remedy)
+            require_labels(classes, sample.rows(PURSUED_ELIGIBLE), remedy)
             classes = by_phase(sample, classes) if sample.subsample else classes
         else:
             classes = step_input.classes or Groups.whole(len(sample))
             # Nonrespondents need no label for calibration, but here their class decides the shift.
-            unlabelled = classes.blank()[classes.codes] & sample.rows(CONTACTED)
+            unlabelled = classes.blank()[classes.codes] & sample.rows(PURSUED_ELIGIBLE)
             if unlabelled.any() and not (unlabelled & sample.responded).any():
                 classes = Groups.whole(len(sample))
         values = sample.columns.complete_numbers(self.outcome, sample.responded, "the tilt")
         require_variation(self.outcome, values[sample.responded], "this survey", self.score)
-        empty = (sample.units(classes, RESPONDENTS) == 0) & (sample.units(classes, CONTACTED) > 0)
+        empty = (sample.count_units(classes, RESPONDENTS) == 0) & (
+            sample.count_units(classes, PURSUED_ELIGIBLE) > 0
+        )
         if empty.any():
             raise InputError(
                 f"There is no respondent in the tilt's class {classes.where(empty)}. Use wider"
@@ -279,7 +281,7 @@ class Tilting(Adjustment):
 
     def check_crowding(self, step_input: StepInput) -> None:
         """Warn if the nonrespondents' weight goes to a few units, or one unit moves their mean."""
-        row_inputs = [step_input.values(cell_sum) for cell_sum in self.required_sums]
+        row_inputs = [step_input.row_values(cell_sum) for cell_sum in self.required_sums]
         sums = [self.cells.sum(values)[:, None] for values in row_inputs]
         mean_tilt, rate, _ = self._class_figures(sums)
         cells, count = self.cells.codes, step_input.sample.count

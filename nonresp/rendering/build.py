@@ -86,18 +86,18 @@ def build_reports(
     is recorded in `series.failures` and the other values go on.
     """
     renderer = Renderer(documents, quarto.find(engine), in_parallel=not series.name)
-    runs = dict(series.each(Run.of))
+    runs = dict(series.run_each(Run.of))
     if series.name and runs:
         _trend_of(series, runs).revisits.check()  # before minutes of rendering
 
     def write_run(stage: Path, value: str) -> None:
         try:
-            _write_report(runs[value], renderer, series.inside(stage, value))
+            _write_report(runs[value], renderer, series.run_folder(stage, value))
         except (InputError, RenderError) as error:
             if not series.name:
                 raise
             series.failures[value] = error
-            shutil.rmtree(series.inside(stage, value))
+            shutil.rmtree(series.run_folder(stage, value))
 
     inputs = [series.path, *(file for run in runs.values() for file in run.analysis.files)]
     with staged_output(out, inputs, analysis=_relative_analysis_path(out, series.path)) as stage:
@@ -107,9 +107,9 @@ def build_reports(
             _write_trend(series, runs, renderer, stage)
         still_valid = _keep_documents(stage, out)
         written = sorted(out / name for name in _relative_files(stage, "*.*"))
-    stems = [series.inside(out, value) / "report" for value in runs] + [out / "trend"]
+    stems = [series.run_folder(out, value) / "report" for value in runs] + [out / "trend"]
     possibly_stale = [stem.with_suffix(f".{kind}") for stem in stems for kind in DOCUMENTS]
-    possibly_stale += [series.inside(out, value) for value in series.failures] + [
+    possibly_stale += [series.run_folder(out, value) for value in series.failures] + [
         out / "slopes.csv"
     ]
     possibly_stale += [stem.with_name("extents.csv") for stem in stems]

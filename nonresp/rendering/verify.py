@@ -15,7 +15,7 @@ from nonresp.analysis.revisits import Revisits
 from nonresp.analysis.series import Series
 from nonresp.analysis.trend import Trend
 from nonresp.errors import InputError, collected_warnings, listing, quoted
-from nonresp.files.references import with_names
+from nonresp.files.references import with_file_names
 from nonresp.files.settings import read_settings, with_parameters
 from nonresp.files.staging import MANIFEST, checksum, read_manifest
 from nonresp.project import __version__
@@ -101,7 +101,7 @@ def _verify_trend(out: Path, record: dict[str, Any], path: Path | None, verdict:
     verdict.differences += _file_changes(out, "trend", record)
     runs = {}
     for value in series.values:
-        folder, of_run = series.inside(out, value), Verdict()
+        folder, of_run = series.run_folder(out, value), Verdict()
         if not (folder / RECORD).is_file() or "parameter" in (run_record := read_record(folder)):
             of_run.differences.append(f"'{RECORD}' is missing, or is not that of one run.")
         elif run := _verify_run(folder, run_record, path, of_run):
@@ -226,7 +226,7 @@ def _find_analysis(folder: Path, stored: dict[str, Any]) -> Path | None:
                 settings = with_parameters(read_settings(candidate), given)
             except InputError:
                 continue
-            if with_names(settings, lambda name: Path(name).name) == stored:
+            if with_file_names(settings, lambda name: Path(name).name) == stored:
                 return candidate
     return None
 

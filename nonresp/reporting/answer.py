@@ -123,7 +123,7 @@ def population(context: Context, outcome: str) -> str:
     possible_columns = [outcome, *re.split("<=|=|/", outcome)]
     skip_patterns = (
         sample.edits.pattern(sample.columns, name)
-        for name in sample.narrowing(list(filter(sample.columns.has, possible_columns)))
+        for name in sample.narrowing_outcomes(list(filter(sample.columns.has, possible_columns)))
     )
     conditions = [sample.edits.subpopulation]
     conditions += [pattern.when for pattern in skip_patterns if pattern]

@@ -107,15 +107,15 @@ def write(
 ) -> list[Path]:
     """Write the tables of every run of a series under `out`, and return the files' paths."""
     out = out or series.default_folder()
-    runs = dict(series.each(lambda analysis: (analysis, tables_of(analysis))))
+    runs = dict(series.run_each(lambda analysis: (analysis, tables_of(analysis))))
     input_files = [file for analysis, _ in runs.values() for file in analysis.files]
     written: list[Path] = []
     with staged_output(out, input_files) as stage:
         for value, (analysis, tables) in runs.items():
-            write_tables(tables, folder := series.inside(stage, value))
+            write_tables(tables, folder := series.run_folder(stage, value))
             names = list(tables)
             if "replicate_scales.csv" in tables:
                 names.append("replicate_design.yml")
                 (folder / names[-1]).write_bytes(read_back(analysis, tables).encode())
-            written += [series.inside(out, value) / name for name in names]
+            written += [series.run_folder(out, value) / name for name in names]
     return written

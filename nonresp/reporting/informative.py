@@ -16,7 +16,7 @@ from nonresp.informative.sensitivity import Sensitivity, at_half_and_twice, for_
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import Formats, Markdown, escape, join, plain, table
 from nonresp.reporting.section import Context, Section
-from nonresp.sampling.status import CONTACTED, RESPONDENTS, Disposition
+from nonresp.sampling.status import PURSUED_ELIGIBLE, RESPONDENTS, Disposition
 from nonresp.survey import Survey
 
 Limits = tuple[float, float] | None
@@ -359,7 +359,7 @@ def _examine_outcome(section: Section, context: Context, rows: pd.DataFrame, pos
     sample = adjusted.study.adjusted.answers(outcome, imputed=True).chain.sample
     imputed = sample.columns.split(outcome)[0] in sample.imputed_rows
     sample.require_base_weights("A sensitivity analysis")
-    if not sample.rows(CONTACTED - RESPONDENTS | {Disposition.UNKNOWN}).any():
+    if not sample.rows(PURSUED_ELIGIBLE - RESPONDENTS | {Disposition.UNKNOWN}).any():
         if imputed:
             section.say(
                 "No weight stands in for a nonrespondent, so the doubt is in the imputed values."

@@ -185,7 +185,7 @@ def of_outcomes(section: Section, context: Context) -> None:
         unit = context.labels.unit(request.outcome)
         subject = with_unit(name if exact else f"{request.statistic.capitalize()} of {name}", unit)
         weights = np.abs(quantity.chain.weights) * quantity.domains.population
-        cells = Groups.each(len(weights)) if exact else grid.cells
+        cells = Groups.singletons(len(weights)) if exact else grid.cells
         means = divide(cells.sum(weights * quantity.numerator), cells.sum(weights))
         shown = cells.sum(weights > 0) >= (1 if exact else FEWEST_SHOWN)
         if not shown.any():

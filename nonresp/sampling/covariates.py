@@ -90,9 +90,9 @@ def binning_advice(sample: Sample, by: Sequence[str], fewest: int = 2) -> str:
     """
     for name in filter(partial(is_measurement, sample), by):
         levels = sample.columns.groups([name])
-        small = sample.units(levels, RESPONDENTS) < fewest
+        small = sample.count_units(levels, RESPONDENTS) < fewest
         zero_padded = any(re.match(r"0\d", label) for label in levels.names)
-        if not zero_padded and small[sample.units(levels, ASKED) > 0].mean() > 0.5:
+        if not zero_padded and small[sample.count_units(levels, ASKED) > 0].mean() > 0.5:
             new_name, entry = as_fifths(sample, name)
             return (
                 f" '{name}' looks like a measurement: each of its {levels.size:,} values is a class"

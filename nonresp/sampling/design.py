@@ -154,7 +154,7 @@ class Layout:
 
     It is 1 in a census, and 0 where a stage is treated as drawn with replacement.
     """
-    scaled: bool
+    expands_to_population: bool
     """Whether the weights expand to a population. If the design gives none, they are all 1."""
     positions: Floats | None = None
     """Each row's coordinates, east then north, with the shape (rows, 2)."""
@@ -277,8 +277,8 @@ def lay_out(design: Design, columns: Columns, final: bool = False) -> Layout:
                 # of the design, so it need not stop the analysis.
                 if lonely == "stop" and not stage.lone.any():
                     lonely = "centre"
-                stage = stage.by_chance()
-            stages.append(stage.without_lone(lonely))
+                stage = stage.with_unequal_probabilities()
+            stages.append(stage.with_lonely_remedy(lonely))
         fraction = fraction * stage_fraction
         stage_strata = clusters or stage_strata
 
@@ -354,7 +354,7 @@ def _first_stage_chance(
     if clusters is not None:
         # A row's chance includes the later stages, so it is at most its cluster's. Taking the least
         # errs toward a larger first-stage variance, which has to cover those stages too.
-        chance = clusters.least(chance)[clusters.codes]
+        chance = clusters.minimum(chance)[clusters.codes]
     if design.replacement is False:
         return chance
     return (chance == 1) * 1.0 if (chance == 1).any() else None

@@ -28,14 +28,14 @@ class Domains(Groups):
     """The names of the columns that decide whether a row is in the population."""
 
     @property
-    def described(self) -> Mask:
+    def in_population(self) -> Mask:
         """Whether each group is part of the population, with the shape (groups,)."""
         return np.arange(self.size) < self.size - bool(self.inside)
 
     @property
     def population(self) -> Mask:
         """Whether each row is in the population, with the shape (rows,)."""
-        return self.described[self.codes]
+        return self.in_population[self.codes]
 
     @property
     def columns(self) -> list[str]:
@@ -43,7 +43,7 @@ class Domains(Groups):
         return [*self.labels, *self.deciding]
 
     @cached_property
-    def identity(self) -> Hashable:
+    def cache_key(self) -> Hashable:
         """A cache key that is equal for equal domains, even if they were formed separately."""
         return (*self.columns, hash(self.codes.tobytes()) if self.size > 1 else 0)
 
@@ -54,7 +54,9 @@ class Domains(Groups):
         whose combination of labels is not among the domains.
         """
         new_groups = columns.groups(list(self.labels))
-        domain_of_level = {self.levels[domain]: domain for domain in np.flatnonzero(self.described)}
+        domain_of_level = {
+            self.levels[domain]: domain for domain in np.flatnonzero(self.in_population)
+        }
         domain_of_group = [domain_of_level.get(level, self.size) for level in new_groups.levels]
         codes = np.array(domain_of_group)[new_groups.codes]
         if self.inside:

@@ -184,7 +184,7 @@ class Edits(Options):
         if not isinstance(rule := self.derive[name], Expression):
             return rule.cut(columns)
         check_conditions(columns, rule.when)
-        inside = self.meeting(columns, rule.when).asked
+        inside = self.route_for_conditions(columns, rule.when).asked
         return np.where(inside, rule.values(columns, rows & inside), np.nan)
 
     def _with_skips(self, columns: Columns, name: str, responded: Mask) -> Columns:
@@ -235,7 +235,7 @@ class Edits(Options):
             return None
         return patterns[0] if all(other.when == patterns[0].when for other in patterns) else None
 
-    def filtered(self, columns: Columns, name: str) -> list[str]:
+    def columns_with_patterns(self, columns: Columns, name: str) -> list[str]:
         """Return one column for each distinct skip pattern on the way to this column.
 
         The search starts at the column itself, and goes back through its filters and its inputs.
@@ -243,7 +243,7 @@ class Edits(Options):
         pattern = self.pattern(columns, name)
         names = [name]
         for source in [*(pattern.when if pattern else ()), *self.made_from(columns, name)]:
-            names += self.filtered(columns, source)
+            names += self.columns_with_patterns(columns, source)
         column_by_conditions: dict[str, str] = {}
         for column in names:
             if column_pattern := self.pattern(columns, column):
@@ -252,7 +252,9 @@ class Edits(Options):
 
     def filters(self, columns: Columns, name: str) -> list[str]:
         """Return every column that decides who is asked this column."""
-        patterns = (self.pattern(columns, column) for column in self.filtered(columns, name))
+        patterns = (
+            self.pattern(columns, column) for column in self.columns_with_patterns(columns, name)
+        )
         return [
             columns.name(filter_name)
             for pattern in patterns
@@ -261,11 +263,13 @@ class Edits(Options):
         ]
 
     def route(self, columns: Columns, name: str, hidden: Mapping[str, Mask] = {}) -> Route:
-        """Return who was asked the column, and who skipped it. See `meeting` for `hidden`."""
+        """Return who was asked the column, and who skipped it. See `route_for_conditions` for `hidden`."""
         pattern = self.pattern(columns, name)
-        return self.meeting(columns, pattern.when if pattern else {}, hidden)
+        return self.route_for_conditions(columns, pattern.when if pattern else {}, hidden)
 
-    def meeting(self, columns: Columns, when: Conditions, hidden: Mapping[str, Mask] = {}) -> Route:
+    def route_for_conditions(
+        self, columns: Columns, when: Conditions, hidden: Mapping[str, Mask] = {}
+    ) -> Route:
         """Return who meets all the conditions, and who is known to fail one.
 
         A blank filter leaves the route unknown, unless the filter was itself skipped. `hidden`
@@ -281,7 +285,7 @@ class Edits(Options):
         return Route(meets, fails)
 
 
-def without_written_blanks(
+def with_na_as_blank(
     columns: Columns, responded: Mask, nonrespondents: Mask, exempt: Iterable[str]
 ) -> Columns:
     """Return the columns with words such as NA made blank, where they evidently stand for blanks.

@@ -45,7 +45,7 @@ class Groups:
         return cls(np.zeros(rows, dtype=np.intp), 1)
 
     @classmethod
-    def each(cls, rows: int) -> "Groups":
+    def singletons(cls, rows: int) -> "Groups":
         """Return a group for each of this number of rows."""
         return cls(np.arange(rows), rows)
 
@@ -119,7 +119,7 @@ class Groups:
         np.add.at(sums, self.codes, 1.0 if values is None else np.asarray(values, np.float64))
         return sums
 
-    def least(self, values: Floats) -> Floats:
+    def minimum(self, values: Floats) -> Floats:
         """Return each group's minimum of `values` (rows,), or infinity for an empty group."""
         least = np.full(self.size, np.inf)
         np.minimum.at(least, self.codes, values)

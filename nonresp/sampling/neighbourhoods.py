@@ -50,7 +50,7 @@ class Neighbourhoods:
         )
 
     @cached_property
-    def form(self) -> sparse.csr_array:
+    def quadratic_form(self) -> sparse.csr_array:
         """The matrix Q, of shape (sites, sites), for which the variance is z'Qz."""
         means, shares = self.means, sparse.diags_array(self.share)
         cross_terms = means.T @ means @ shares

@@ -198,9 +198,9 @@ class Replicated:
     def overall_df(self) -> float:
         """The degrees of freedom of the whole sample, at least 1."""
         rows = len(self.multipliers)
-        return max(float(self.directions(np.arange(rows), Groups.whole(rows))[0]), 1)
+        return max(float(self.degrees_of_freedom(np.arange(rows), Groups.whole(rows))[0]), 1)
 
-    def directions(self, rows: Integers, groups: Groups) -> Floats:
+    def degrees_of_freedom(self, rows: Integers, groups: Groups) -> Floats:
         """Return each group's degrees of freedom, with the shape (groups,).
 
         `rows` holds row positions, and `groups` partitions those rows. The count is of the
@@ -234,7 +234,7 @@ def numbered(columns: Columns) -> dict[str, dict[int, str]]:
     return by_prefix
 
 
-def warn_if_unnamed(columns: Columns, weight_name: str | None) -> None:
+def warn_of_unnamed_replicates(columns: Columns, weight_name: str | None) -> None:
     """Warn of numbered columns that look like replicate weights, in a design that names none.
 
     Replicate weights show by their names, or by averaging to the weight, which survey items do not.

@@ -14,10 +14,10 @@ from nonresp.errors import DesignWarning, InputError, plural, quoted
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.design import Design, Layout, lay_out, read_counts, weightless_rows
 from nonresp.sampling.domains import Domains
-from nonresp.sampling.edits import Edits, Route, without_written_blanks
+from nonresp.sampling.edits import Edits, Route, with_na_as_blank
 from nonresp.sampling.groups import Floats, Groups, Integers, Mask
 from nonresp.sampling.labels import label_of, match_key
-from nonresp.sampling.replicated import warn_if_unnamed
+from nonresp.sampling.replicated import warn_of_unnamed_replicates
 from nonresp.sampling.status import (
     ASKED,
     RESPONDENTS,
@@ -124,7 +124,7 @@ class Sample:
         if status:
             exempt = filter(columns.has, [status.column, *design.strata, *design.cluster])
             nonrespondents = disposition == Disposition.NONRESPONDENT
-            columns = without_written_blanks(columns, responded, nonrespondents, exempt)
+            columns = with_na_as_blank(columns, responded, nonrespondents, exempt)
         columns = edits.applied(columns, responded, responded, present)
         if status and status.together:
             columns.name(status.together)  # Report a misspelt column now, and not at the variance.
@@ -136,7 +136,7 @@ class Sample:
                 "to estimate from. Check the codes listed as respondent."
             )
         if not design.replicates:
-            warn_if_unnamed(columns, design.weight)
+            warn_of_unnamed_replicates(columns, design.weight)
         elif status and status.together:
             raise InputError(
                 "The replicate weights carry all of the design's variance, so drop together from"
@@ -189,7 +189,7 @@ class Sample:
         The mask is cached and shared, so do not change it in place.
 
         The set is packed into one int8, in which bit k is 1 if disposition k is a member. For
-        example, `CONTACTED` holds 0, 1 and 6, and packs to 0b1000011. Shifting that number right by
+        example, `PURSUED_ELIGIBLE` holds 0, 1 and 6, and packs to 0b1000011. Shifting that number right by
         a row's disposition brings the row's bit to the lowest position, where `& 1` reads it. The
         work thus takes one byte for each row, however large the set.
 
@@ -204,7 +204,7 @@ class Sample:
             self._masks[dispositions] = (shifted & 1).view(bool)
         return self._masks[dispositions]
 
-    def units(self, groups: Groups, dispositions: Dispositions) -> Floats:
+    def count_units(self, groups: Groups, dispositions: Dispositions) -> Floats:
         """Count the units with these dispositions in each group, with the shape (groups,).
 
         A row counts as `count` units. Weights play no part.
@@ -299,8 +299,8 @@ class Sample:
         A row is inside if it is in the subpopulation, and was asked every outcome whose skip
         pattern has no `otherwise`. The values are read from `columns`, which may be a replicate's.
         """
-        routes = [self.edits.meeting(columns, self.edits.subpopulation)]
-        routes += [self.edits.route(columns, name) for name in self.narrowing(outcomes)]
+        routes = [self.edits.route_for_conditions(columns, self.edits.subpopulation)]
+        routes += [self.edits.route(columns, name) for name in self.narrowing_outcomes(outcomes)]
         inside, outside = np.transpose(routes, (1, 0, 2))  # each of shape (routes, rows)
         return Route(inside.all(axis=0), outside.any(axis=0))
 
@@ -310,13 +310,13 @@ class Sample:
         An outcome with no skip pattern has no routes, with one exception. If every respondent
         outside the subpopulation left it blank, it is taken to have been asked only inside.
         """
-        names = self.edits.filtered(self.columns, outcome)
+        names = self.edits.columns_with_patterns(self.columns, outcome)
         routes = [self.route(name, imputed) for name in names]
         if routes and self.edits.made_from(self.columns, outcome):
             # A derived outcome's inputs may have different skip patterns. Put first a route that
             # covers them all, so that a blank in any input is reweighted.
             known = ~np.any([route.unknown for route in routes], axis=0)
-            outside = routes[0].skipped & bool(self.narrowing([outcome]))
+            outside = routes[0].skipped & bool(self.narrowing_outcomes([outcome]))
             routes.insert(0, Route(known & ~outside, outside))
         if self.edits.subpopulation and not routes:
             subpopulation = self.population(self.columns)
@@ -325,7 +325,7 @@ class Sample:
                 return [subpopulation]
         return routes
 
-    def narrowing(self, outcomes: Sequence[str]) -> list[str]:
+    def narrowing_outcomes(self, outcomes: Sequence[str]) -> list[str]:
         """Return the outcomes whose skip pattern has no `otherwise`, and so limits who counts."""
         patterns = {name: self.edits.pattern(self.columns, name) for name in outcomes}
         return [name for name, pattern in patterns.items() if pattern and pattern.otherwise is None]
@@ -336,7 +336,7 @@ class Sample:
         Rows that are not known to be in that population move to a last, extra group. A group is
         dropped if all its rows are known to be outside the subpopulation.
         """
-        narrowing = self.narrowing(outcomes)
+        narrowing = self.narrowing_outcomes(outcomes)
         if not (narrowing or self.edits.subpopulation):
             return Domains(groups.codes, groups.size, groups.labels, groups.keys)
         deciding = [self.columns.name(name) for name in self.edits.subpopulation]
@@ -353,18 +353,18 @@ class Sample:
         keys = {name: np.append(positions[kept], 0) for name, positions in groups.keys.items()}
         return Domains(codes, outside_code + 1, groups.labels, keys, inside, tuple(deciding))
 
-    def without_answers(self, gaps: Mask, routes: Sequence[Route]) -> "Sample":
+    def with_item_blanks(self, gaps: Mask, routes: Sequence[Route]) -> "Sample":
         """Return the sample for an outcome that the respondents in `gaps`, a mask, left blank.
 
         A blank whose route is at least partly known becomes `ITEM_MISSING`, and its weight will go
         to respondents on that route. Any other blank becomes a `NONRESPONDENT`.
         """
         if not routes:
-            return self.without(gaps)
+            return self.as_nonrespondents(gaps)
         # Shape (rows, routes): 1 if asked, -1 if not, and 0 where a filter is blank.
         paths = np.column_stack([route.asked * 1 - route.skipped for route in routes])
         routed = gaps & paths.any(axis=1)
-        sample = self.without(gaps & ~routed) if (gaps & ~routed).any() else self
+        sample = self.as_nonrespondents(gaps & ~routed) if (gaps & ~routed).any() else self
         item_gaps = []
         # The paths with most known filters come first. A peer must match only the known filters.
         for path in sorted(np.unique(paths[routed], axis=0), key=np.count_nonzero)[::-1]:
@@ -428,7 +428,7 @@ class Sample:
         sample._tallies.update(self._tallies)
         return sample
 
-    def without(self, answers: Mask) -> "Sample":
+    def as_nonrespondents(self, answers: Mask) -> "Sample":
         """Return this sample with the respondents in the mask `answers` made nonrespondents."""
         disposition = self.disposition.copy()
         disposition[answers] = Disposition.NONRESPONDENT

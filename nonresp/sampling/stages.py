@@ -48,7 +48,7 @@ class Stage:
             count = np.ones(clusters.size)
         return cls(clusters, strata, count, fpc)
 
-    def by_chance(self) -> "Stage":
+    def with_unequal_probabilities(self) -> "Stage":
         """Return the stage set to use Deville's formula, for k_j that differ within strata.
 
         The units taken with certainty (k_j = 0) get strata of their own, so that they do not count
@@ -57,7 +57,7 @@ class Stage:
         certain = Groups((self.fpc == 0).astype(np.intp), 2)
         return replace(self, strata=self.strata.cross(certain), unequal_probabilities=True)
 
-    def without_lone(self, lonely: str) -> "Stage":
+    def with_lonely_remedy(self, lonely: str) -> "Stage":
         """Return the stage after applying the design's `lonely` option to strata with n = 1.
 
         "stop" raises an error, and "merge" pools such strata. "centre" changes nothing here, since
@@ -102,7 +102,7 @@ class Stage:
         codes, remaining = renumber(merged_into[self.strata.codes], self.strata.size)
         return replace(self, strata=Groups(codes, len(remaining)))
 
-    def among(self, rows: Integers, all_rows: int) -> "Stage":
+    def within_whole_sample(self, rows: Integers, all_rows: int) -> "Stage":
         """Return a subsample's stage as a stage of the whole sample, which has `all_rows` rows.
 
         `rows` holds the subsample's positions in the whole sample. The other rows go into one
@@ -131,7 +131,7 @@ class Stage:
     @cached_property
     def units(self) -> Groups:
         """The unit j of each row: its cluster, or else the row itself."""
-        return self.clusters or Groups.each(len(self.count))
+        return self.clusters or Groups.singletons(len(self.count))
 
     @cached_property
     def sample_size(self) -> Floats:

@@ -50,7 +50,7 @@ class Disposition(IntEnum):
 
     It occurs only where skip patterns or a subpopulation say who was asked the outcome. The unit
     counts as a respondent in the response step, and then passes its weight to the respondents on
-    its route who gave the outcome. See `Sample.without_answers`.
+    its route who gave the outcome. See `Sample.with_item_blanks`.
     """
 
 
@@ -58,14 +58,14 @@ Dispositions = frozenset[Disposition]
 """A set of dispositions. `Sample.rows` turns one into a mask of rows."""
 RESPONDENTS = frozenset({Disposition.RESPONDENT})
 """The units whose answers enter the estimates."""
-CONTACTED = RESPONDENTS | {Disposition.NONRESPONDENT, Disposition.ITEM_MISSING}
+PURSUED_ELIGIBLE = RESPONDENTS | {Disposition.NONRESPONDENT, Disposition.ITEM_MISSING}
 """The eligible units that were pursued to the end, whether or not they answered.
 
 The name does not mean that anyone was reached: a nonrespondent who was never at home is included.
 Without a follow-up, this set covers the same rows as `ELIGIBLE`. With one, it leaves out the units
 that were not subsampled, and the units that the follow-up found ineligible.
 """
-ELIGIBLE = CONTACTED | {Disposition.NOT_FOLLOWED_UP, Disposition.FOUND_INELIGIBLE}
+ELIGIBLE = PURSUED_ELIGIBLE | {Disposition.NOT_FOLLOWED_UP, Disposition.FOUND_INELIGIBLE}
 """The units that the first phase took to be eligible, even if a follow-up then found otherwise."""
 KNOWN = ELIGIBLE | {Disposition.INELIGIBLE}
 """The units whose eligibility the first phase settled, either way: all but `UNKNOWN`."""

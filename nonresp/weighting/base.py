@@ -40,7 +40,7 @@ from nonresp.sampling.status import ELIGIBLE, RESPONDENTS, Dispositions
 from nonresp.weighting.algebra import Matrix, Table
 
 WeightSource = Literal["weights", "sample", "base", "counts", "frame"]
-"""Which value s_ki a row adds to a sum. `Chain.position` finds each source in the chain.
+"""Which value s_ki a row adds to a sum. `Chain.steps_acting_on` finds each source in the chain.
 
 weights   v_i, the weight entering the step.
 sample    The weight just before nonrespondents lost theirs. A later step needs it to aim at what
@@ -49,7 +49,7 @@ base      The design's weight d_i. Under a follow-up, it is the weight after the
           because the subsample is part of the design.
 counts    The number of units that the row stands for, as in an unweighted response rate.
 frame     The last weight that ineligible units had: d_i, times the factor for unknown eligibility
-          if there is one. Totals of the frame count those units; see `gathered`.
+          if there is one. Totals of the frame count those units; see `with_frame_sum_added`.
 """
 
 PERTURBATION = 1e-4
@@ -70,7 +70,7 @@ class CellSum(NamedTuple):
     dispositions: Dispositions
 
 
-def gathered(required_sums: Sequence[CellSum], sums: list[Floats]) -> list[Floats]:
+def with_frame_sum_added(required_sums: Sequence[CellSum], sums: list[Floats]) -> list[Floats]:
     """Return the sums S_kc that a step's passes receive, with any "frame" sum added in.
 
     `sums` has a (cells, replicates) array for each of `required_sums`. A calibration to totals of
@@ -126,7 +126,7 @@ class StepInput:
             required_sums.append(CellSum("frame", self.also_counted))
         return tuple(required_sums)
 
-    def values(self, cell_sum: CellSum) -> Floats:
+    def row_values(self, cell_sum: CellSum) -> Floats:
         """Return s_ki, what each row adds to a sum, (rows,). Rows that it leaves out get 0."""
         return self.weights(cell_sum.source) * self.sample.rows(cell_sum.dispositions)
 
@@ -174,7 +174,7 @@ class Adjustment(ABC):
         """Return each cell's factor φ_c, (cells, replicates), from the cell sums S_kc.
 
         The factor is 1 / p_i for a response step, and g_i for a calibration. `sums` has a
-        (cells, replicates) array for each of `required_sums`, once `gathered` has added in any
+        (cells, replicates) array for each of `required_sums`, once `with_frame_sum_added` has added in any
         "frame" sum. For the real sample, `failures` is None and a failure is an error. For
         replicates, a failure is counted in `failures` instead.
         """

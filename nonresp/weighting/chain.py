@@ -35,7 +35,7 @@ from nonresp.weighting.base import (
     StepInput,
     Summary,
     WeightSource,
-    gathered,
+    with_frame_sum_added,
 )
 from nonresp.weighting.classes import ClassAdjustment, Classes
 from nonresp.weighting.eligibility import Eligibility, EligibilityAdjustment
@@ -52,15 +52,17 @@ class FittedStep:
     step_input: StepInput
 
     @cached_property
-    def values(self) -> list[Floats]:
+    def row_values(self) -> list[Floats]:
         """For each required sum, s_ki: what each row adds to that sum, (rows,)."""
-        return [self.step_input.values(cell_sum) for cell_sum in self.adjustment.required_sums]
+        return [self.step_input.row_values(cell_sum) for cell_sum in self.adjustment.required_sums]
 
     @cached_property
     def sums(self) -> list[Floats]:
         """The real sample's cell sums S_kc, each (cells, 1), with any "frame" sum added in."""
         required_sums, cells = self.adjustment.required_sums, self.adjustment.cells
-        return gathered(required_sums, [cells.sum(value)[:, None] for value in self.values])
+        return with_frame_sum_added(
+            required_sums, [cells.sum(value)[:, None] for value in self.row_values]
+        )
 
     @cached_property
     def factor(self) -> Floats:
@@ -142,9 +144,9 @@ class Chain:
         if sample.unweighted_full_sample:
             _check_steps_on_final_weights(self.steps, sample)
         eligibility_step = steps.pop(0) if steps and isinstance(steps[0], Eligibility) else None
-        if response_place(steps) is None:
+        if response_step_index(steps) is None:
             steps.insert(0, Classes())
-        response_index = response_place(steps) or 0
+        response_index = response_step_index(steps) or 0
         response_step = steps[response_index]
         if (
             isinstance(response_step, CalibrationStep)
@@ -187,7 +189,7 @@ class Chain:
             fitted for fitted in self.fitted_steps if isinstance(fitted.adjustment, ItemAdjustment)
         ]
 
-    def covered(self, index: int, dispositions: Dispositions) -> Dispositions:
+    def covered_dispositions(self, index: int, dispositions: Dispositions) -> Dispositions:
         """Return the dispositions that a sum over `dispositions` really covers at step `index`.
 
         Up to and including the response step, a respondent who left the item blank still counts as
@@ -265,7 +267,7 @@ class Chain:
         """The weights before nonrespondents lost theirs, (rows,): the source "sample"."""
         return self.weights_after(self.steps_before_response)
 
-    def position(self, source: WeightSource, index: int) -> int:
+    def steps_acting_on(self, source: WeightSource, index: int) -> int:
         """Return how many steps have acted on the weights that step `index` takes from `source`.
 
         The values s_ki of such a sum carry the factors of just that many steps, so its derivative
@@ -298,7 +300,7 @@ class Chain:
         sample = self.sample if dropped else self.sample.before_item_blanks
         classes = self.response_step.adjustment.classes if dropped else None
         sources = {
-            source: self._lazy_weights_after(self.position(source, len(self.fitted_steps)))
+            source: self._lazy_weights_after(self.steps_acting_on(source, len(self.fitted_steps)))
             for source in get_args(WeightSource)
         }
         return StepInput(sample, sources, keeps, classes)
@@ -345,15 +347,15 @@ class Chain:
             later = Influence([term for position, term in terms if position > index])
             log_factor_gradient = later.sum_by(adjustment.cells, adjustment.directions(factor))
             gradients = adjustment.backward(sums, factor, log_factor_gradient)  # ∂θ/∂S_kc
-            paths = list(zip(adjustment.required_sums, fitted.values, gradients, strict=False))
-            if len(sums) < len(fitted.values):
+            paths = list(zip(adjustment.required_sums, fitted.row_values, gradients, strict=False))
+            if len(sums) < len(fitted.row_values):
                 # The "frame" sum was added to each of the others, so it has all their derivatives.
-                frame_sum, frame_values = adjustment.required_sums[-1], fitted.values[-1]
+                frame_sum, frame_values = adjustment.required_sums[-1], fitted.row_values[-1]
                 paths += [(frame_sum, frame_values, gradient) for gradient in gradients]
             for cell_sum, row_values, gradient in paths:
-                dispositions = self.covered(index, cell_sum.dispositions)
+                dispositions = self.covered_dispositions(index, cell_sum.dispositions)
                 term = Term(adjustment.cells, row_values, gradient, dispositions)
-                terms.append((self.position(cell_sum.source, index), term))
+                terms.append((self.steps_acting_on(cell_sum.source, index), term))
         return Influence([term for _, term in terms])
 
 
@@ -369,7 +371,7 @@ def _check_steps_on_final_weights(steps: Sequence[Step], sample: Sample) -> None
             sample.require_base_weights("An adjustment for nonresponse")
 
 
-def response_place(steps: Sequence[Step]) -> int | None:
+def response_step_index(steps: Sequence[Step]) -> int | None:
     """Return the index of the step that takes the nonrespondents' weight, or None if none does.
 
     That is the first response step, or else the first calibration.

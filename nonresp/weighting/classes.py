@@ -90,8 +90,8 @@ class Classes(ResponseStep):
             # Ineligible units matter only when they take a share of the unknown units' weight.
             need_labels = EVERYONE if sample.has(Disposition.UNKNOWN) else ELIGIBLE
             require_labels(classes, sample.rows(need_labels), MISSING_REMEDY)
-        respondents = sample.units(classes, RESPONDENTS)
-        asked = sample.units(classes, ASKED)
+        respondents = sample.count_units(classes, RESPONDENTS)
+        asked = sample.count_units(classes, ASKED)
         fewest = max(self.collapse or 0, 2)
         small = (respondents < fewest) & (asked > 0)
         advice = binning_advice(sample, self.by, fewest) if small.any() else ""
@@ -166,7 +166,8 @@ class ClassAdjustment(Redistribution):
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         eligible, respondents = (
-            self.sample.units(self.cells, dispositions) for dispositions in (ELIGIBLE, RESPONDENTS)
+            self.sample.count_units(self.cells, dispositions)
+            for dispositions in (ELIGIBLE, RESPONDENTS)
         )
         figures = {
             "eligible": eligible,

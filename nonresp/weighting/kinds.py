@@ -163,7 +163,9 @@ class Redistribution(Scaling):
         For weighting classes, that is 1 / p_i. Both sums and the result are (cells, replicates).
         """
         to_carry, of_carriers = sums
-        return divide(reachable(to_carry, of_carriers, failures, self.group), of_carriers)
+        return divide(
+            reassign_emptied_targets(to_carry, of_carriers, failures, self.group), of_carriers
+        )
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
@@ -178,7 +180,9 @@ class Redistribution(Scaling):
         return [divide(log_factor_gradient, to_carry), -divide(log_factor_gradient, of_carriers)]
 
 
-def reachable(targets: Floats, sums: Floats, failures: Failures | None, group_name: str) -> Floats:
+def reassign_emptied_targets(
+    targets: Floats, sums: Floats, failures: Failures | None, group_name: str
+) -> Floats:
     """Return the targets, with those of groups that a replicate emptied shared among the others.
 
     `targets`, the groups' `sums` of weight and the result are (groups, replicates), though fixed

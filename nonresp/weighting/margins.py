@@ -167,7 +167,7 @@ class Margin:
             raise InputError(f"{quoted(by)} name one column twice.")
         require_labels(levels, step_input.rows, "Totals need a label there: fill those cells.")
         levels, level_keys = match_levels(levels, counts, step_input.sample.columns)
-        units = step_input.sample.units(levels, step_input.keeps | step_input.also_counted)
+        units = step_input.sample.count_units(levels, step_input.keeps | step_input.also_counted)
         targets = np.array([counts[key] if key else 0.0 for key in level_keys])
         untargeted = (units > 0) & (targets == 0)
         if untargeted.any():
@@ -178,7 +178,7 @@ class Margin:
             )
         # Ineligible units can meet a level's total alone only if it has no others.
         kept, eligible = (
-            step_input.sample.units(levels, dispositions)
+            step_input.sample.count_units(levels, dispositions)
             for dispositions in (step_input.keeps, ELIGIBLE)
         )
         carriers = np.where(eligible > 0, kept, units)
@@ -296,7 +296,7 @@ def reconcile(
         )
     elif (
         count_sums
-        and sample.layout.scaled
+        and sample.layout.expands_to_population
         and abs(common_sum / sample_estimate - 1) > COVERAGE_TOLERANCE
     ):
         WeightingWarning.warn(
@@ -337,7 +337,7 @@ def _check_nesting(levels: Groups, step_input: StepInput) -> None:
     first_stage = step_input.sample.layout.stages[0]
     if first_stage.clusters is None or not first_stage.fpc.any():
         return
-    clusters, units = first_stage.clusters, step_input.sample.units(levels, step_input.keeps)
+    clusters, units = first_stage.clusters, step_input.sample.count_units(levels, step_input.keeps)
 
     def nested(stride: int) -> Mask:
         rows = np.flatnonzero(step_input.rows[::stride]) * stride

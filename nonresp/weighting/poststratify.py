@@ -20,7 +20,7 @@ from nonresp.weighting.kinds import (
     Counted,
     Scaling,
     allowing_option_named_of,
-    reachable,
+    reassign_emptied_targets,
 )
 from nonresp.weighting.margins import (
     OF_THE_FRAME,
@@ -142,7 +142,9 @@ class PoststratumAdjustment(Calibration, Scaling):
         targets = self.targets
         if self.within is not None:
             targets = targets * self.within.sum(sums[1])[self.within.codes]
-        return divide(reachable(targets, sums[0], failures, "a poststratum"), sums[0])
+        return divide(
+            reassign_emptied_targets(targets, sums[0], failures, "a poststratum"), sums[0]
+        )
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats

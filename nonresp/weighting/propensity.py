@@ -16,7 +16,7 @@ from nonresp.weighting.algebra import Table, factored, leverages
 from nonresp.weighting.base import Adjustment, CellSum, Failures, StepInput, WeightSource
 from nonresp.weighting.classes import ClassAdjustment
 from nonresp.weighting.formula import Formula, ModelMatrix
-from nonresp.weighting.kinds import InverseChance, ResponseStep, reachable
+from nonresp.weighting.kinds import InverseChance, ResponseStep, reassign_emptied_targets
 from nonresp.weighting.response_model import ResponseModel, check_separation, select
 
 NO_CHANCE = 1e-7
@@ -99,11 +99,11 @@ class InversePropensity(InverseChance):
             CellSum("weights", ELIGIBLE),
         )
         hits, trials = (
-            self.cells.sum(step_input.values(cell_sum))[:, None]
+            self.cells.sum(step_input.row_values(cell_sum))[:, None]
             for cell_sum in self.required_sums[:2]
         )
         self.hits, self.trials = hits, trials
-        self.units = self.cells.sum(step_input.values(CellSum("counts", ELIGIBLE)))
+        self.units = self.cells.sum(step_input.row_values(CellSum("counts", ELIGIBLE)))
         self.model, self.selection_path = self._fit_model(options)
         kept_columns, self.coefficients = set(self.model.columns), len(self.model.columns)
         used_terms = [
@@ -144,7 +144,7 @@ class InversePropensity(InverseChance):
                 )
         if not options.firth:
             check_separation(model, matrix, self.hits, self.trials, self.units)
-        if not model.settled:
+        if not model.converged:
             raise InputError(
                 f"The response model '{options.formula}' did not converge. Simplify it, or try the"
                 " logit link or firth."
@@ -178,7 +178,9 @@ class InversePropensity(InverseChance):
             return 1 / chance
         lost = (hits <= 0) & (chance < NO_CHANCE) & (self.model.probabilities[:, None] >= NO_CHANCE)
         represented = np.where(lost, 0, weights)
-        shared_out = reachable(weights, represented, failures, "a group in the response model")
+        shared_out = reassign_emptied_targets(
+            weights, represented, failures, "a group in the response model"
+        )
         return divide(shared_out, represented, otherwise=1.0) / chance
 
     @cached_property
@@ -301,7 +303,9 @@ class RecutClasses(Adjustment):
             )
             to_carry = classes.sum(eligible[:, replicate])[:, None]
             of_carriers = classes.sum(responding[:, replicate])[:, None]
-            to_carry = reachable(to_carry, of_carriers, failures, "a propensity class")
+            to_carry = reassign_emptied_targets(
+                to_carry, of_carriers, failures, "a propensity class"
+            )
             factor[:, replicate] = divide(to_carry, of_carriers)[classes.codes, 0]
         return factor
 

@@ -23,7 +23,7 @@ class ResponseModel:
     to_coefficients: Floats
     """The matrix that turns `beta` into the coefficients of those columns."""
     aic: float
-    settled: bool
+    converged: bool
     """Whether the fit converged."""
 
     @property

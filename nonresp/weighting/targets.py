@@ -21,7 +21,7 @@ from nonresp.sampling.status import ELIGIBLE
 from nonresp.weighting.algebra import Matrix
 from nonresp.weighting.base import Failures, Step, StepInput
 from nonresp.weighting.classes import Classes
-from nonresp.weighting.kinds import CalibrationStep, is_sample, reachable
+from nonresp.weighting.kinds import CalibrationStep, is_sample, reassign_emptied_targets
 from nonresp.weighting.margins import (
     Margin,
     count_column,
@@ -314,7 +314,9 @@ class Targets:
         for margin, levels, span in zip(self.margins, self.levels, self.spans, strict=True):
             if failures is not None and not margin.variable:
                 group_name = f"a level of '{margin.name}'"
-                totals[span] = reachable(totals[span], levels.sum(sums[0]), failures, group_name)
+                totals[span] = reassign_emptied_targets(
+                    totals[span], levels.sum(sums[0]), failures, group_name
+                )
         return totals
 
     def backward(self, sample_weights: Floats, by_total: Floats) -> Floats:

@@ -60,8 +60,8 @@ class Lenders(NamedTuple):
             df=df,
             rms_answer=np.sqrt(divide(classes.sum(count * answers**2), units)),
             mean_weight=divide(classes.sum(count * base_weights), units),
-            smallest_answer=classes.least(np.where(magnitude > 0, magnitude, np.inf)),
-            largest_answer=np.maximum(-classes.least(-magnitude), 0),
+            smallest_answer=classes.minimum(np.where(magnitude > 0, magnitude, np.inf)),
+            largest_answer=np.maximum(-classes.minimum(-magnitude), 0),
         )
 
     def among(self, chosen: Mask) -> "Lenders":

@@ -37,7 +37,7 @@ from nonresp.errors import PrecisionWarning
 from nonresp.estimation.variance.borrowing import Lenders
 from nonresp.estimation.variance.intervals import satterthwaite
 from nonresp.estimation.variance.quantity import Quantity
-from nonresp.estimation.variance.response import own_correction
+from nonresp.estimation.variance.response import stratum_factor_cancelled
 from nonresp.imputation.models import ClassModel
 from nonresp.imputation.task import Fill
 from nonresp.imputation.use import Variable
@@ -146,7 +146,7 @@ class FillEffect:
         chain, classes = self.quantity.chain, self.model.classes
         by_weighting = self.quantity.response.inflation
         first_stage = chain.sample.layout.stages[0]
-        for_stratum = np.where(by_weighting > 1, 1, own_correction(first_stage, classes))
+        for_stratum = np.where(by_weighting > 1, 1, stratum_factor_cancelled(first_stage, classes))
         inflation = np.maximum(self._inflation / by_weighting * for_stratum, 1)
         return self.raw_residuals * np.where(self._has_recipients[classes.codes], inflation, 1)
 
@@ -217,7 +217,9 @@ class FillEffect:
         if self.fill.nearest_donor is not None:
             by_donor = Groups(self.fill.nearest_donor, len(recipients))
             uses = self.direct_effect(recipients, combination).sum_by(by_donor)
-            return Influence([Term(Groups.each(len(recipients)), residuals, uses, dispositions)])
+            return Influence(
+                [Term(Groups.singletons(len(recipients)), residuals, uses, dispositions)]
+            )
         # Σ v_j x_j, and then its product with A⁻¹. Both are (coefficients, classes, statistics).
         recipient_sums = [
             self.direct_effect(recipients * predictor, combination).sum_by(model.classes)
@@ -263,7 +265,7 @@ class FillEffect:
         It is the variance of the recipients' unseen true values about ŷ_i, as far as the
         finite-population correction removed it.
         """
-        removed_share = 1 - self.quantity.response.uncertainty
+        removed_share = 1 - self.quantity.response.unobserved_chance
         if not removed_share.any():
             return np.zeros(combination.shape[1])
         errors = self.direct_effect(np.sqrt(self.error_variance), combination)
@@ -280,7 +282,7 @@ class FillEffect:
         classes = model.classes.take(self._fitted_row)
         members = model.donors | self.fill.rows
         class_gradient = self.direct_effect(members, combination).sum_by(classes)
-        removed_share = 1 - self.quantity.response.uncertainty
+        removed_share = 1 - self.quantity.response.unobserved_chance
         item_rate = divide(self.donor_count, classes.sum(sample.count * members))[classes.codes]
         correction = 1 - removed_share * item_rate
         squares = (model.weights * self.residuals) ** 2 / sample.count * correction
@@ -302,7 +304,7 @@ class Imputed:
     quantity: Quantity
 
     @cached_property
-    def parts(self) -> list[FillEffect]:
+    def effects(self) -> list[FillEffect]:
         """The effect of each imputation, with the numerator's first. Empty if none was made."""
         imputation = self.quantity.imputation
         if not imputation:
@@ -314,11 +316,11 @@ class Imputed:
         ]
 
     @property
-    def estimated(self) -> list[FillEffect]:
+    def modelled_effects(self) -> list[FillEffect]:
         """The effects whose ŷ_i is fitted to donors, which is all but a cold deck's."""
-        return [effect for effect in self.parts if effect.fill.model]
+        return [effect for effect in self.effects if effect.fill.model]
 
-    def smoothing(self) -> Floats:
+    def change_to_expected(self) -> Floats:
         """Return the change in the last step's u_i from replacing each imputed y_i by ŷ_i.
 
         That takes the random draws out of d_i z_i, since V_draws counts them. The change also
@@ -326,7 +328,7 @@ class Imputed:
         """
         total = np.zeros(len(self.quantity.numerator))
         inflated_sides = set[bool]()
-        for effect in self.estimated:
+        for effect in self.modelled_effects:
             change = effect.fill.rows * (effect.expected - effect.values)
             # Several imputations of one column share its donors, which are inflated only once.
             if effect.in_denominator not in inflated_sides:
@@ -335,10 +337,11 @@ class Imputed:
             total += change * self.quantity.slope(effect.in_denominator)
         return total * self.quantity.chain.answered
 
-    def donated(self, combination: Floats) -> Influence:
+    def donor_effect(self, combination: Floats) -> Influence:
         """Return q_i e_i, summed over the imputations: what donating adds to a row's d_i z_i."""
         influences = (
-            effect.donor_effect(effect.design_residuals, combination) for effect in self.estimated
+            effect.donor_effect(effect.design_residuals, combination)
+            for effect in self.modelled_effects
         )
         return sum(influences, Influence([]))
 
@@ -349,19 +352,20 @@ class Imputed:
         and Shao's replicates leave out. Those keep the drawn residuals, and so already show all of
         V_draws but the share f_i p_i.
         """
-        removed_share = 1 - self.quantity.response.uncertainty  # f_i p_i
+        removed_share = 1 - self.quantity.response.unobserved_chance  # f_i p_i
         count = self.quantity.chain.sample.count
         draw_share = removed_share if replicated else 1.0
         variance = np.zeros(combination.shape[1])
-        for effect in self.parts:
+        for effect in self.effects:
             variance += effect.draw_variance(draw_share, combination)
             variance += effect.recipient_variance(combination) - effect.limit_saving(combination)
         variance += self.lone_donor_variance(combination)
         variance += self._pair_covariance(combination, draw_share)
-        if removed_share.any() and self.estimated:
+        if removed_share.any() and self.modelled_effects:
             # V_donors = Σ f_i p_i (q_i e_i)²
             influences = (
-                effect.donor_effect(effect.residuals, combination) for effect in self.estimated
+                effect.donor_effect(effect.residuals, combination)
+                for effect in self.modelled_effects
             )
             variance += sum(influences, Influence([])).sum_of_squares(removed_share / count)
         return variance
@@ -372,10 +376,10 @@ class Imputed:
         With a borrowed s_i, each lone donor adds s_i² ((1 − f_i p_i)(v_i + q_i)² + f_i p_i q_i²),
         and each of its recipients adds f_i p_i v_i² s_i².
         """
-        uncertainty = self.quantity.response.uncertainty  # 1 − f_i p_i
+        uncertainty = self.quantity.response.unobserved_chance  # 1 − f_i p_i
         count = self.quantity.chain.sample.count
         variance = np.zeros(combination.shape[1])
-        for effect in self.estimated:
+        for effect in self.modelled_effects:
             donor_sd = effect.lone_donor_sd
             if donor_sd.any():
                 donated = effect.donor_effect(donor_sd, combination)
@@ -394,10 +398,10 @@ class Imputed:
         or of shape (rows,), replaces it. The f_i p_i is for the true values, which covary too.
         """
         variance = np.zeros(combination.shape[1])
-        for top, bottom in combinations(self.estimated, 2):
+        for top, bottom in combinations(self.modelled_effects, 2):
             options = top.fill.options
             if top.model is bottom.model and options.is_random and not options.limit:
-                share = draw_share + 1 - self.quantity.response.uncertainty
+                share = draw_share + 1 - self.quantity.response.unobserved_chance
                 covariance = share * top.model.fit(top.raw_residuals * bottom.raw_residuals)
                 took_both = top.fill.rows & bottom.fill.rows
                 first = top.direct_effect(took_both, combination)
@@ -413,11 +417,11 @@ class Imputed:
         They are at most `design_df`, and at most one less than the number of donors. The arguments
         and the result have shape (statistics,).
         """
-        if not self.estimated:
+        if not self.modelled_effects:
             return design_df
         combination = self.quantity.combination()
-        sums = [effect.satterthwaite_sums(combination) for effect in self.estimated]
+        sums = [effect.satterthwaite_sums(combination) for effect in self.modelled_effects]
         within_classes, squares_over_df = np.sum(sums, axis=0)
-        donors = max(effect.donor_count.sum() for effect in self.estimated)
+        donors = max(effect.donor_count.sum() for effect in self.modelled_effects)
         most_df = np.minimum(design_df, max(donors - 1, 1))
         return satterthwaite(variance, within_classes, squares_over_df, most_df)

@@ -48,7 +48,7 @@ class Linearized(Variance):
         """
         return [
             Moments.of(quantity, self.is_local).variance
-            + Respondents.of(quantity).borrowed(quantity)
+            + Respondents.of(quantity).lone_variance(quantity)
             for quantity in quantities
         ]
 
@@ -88,11 +88,13 @@ def influence_on(imputed: Imputed, combination: Floats) -> Influence:
     The influence is defined in docs/variance.md, "Linearization".
     """
     quantity = imputed.quantity
-    chain, derivatives = quantity.chain, quantity.linearized
-    if not imputed.estimated:
+    chain, derivatives = quantity.chain, quantity.weight_derivatives
+    if not imputed.modelled_effects:
         return chain.influence(quantity.domains, derivatives, combination)
-    direct = chain.influence(quantity.domains, derivatives + imputed.smoothing(), combination)
-    return direct + imputed.donated(combination)
+    direct = chain.influence(
+        quantity.domains, derivatives + imputed.change_to_expected(), combination
+    )
+    return direct + imputed.donor_effect(combination)
 
 
 def influence_at_stage(influence: Influence, response: Response, stage: Stage) -> Influence:
@@ -123,7 +125,7 @@ def _compute_moments(quantity: Quantity, local_stage: LocalStage | None) -> Mome
         block = slice(start, start + block_size)
         combination = quantity.combination(block)
         influence = influence_on(imputed, combination)
-        if imputed.parts:
+        if imputed.effects:
             independent[0, block] += imputed.remainder(combination)
         independent[:, block] += sum(_stage_and_phase_moments(influence, response, local_stage))
         if response_groups:
@@ -143,7 +145,7 @@ def _statistics_per_block(imputed: Imputed, local_stage: LocalStage | None) -> i
     heights = [quantity.domains.size]
     heights += [adjustment.coefficients or adjustment.cells.size for adjustment in adjustments]
     heights += [stage.clusters.size for stage in sample.layout.stages if stage.clusters]
-    heights += [part.cells for part in imputed.estimated]
+    heights += [part.cells for part in imputed.modelled_effects]
     if response_groups := sample.together:
         heights.append(response_groups.size)
     if local_stage:

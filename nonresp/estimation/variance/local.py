@@ -92,7 +92,7 @@ class LocalStage:
         `unit_sums` holds t_j, in the shape (units, statistics). The result is (2, statistics):
         row 0 holds the term, and row 1 its sum of cubes. See docs/variance.md, "Balanced samples".
         """
-        form = self.neighbourhoods.form  # The matrix Q for which V_local = t'Qt.
+        form = self.neighbourhoods.quadratic_form  # The matrix Q for which V_local = t'Qt.
         product, diagonal = form @ unit_sums, np.abs(form.diagonal())
         variance = (unit_sums * product).sum(axis=0)
         variance[np.abs(variance) <= CANCELLED * (diagonal @ unit_sums**2)] = 0

@@ -58,7 +58,7 @@ def as_variance(choice: Any) -> Variance:
     return choose(choice, METHODS, "variance method")
 
 
-def suited(method: Variance, imputation: ImputationUse | None) -> Variance:
+def suited_to_imputation(method: Variance, imputation: ImputationUse | None) -> Variance:
     """Return a variance method that is valid for what was imputed, or stop if `method` is not.
 
     Usually the result is `method` itself. But linearization cannot follow an imputed class, domain

@@ -28,11 +28,11 @@ from nonresp.sampling.labels import NO_ANSWER, UNCLEAR
 from nonresp.sampling.neighbourhoods import NEAREST, Neighbourhoods, local_means
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.stages import Stage
-from nonresp.sampling.status import CONTACTED, Disposition
+from nonresp.sampling.status import PURSUED_ELIGIBLE, Disposition
 from nonresp.weighting.influence import Influence
 
 
-class Marks(NamedTuple):
+class UnitIds(NamedTuple):
     """The ids by which one sample's units are recognized in another sample."""
 
     sample: Sample
@@ -44,7 +44,7 @@ class Marks(NamedTuple):
     """Whether each id marks a single row of one unit, and so has a response of its own."""
 
     @classmethod
-    def of(cls, sample: Sample, id_columns: Names) -> "Marks":
+    def of(cls, sample: Sample, id_columns: Names) -> "UnitIds":
         """Read the sample's ids. A unit whose id is blank is taken to be in no other sample."""
         labels = ids_of(sample.columns, id_columns)
         marked_rows = np.flatnonzero(~labels.isin([BLANK, *NO_ANSWER, *UNCLEAR]))
@@ -129,7 +129,7 @@ class SharedUnits(NamedTuple):
 class Overlap:
     """What two samples have in common, whatever the outcome."""
 
-    marks: tuple[Marks, Marks]
+    marks: tuple[UnitIds, UnitIds]
     local: bool
     """Whether the first stage is spatially balanced."""
 
@@ -227,9 +227,9 @@ class Overlap:
             sample = response.chain.sample
             chances.append(response.chain.response_step.row_probability()[rows].clip(1e-9, 1))
             responded.append(sample.before_item_blanks.responded[rows])
-            asked_twice &= sample.rows(CONTACTED)[rows]
+            asked_twice &= sample.rows(PURSUED_ELIGIBLE)[rows]
             loss = response.inflated_loss(influence, Disposition.NONRESPONDENT)
-            losses.append(loss.sum_by(Groups.each(len(sample)))[rows])
+            losses.append(loss.sum_by(Groups.singletons(len(sample)))[rows])
         chance = np.array(chances)  # Row 0 holds p_i, and row 1 holds p'_i.
         sd_product = np.sqrt((chance * (1 - chance)).prod(axis=0)) * asked_twice
         if not sd_product.any() or any(in_sample[asked_twice].all() for in_sample in responded):

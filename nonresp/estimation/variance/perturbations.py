@@ -75,7 +75,7 @@ def _variance_sources(chain: Chain) -> list[VarianceSource]:
     phases of response come last, with k_i = f_i (1 − p_i), and give Σ f_i d_i² (1 − p_i) Δ_i².
     """
     sample, response = chain.sample, Response.of(chain)
-    single_rows = Groups.each(len(sample))
+    single_rows = Groups.singletons(len(sample))
     if response.first_phase_scale is not None:
         raise InputError(
             "Replicates cannot cover a follow-up of clusters after a sample of single units. Use"

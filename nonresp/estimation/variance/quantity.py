@@ -94,7 +94,7 @@ class Quantity:
         return denominator_totals == 0
 
     @property
-    def linearized(self) -> Floats:
+    def weight_derivatives(self) -> Floats:
         """The derivative u_i of each row's domain estimate by its final weight, of shape (rows,).
 
         It is y_i for a total, and (y_i − θ v_i) / Σ w_i v_i for a ratio. This is u_i at the last

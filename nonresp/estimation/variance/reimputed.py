@@ -83,7 +83,7 @@ class RaoShao(Reimputation):
         real_models = {
             effect.fill: effect.model
             for imputed in self._imputed.values()
-            for effect in imputed.estimated
+            for effect in imputed.modelled_effects
         }
         refitted = {
             fill: model.reweighted(np.maximum(multipliers, 0) + TRACE_WEIGHT)
@@ -91,7 +91,7 @@ class RaoShao(Reimputation):
         }
         for quantity in self.quantities:
             columns = [quantity.numerator, quantity.denominator]
-            for effect in self._imputed[quantity].estimated:
+            for effect in self._imputed[quantity].modelled_effects:
                 expected_b = refitted[effect.fill].fit(effect.values)
                 shift = effect.fill.rows * (expected_b - effect.expected)
                 side = int(effect.in_denominator)
@@ -116,7 +116,7 @@ class ShaoSitter(Reimputation):
         self.real = self.uses[0][1].completion
         """The real sample's completed data."""
         self.random = random
-        self.removed_share = 1 - quantities[0].response.uncertainty
+        self.removed_share = 1 - quantities[0].response.unobserved_chance
         """f_i p_i, the share of the imputation's error that resampling misses; shape (rows,)."""
         self.reweights = bool(self.real.uncertain(quantities[0].chain.inputs))
 
@@ -169,7 +169,7 @@ class ShaoSitter(Reimputation):
         """
         imputed, combination = Imputed(quantity), quantity.combination()
         variance = imputed.lone_donor_variance(combination)
-        for effect in imputed.parts:
+        for effect in imputed.effects:
             if effect.fill.cold_deck:
                 variance += effect.recipient_variance(combination)
             else:

@@ -24,7 +24,7 @@ from nonresp.estimation.variance.perturbations import Layer
 from nonresp.estimation.variance.quantity import Quantity
 from nonresp.sampling.groups import Floats, Groups, Integers
 from nonresp.sampling.status import RESPONDENTS, Dispositions
-from nonresp.weighting.base import Adjustment, Failures, gathered
+from nonresp.weighting.base import Adjustment, Failures, with_frame_sum_added
 from nonresp.weighting.chain import Chain
 
 GroupedValues = tuple[Floats, Groups]
@@ -97,15 +97,15 @@ class Replay:
         for index, adjustment in enumerate(self.adjustments):
             sums = []
             for source, requested in adjustment.required_sums:
-                dispositions = self.chain.covered(index, requested)
-                earlier = step_factors[: self.chain.position(source, index)]
+                dispositions = self.chain.covered_dispositions(index, requested)
+                earlier = step_factors[: self.chain.steps_acting_on(source, index)]
                 # A multiplier of response skips any sum that covers nonrespondents too. It thus
                 # scales only Δ_i, what a unit adds by responding, and leaves a_i alone.
                 acting = [layer for layer in multipliers if layer.disposition not in dispositions]
                 values = sample.count if source == "counts" else sample.base_weights
                 column = values, adjustment.cells
                 sums.append(self._cell_sums(column, dispositions, acting + earlier, width))
-            sums = gathered(adjustment.required_sums, sums)
+            sums = with_frame_sum_added(adjustment.required_sums, sums)
             step_factors.append(Layer(adjustment.cells, adjustment.forward(sums, self.failures)))
         return multipliers + step_factors
 

@@ -58,13 +58,13 @@ class Replicates(Variance):
     def _warn_if_slow(self, replicates: int, rows: int) -> None:
         """Warn before starting if the work grows faster than the data. By default it does not."""
 
-    def unvaried(self, chain: Chain) -> Floats:
+    def borrowed_share(self, chain: Chain) -> Floats:
         """Return f_i (1 − p_i), the share of a lone respondent's variance that it must borrow.
 
         Its whole share is 1 − f_i p_i. The replicates show 1 − f_i of that by varying its sampling,
         but cannot vary its response, as it has no peer in its class. The shape is (rows,).
         """
-        return Response.of(chain).uncertainty - (1 - chain.sample.layout.fraction)
+        return Response.of(chain).unobserved_chance - (1 - chain.sample.layout.fraction)
 
     def replay(
         self, chain: Chain, limit: float = MOST_WORK, widest: int = WIDEST_BLOCK
@@ -119,14 +119,14 @@ class Replicates(Variance):
                 errors = estimates[index] - quantity.estimate[:, None]  # (statistics, replicates)
                 sums_of_squares[index] += np.nan_to_num(errors) ** 2 @ scales
                 defined_scales[index] += np.isfinite(errors) @ scales
-        borrowed_share = self.unvaried(chain)
+        borrowed_share = self.borrowed_share(chain)
         variances: list[Floats] = []
         for quantity, squares, defined in zip(
             quantities, sums_of_squares, defined_scales, strict=True
         ):
             respondents = Respondents.of(quantity)
             sometimes_empty = (defined < total_scale * (1 - 1e-9)) & (defined > 0)
-            reported = (respondents.respondents > 1) & quantity.domains.described
+            reported = (respondents.respondents > 1) & quantity.domains.in_population
             if quantity.contrast is None and (affected := sometimes_empty & reported).any():
                 PrecisionWarning.warn(
                     f"Some replicates had no respondent in {quantity.domains.where(affected)}. The"
@@ -135,7 +135,7 @@ class Replicates(Variance):
                 )
             remainder = reimputation.remainder(quantity) if reimputation else 0
             variance = np.maximum(divide(squares * total_scale, defined) + remainder, 0)
-            variances.append(variance + respondents.borrowed(quantity, borrowed_share))
+            variances.append(variance + respondents.lone_variance(quantity, borrowed_share))
         return variances
 
 

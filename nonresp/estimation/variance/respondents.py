@@ -53,7 +53,7 @@ class Respondents:
     def of(quantity: Quantity) -> "Respondents":
         """Return the one instance that all quantities with this chain and these domains share."""
         fresh = Respondents(quantity.chain, quantity.response, quantity.domains)
-        return quantity.chain.cache.setdefault(("respondents", quantity.domains.identity), fresh)
+        return quantity.chain.cache.setdefault(("respondents", quantity.domains.cache_key), fresh)
 
     @cached_property
     def rows(self) -> Integers:
@@ -130,7 +130,7 @@ class Respondents:
     def _replicate_df(self) -> Floats | float:
         """The cap on ν_design from replicate weights in the data: (domains,), or else infinity."""
         replicated = self.chain.sample.layout.replicated
-        return replicated.directions(self.rows, self.domains) if replicated else np.inf
+        return replicated.degrees_of_freedom(self.rows, self.domains) if replicated else np.inf
 
     @cached_property
     def design_df(self) -> Floats:
@@ -186,7 +186,7 @@ class Respondents:
 
         See docs/variance.md, "Degrees of freedom".
         """
-        return self._squared_weight * self.response.uncertainty.take(self.rows)
+        return self._squared_weight * self.response.unobserved_chance.take(self.rows)
 
     @cached_property
     def _cell_df(self) -> Floats:
@@ -205,7 +205,7 @@ class Respondents:
         `group_sizes`, of shape (groups,), counts the respondents. See docs/variance.md, "Degrees
         of freedom".
         """
-        derivatives = quantity.linearized.take(self.rows)
+        derivatives = quantity.weight_derivatives.take(self.rows)
         means = divide(groups.sum(derivatives * self.count), group_sizes)
         return derivatives - means.take(groups.codes)
 
@@ -247,21 +247,23 @@ class Respondents:
         """
         cells, cell_size = self._cells, self._cell_size
         share_of_ones = cells.sum(quantity.numerator.take(self.rows) * self.count) / cell_size
-        unobserved = cells.sum((self.chain.weights * self.response.uncertainty).take(self.rows))
+        unobserved = cells.sum(
+            (self.chain.weights * self.response.unobserved_chance).take(self.rows)
+        )
         binomial_limit = 1 - ((1 - confidence) / 2) ** (1 / cell_size)
         could_differ = self._cell_incomplete * unobserved * binomial_limit
         could_be_less = self._cell_domains.sum(could_differ * (share_of_ones == 1))
         could_be_more = self._cell_domains.sum(could_differ * (share_of_ones == 0))
         return np.array([could_be_less, could_be_more])
 
-    def borrowed(self, quantity: Quantity, share: Floats | None = None) -> Floats:
+    def lone_variance(self, quantity: Quantity, share: Floats | None = None) -> Floats:
         """Return V_lone = Σ ω_i w_i² s², the variance that lone respondents cannot show.
 
         Each borrows s² from the classes like its own in its domain. A method that has counted part
         of that variance passes the rest as `share`, of shape (rows,), to take the place of ω_i. The
         result has the shape (statistics,). See docs/variance.md, "Small classes".
         """
-        lone_rows = self.response.lone
+        lone_rows = self.response.lone_rows
         if not len(lone_rows):
             return np.zeros(len(quantity.estimate))
         base_weights = self.chain.sample.layout.weight
@@ -282,6 +284,6 @@ class Respondents:
         squares = self.count * self._residuals(quantity, self.domains, self.respondents) ** 2
         domain_variance = divide(self.domains.sum(squares), self.respondents - 1)
         lent = np.where(lent > 0, lent, domain_variance[lone_domains.codes])
-        share = self.response.uncertainty if share is None else share
+        share = self.response.unobserved_chance if share is None else share
         terms = self.chain.weights[lone_rows] ** 2 * share[lone_rows] * lent
         return quantity.variance_by_statistic(lone_domains.sum(terms))

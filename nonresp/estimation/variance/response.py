@@ -53,7 +53,7 @@ class Phase(NamedTuple):
     """The classes within which the weights make up for the units that dropped out."""
 
 
-def own_correction(stage: Stage, classes: Groups) -> Floats:
+def stratum_factor_cancelled(stage: Stage, classes: Groups) -> Floats:
     """Return √((n − 1) / n) where a row's class is exactly a stratum of n elements, and else 1.
 
     Multiplying a residual by this cancels the stage's n / (n − 1) in V_design, so that the class's
@@ -88,13 +88,13 @@ class Response:
     @cached_property
     def respondents(self) -> Floats:
         """The number of respondents m_h, of shape (classes,)."""
-        return self.chain.sample.units(self.classes, RESPONDENTS)
+        return self.chain.sample.count_units(self.classes, RESPONDENTS)
 
     @cached_property
     def incomplete(self) -> Mask:
         """Whether each class has some nonresponse, of shape (classes,)."""
         sample, classes = self.chain.sample, self.classes
-        nonrespondents = sample.units(classes, ASKED - RESPONDENTS)
+        nonrespondents = sample.count_units(classes, ASKED - RESPONDENTS)
         # Nonrespondents may have no poststratum label, and a census may list respondents alone.
         # A fitted chance below 1 is then the only sign that a class has nonresponse.
         if nonrespondents[self.respondents == 0].any() or sample.layout.is_census:
@@ -106,7 +106,7 @@ class Response:
     def _fitted_chance(self) -> Floats:
         """The chance p_i as the steps fit it, of shape (rows,); 1 for rows that gave no reply.
 
-        `answer_chance` goes on to set it to 1 in classes without nonresponse. See
+        `response_chance` goes on to set it to 1 in classes without nonresponse. See
         docs/variance.md, "Linearization".
         """
         chain, response_step = self.chain, self.chain.response_step
@@ -136,7 +136,7 @@ class Response:
         return 1 / np.where(self.chain.sample.responded, factor, 1)
 
     @cached_property
-    def answer_chance(self) -> Floats:
+    def response_chance(self) -> Floats:
         """The chance p_i that a unit known to be eligible responds, of shape (rows,).
 
         It is 1 in a class without nonresponse. It is also 1 for a row that gave no reply, which
@@ -168,7 +168,7 @@ class Response:
             adjustment = fitted.adjustment
             if adjustment.coefficients >= many:
                 # The step gives the leverage for each unit of the weight that it was fitted with.
-                fitting_weight = fitted.values[0] / self.chain.sample.count
+                fitting_weight = fitted.row_values[0] / self.chain.sample.count
                 per_weight = adjustment.leverage(fitted.sums).take(adjustment.cells.codes)
                 leverage = (fitting_weight * per_weight).clip(0, MOST_LEVERAGE)
                 inflation = np.maximum(inflation, (1 - leverage) ** -0.5)
@@ -191,7 +191,7 @@ class Response:
             class_size = np.maximum(classes.sum(stage.count), 1)
             cancelling = np.sqrt(1 - 1 / class_size).take(classes.codes)
         else:
-            cancelling = own_correction(stage, classes)
+            cancelling = stratum_factor_cancelled(stage, classes)
         return self.inflation * np.where(self.inflation > 1, cancelling, 1)
 
     def inflated_loss(self, influence: Influence, disposition: Disposition) -> Influence:
@@ -217,7 +217,7 @@ class Response:
         subsample = self.chain.sample.subsample
         if not (subsample and subsample.cuts_across):
             return None
-        return np.sqrt(self.answer_chance / subsample.layout.weight)
+        return np.sqrt(self.response_chance / subsample.layout.weight)
 
     @cached_property
     def _uncounted_share(self) -> Floats:
@@ -265,17 +265,17 @@ class Response:
             eligibility_classes = self.chain.fitted_steps[0].adjustment.cells
             phases.append(Phase(Disposition.UNKNOWN, coefficient, eligibility_classes))
         uncounted = self._uncounted_share * self._followup_fraction
-        coefficient = uncounted * (1 - self.answer_chance)
+        coefficient = uncounted * (1 - self.response_chance)
         phases.append(Phase(Disposition.NONRESPONDENT, coefficient, self.classes))
         if item_steps := self.chain.item_steps:
-            coefficient = uncounted * self.answer_chance * (1 - self.item_chance)
+            coefficient = uncounted * self.response_chance * (1 - self.item_chance)
             item_cells = [fitted.adjustment.cells for fitted in item_steps]
             item_classes = Groups.whole(len(sample)).cross(*item_cells)
             phases.append(Phase(Disposition.ITEM_MISSING, coefficient, item_classes))
         return phases
 
     @cached_property
-    def uncertainty(self) -> Floats:
+    def unobserved_chance(self) -> Floats:
         """The chance ω_i = 1 − f_i q_i φ_i p_i ψ_i of going unobserved, of shape (rows,).
 
         It is 0 in a complete census, and 1 where the design has no finite-population correction.
@@ -285,12 +285,12 @@ class Response:
         if not sample.layout.fraction.any():
             return np.ones(len(sample))
         observed_if_sampled = (
-            self.known_chance * self._followup_fraction * self.answer_chance * self.item_chance
+            self.known_chance * self._followup_fraction * self.response_chance * self.item_chance
         )
         return 1 - sample.layout.fraction * observed_if_sampled
 
     @cached_property
-    def lone(self) -> Integers:
+    def lone_rows(self) -> Integers:
         """The positions of the rows that are the only respondent of a class or a margin's level.
 
         Such a row has no residual to show its variance, so V_lone sums over these rows
@@ -300,10 +300,14 @@ class Response:
         is_lone = np.zeros(len(sample), dtype=bool)
         for fitted in chain.fitted_steps[chain.steps_before_response :]:
             for margin in fitted.adjustment.margins:
-                has_one_respondent = sample.units(margin, RESPONDENTS) == 1
+                has_one_respondent = sample.count_units(margin, RESPONDENTS) == 1
                 if not has_one_respondent.any():
                     continue
-                rows = has_one_respondent[margin.codes] & sample.responded & (self.uncertainty > 0)
+                rows = (
+                    has_one_respondent[margin.codes]
+                    & sample.responded
+                    & (self.unobserved_chance > 0)
+                )
                 if not isinstance(fitted.adjustment, Calibration):
                     # A class of one sampled unit keeps its weight, and so its sampling variance.
                     rows &= self.incomplete[self.classes.codes]

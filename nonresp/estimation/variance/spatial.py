@@ -101,7 +101,7 @@ def _responding_sites(quantity: Quantity) -> tuple[Integers, Groups, Neighbourho
     `stevens-olsen` in docs/monitoring.md, "The local variance".
     """
     chain, domains = quantity.chain, quantity.domains
-    if (key := ("cells", domains.identity)) not in chain.cache:
+    if (key := ("cells", domains.cache_key)) not in chain.cache:
         rows = np.flatnonzero((chain.weights > 0) & domains.population)
         cells = domains.take(rows).cross(chain.sample.layout.strata.take(rows))
         mean_weights = local_means(points_of(chain.sample)[rows], chain.weights[rows], cells)
@@ -116,7 +116,7 @@ def _stevens_olsen_variance(quantity: Quantity) -> Floats:
     See docs/variance.md, "Balanced samples", and docs/monitoring.md, "The local variance".
     """
     rows, cells, neighbourhoods = _responding_sites(quantity)
-    weights, derivatives = quantity.chain.weights[rows], quantity.linearized[rows]
+    weights, derivatives = quantity.chain.weights[rows], quantity.weight_derivatives[rows]
     sites = cells.sum()
 
     # What rounding could leave of a variance of 0, in the local sums and in a mean's residuals.

@@ -43,14 +43,14 @@ class Supplied(Replicates):
         assert perturbations.supplied
         multipliers = perturbations.supplied.multipliers  # (rows, R)
         scales = perturbations.supplied.scales  # (R,)
-        single_rows = Groups.each(len(multipliers))
+        single_rows = Groups.singletons(len(multipliers))
         spans = (slice(start, start + width) for start in range(0, len(scales), width))
         blocks = (
             Block([Layer(single_rows, multipliers[:, span].copy())], scales[span]) for span in spans
         )
         return len(scales), blocks
 
-    def unvaried(self, chain: Chain) -> Floats:
+    def borrowed_share(self, chain: Chain) -> Floats:
         """Return the share of a lone respondent's variance that it must borrow; shape (rows,).
 
         A lone respondent shows its variance only in a replicate that leaves it out. So the share is

@@ -244,6 +244,6 @@ def _oh_scheuren_variances(quantity: Quantity) -> Iterator[float]:
     """
     for domain_coefficients in quantity.combination().T:
         row_coefficients = domain_coefficients[quantity.domains.codes]
-        values = quantity.linearized * row_coefficients
+        values = quantity.weight_derivatives * row_coefficients
         table = ClassTable.of(quantity.chain, values, quantity.numerator * row_coefficients)
         yield float(np.sum(table.oh_scheuren())) + table.between_clusters

@@ -35,7 +35,7 @@ def shared_response(
 
     # For each phase, what multiplies a row's squared loss to give δ_i². Each is of shape (rows,).
     coefficients: dict[Disposition, Floats] = {}
-    coefficients[Disposition.NONRESPONDENT] = response.known_chance * (1 - response.answer_chance)
+    coefficients[Disposition.NONRESPONDENT] = response.known_chance * (1 - response.response_chance)
     if sample.has(Disposition.UNKNOWN):
         coefficients[Disposition.UNKNOWN] = (1 - response.known_chance) * sample.rows(KNOWN)
 
@@ -58,7 +58,7 @@ def shared_response(
     if local_stage:
         # What neighbours in one group share cancels in their differences, so it is put back.
         # V_local = t'Qt holds 2 Q_ij δ_i δ_j for each such pair, and Q_ij is mostly negative.
-        pairs = sparse.triu(local_stage.neighbourhoods.form, k=1, format="coo")
+        pairs = sparse.triu(local_stage.neighbourhoods.quadratic_form, k=1, format="coo")
         pairs.data *= groups.codes[pairs.row] == groups.codes[pairs.col]
         for disposition, coefficient in coefficients.items():
             scaled = influence.lost_if(disposition).times(np.sqrt(coefficient))

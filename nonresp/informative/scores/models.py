@@ -183,6 +183,6 @@ class Models:
         model = ResponseModel.fit(seen_matrix.values, columns, *data, options.firth)
         if not options.firth:
             check_separation(model, seen_matrix, data[0], data[1], units[seen])
-        if not model.settled:
+        if not model.converged:
             raise InputError(f"The {name} model did not converge. Simplify its formula.")
         return LINKS["logit"](matrix.values[:, model.columns] @ model.coefficients).p
