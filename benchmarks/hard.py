@@ -205,11 +205,15 @@ def main() -> None:
     missed = False
     with ProcessPoolExecutor() as pool:
         results = pool.map(partial(simulate, draws=options.draws), cases)
-        for case, own in zip(cases, results, strict=True):
-            shares = f"{own.coverage:.1%} | {own.low:.1%} | {own.high:.1%}"
-            cells = f"{own.se_ratio:.2f} | {shares} | {own.width:.2f} | {own.symmetric:.1%}"
+        for case, result in zip(cases, results, strict=True):
+            shares = f"{result.coverage:.1%} | {result.low:.1%} | {result.high:.1%}"
+            cells = (
+                f"{result.se_ratio:.2f} | {shares} | {result.width:.2f} | {result.symmetric:.1%}"
+            )
             print(f"| {case.name} | {cells} |", flush=True)
-            missed |= own.coverage < case.least or (case.judged and abs(own.se_ratio - 1) > 0.07)
+            missed |= result.coverage < case.least or (
+                case.judged and abs(result.se_ratio - 1) > 0.07
+            )
     sys.exit("Some case is out of bounds." if missed else 0)
 
 

@@ -133,14 +133,19 @@ def _run(rows: pd.DataFrame, settings: dict) -> LoadedAnalysis:
 
 
 def panel(name, random):
-    frame, own = PANELS[name](random)
+    frame, panel_settings = PANELS[name](random)
     steps = [{"classes": {"by": "land"}}]
-    settings = {"status": STATUS, "outcomes": "spawners", "adjust": steps, "revisits": "site"} | own
+    settings = {
+        "status": STATUS,
+        "outcomes": "spawners",
+        "adjust": steps,
+        "revisits": "site",
+    } | panel_settings
     truth = reaches()[YEARS].sum()
     truths = {"change": truth[2019] - truth[2018], "slope": np.polyfit(YEARS, truth, 1)[0]}
     years = {str(year): frame.loc[frame.year == year, COLUMNS] for year in YEARS}
     trends = {}
-    for method in [None, "stevens-olsen"] if "balanced" in own["design"] else [None]:
+    for method in [None, "stevens-olsen"] if "balanced" in panel_settings["design"] else [None]:
         runs = {year: _run(rows, settings | {"variance": method}) for year, rows in years.items()}
         estimates = {
             year: run.adjusted.total("spawners", variance=method) for year, run in runs.items()
@@ -180,10 +185,12 @@ def main() -> None:
         every = pool.map(partial(simulate, draws=options.draws), names)
         for name, results in zip(names, every, strict=True):
             for what in dict.fromkeys(what for what, _ in results):
-                own = {key[1]: figures for key, figures in results.items() if key[0] == what}
-                cells = (f"{key}: {ratio:.2f}, {hits:.1%}" for key, (ratio, hits) in own.items())
+                by_method = {key[1]: figures for key, figures in results.items() if key[0] == what}
+                cells = (
+                    f"{key}: {ratio:.2f}, {hits:.1%}" for key, (ratio, hits) in by_method.items()
+                )
                 print(f"| {name} | {what} | {' | '.join(cells)} |", flush=True)
-                ratio, hits = next(iter(own.values()))
+                ratio, hits = next(iter(by_method.values()))
                 missed |= not (SE_RATIO[0] <= ratio <= SE_RATIO[1] and hits >= COVERAGE)
     sys.exit("Some case is out of bounds." if missed else 0)
 

@@ -77,7 +77,7 @@ class Case(NamedTuple):
             "category": np.digitize(effect + random.logistic(size=rows), [0, 1.5]),
         }
         answered = random.random(rows) < np.where(x % 2, 0.8, 0.6)
-        columns = {name: np.where(answered, own, np.nan) for name, own in outcomes.items()}
+        columns = {name: np.where(answered, values, np.nan) for name, values in outcomes.items()}
         columns |= {"x": x, "other": other, "answered": 1 * answered}
         return pd.DataFrame(columns | {"w": w, "stratum": stratum, "psu": psu})
 

@@ -26,11 +26,13 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
             simulate(settings, Path(folder), workers=2)
-            own, worker = (
+            parent, worker = (
                 resource.getrusage(who).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
                 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
             )
-            print(f"{name}: {time.perf_counter() - start:.0f} s, at most {own + 2 * worker:.0f} MB")
+            print(
+                f"{name}: {time.perf_counter() - start:.0f} s, at most {parent + 2 * worker:.0f} MB"
+            )
             if "--store" in sys.argv:
                 shutil.copy(Path(folder, RESULTS), DATA / f"simulation-{name}.csv")
 

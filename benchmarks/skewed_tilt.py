@@ -56,13 +56,13 @@ def measure(truth: str, odds_ratio: float, drift: float, tilts: list[tuple[str, 
             warned = any("extreme values" in note for note in notes)
             rows.append((score, allowed, mean.estimate, mean.lower, mean.upper, warned))
     table = pd.DataFrame(rows, columns=["score", "drift", "estimate", "lower", "upper", "warned"])
-    for (score, allowed), own in table.groupby(["score", "drift"], sort=False):
-        error, width = own.estimate / COUNTS.mean() - 1, (own.upper - own.lower) / COUNTS.mean()
-        covered = (own.lower <= COUNTS.mean()) & (COUNTS.mean() <= own.upper)
+    for (score, allowed), fits in table.groupby(["score", "drift"], sort=False):
+        error, width = fits.estimate / COUNTS.mean() - 1, (fits.upper - fits.lower) / COUNTS.mean()
+        covered = (fits.lower <= COUNTS.mean()) & (COUNTS.mean() <= fits.upper)
         print(
             f"| {truth}, {odds_ratio:g} | {drift:g} | {score} | {allowed:g} | {error.mean():z.1%} |"
             f" {np.sqrt((error**2).mean()):.1%} | {covered.mean():.1%} | {width.median():.0%} |"
-            f" {own.warned.mean():.0%} |",
+            f" {fits.warned.mean():.0%} |",
             flush=True,
         )
 

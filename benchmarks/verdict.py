@@ -137,10 +137,14 @@ def main(draws: int) -> None:
     print("| Evidence and truth | True bias | Says too high | Too low | Conflict | Size named |")
     print("|:------------|--:|--:|--:|--:|--:|")
     for name in SCENARIOS:
-        own = measure(name, draws)
-        shares = [(own.sign == 1).mean(), (own.sign == -1).mean(), own.conflict.mean()]
-        size = f"{own['size'].median():z.0%}" if own["size"].count() > draws / 10 else ""
-        cells = [name, f"{own.error.mean():z.0%}", *(f"{share:.1%}" for share in shares), size]
+        verdicts = measure(name, draws)
+        shares = [
+            (verdicts.sign == 1).mean(),
+            (verdicts.sign == -1).mean(),
+            verdicts.conflict.mean(),
+        ]
+        size = f"{verdicts['size'].median():z.0%}" if verdicts["size"].count() > draws / 10 else ""
+        cells = [name, f"{verdicts.error.mean():z.0%}", *(f"{share:.1%}" for share in shares), size]
         print(f"| {' | '.join(cells)} |", flush=True)
 
 

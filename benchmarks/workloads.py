@@ -99,10 +99,12 @@ def floor(frame, totals):
     def fitted(weights, beta, inverse=None):
         while True:
             p = expit(x @ beta)
-            own = np.linalg.inv(x.T * (weights * p * (1 - p)) @ x) if inverse is None else inverse
-            beta = beta + (step := own @ (weights * (returned - p) @ x))
+            inverse_hessian = (
+                np.linalg.inv(x.T * (weights * p * (1 - p)) @ x) if inverse is None else inverse
+            )
+            beta = beta + (step := inverse_hessian @ (weights * (returned - p) @ x))
             if np.abs(step).max() <= 1e-8:
-                return beta, own
+                return beta, inverse_hessian
 
     def total(weights, beta):
         adjusted = weights[rows] / expit(x @ beta)[rows]

@@ -59,16 +59,27 @@ def test_there_is_no_import_circle(unit):
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
 
 
+def test_no_test_file_imports_another():
+    """What several test files need belongs in tests/support.py."""
+    assert not [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path in (ROOT / "tests").rglob("test_*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        and re.search(r"\btest_", ast.unparse(node))
+    ]
+
+
 def test_no_module_reaches_into_the_private_fields_of_another():
     theirs = {"_replace", "_asdict", "_fields"}  # of named tuples
     reached = []
     for module, tree in TREES.items():
         nodes = list(ast.walk(tree))
         used = [node for node in nodes if isinstance(node, ast.Attribute)]
-        own = {node.attr for node in used if ast.unparse(node.value) in ("self", "cls")}
-        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        defined_here = {node.attr for node in used if ast.unparse(node.value) in ("self", "cls")}
+        defined_here |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         private = {node.attr for node in used if re.match(r"_[a-z]", node.attr)}
-        reached += [(module, name) for name in private - own - theirs]
+        reached += [(module, name) for name in private - defined_here - theirs]
     assert reached == []
 
 

@@ -10,8 +10,7 @@ import nonresp as nr
 from nonresp.analysis.examples import example_names
 from nonresp.analysis.schema import schema_text
 from nonresp.project import ANALYSES, DATA
-from tests.files.test_formats import LAKES, ROWS, TOTAL, xlsx
-from tests.support import ROOT, edit, quiet
+from tests.support import LAKES, LAKES_ROWS, LAKES_TOTAL, ROOT, edit, quiet, write_xlsx
 
 VALIDATOR = jsonschema.Draft7Validator(json.loads(schema_text()))
 
@@ -22,14 +21,14 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 
 def test_a_starter_for_a_workbook_runs_once_its_step_is_chosen(run, tmp_path):
-    rows = [["Lakes"], *ROWS, ["Total", None, None, 11002, 18]]
-    xlsx(tmp_path / "lakes {a} 2003.xlsx", notes=[["Read me"]], lakes=rows)
+    rows = [["Lakes"], *LAKES_ROWS, ["Total", None, None, 11002, 18]]
+    write_xlsx(tmp_path / "lakes {a} 2003.xlsx", notes=[["Read me"]], lakes=rows)
     assert run("init", "lakes {a} 2003.xlsx", "--out", "lakes.yml").exit_code == 0
     path = tmp_path / "lakes.yml"
     assert "weight: w # GUESS" in path.read_text()
     VALIDATOR.validate(yaml.safe_load(path.read_text()))
     edit(path, "# adjust:\n#   -", "adjust:\n  -")
-    assert nr.load_analysis(path).estimates().estimate[1] == approx(TOTAL)
+    assert nr.load_analysis(path).estimates().estimate[1] == approx(LAKES_TOTAL)
 
     before = path.read_text()
     result = run("init", "lakes {a} 2003.xlsx", "--out", "lakes.yml")

@@ -13,15 +13,14 @@ from nonresp.analysis.trend import Trend
 from nonresp.errors import collected_warnings
 from nonresp.project import ANALYSES, DATA
 from nonresp.reporting.trend import TrendReport
-from tests.estimation.test_spatial import dense_variance, sites
-from tests.support import SURVEYS, needs_surveys, one, quiet
+from tests.support import SURVEYS, dense_local_variance, needs_surveys, one, quiet, spatial_frame
 
 STATUS = {"column": "answered", "respondent": 1, "nonrespondent": 0}
 
 
 def panel(years=("2001", "2002"), size=40):
     """Synthetic sites, whose outcome persists from year to year."""
-    frame, random = sites(size).assign(answered=1, w=10), np.random.default_rng(4)
+    frame, random = spatial_frame(size).assign(answered=1, w=10), np.random.default_rng(4)
     frame["site"] = [f"s{number}" for number in range(size)]
     return {year: frame.assign(y=frame.y + random.normal(0, 1, size)) for year in years}
 
@@ -110,7 +109,7 @@ def test_a_balanced_panel_has_the_local_variance_of_its_differences(series_of):
     before, after = frames.values()
     z = 10 * (after.y - before.y) * (before.part == "b")
     result = trend_of(series_of(frames, design=design, domains="part")).changes
-    expected = dense_variance(before, z, before.w, corrected=True) ** 0.5
+    expected = dense_local_variance(before, z, before.w, corrected=True) ** 0.5
     assert one(result.query("level == 'b' and statistic == 'total'")).se == approx(expected)
 
 

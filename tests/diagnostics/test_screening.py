@@ -4,13 +4,16 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from tests.sampling.test_design import DESIGNS
-from tests.support import ANSWERED, reference, small, with_nonresponse
+from tests.support import ANSWERED, REFERENCE_DESIGNS, reference, small, with_nonresponse
 
 
 @pytest.mark.parametrize("name", reference("rao_scott").design)
 def test_rao_scott_agrees_with_r_survey(name):
-    test = nr.Survey(with_nonresponse(), DESIGNS[name], ANSWERED).screen("size").response.iloc[0]
+    test = (
+        nr.Survey(with_nonresponse(), REFERENCE_DESIGNS[name], ANSWERED)
+        .screen("size")
+        .response.iloc[0]
+    )
     expected = reference("rao_scott").set_index("design").loc[name]
     assert test.method == "Rao-Scott"
     assert list(test[expected.index]) == approx(list(expected), rel=1e-8)

@@ -7,9 +7,9 @@ from scipy import stats
 import nonresp as nr
 from benchmarks.screening import CASES, indicators, rejections
 from nonresp.reporting import tables
-from tests.sampling.test_design import DESIGNS
 from tests.support import (
     ANSWERED,
+    REFERENCE_DESIGNS,
     STATUS,
     mixed_frame,
     one,
@@ -26,7 +26,7 @@ def test_a_large_sample_agrees_with_r_survey(expected):
         small=lambda f: f["size"] == "small", late=lambda f: f.psu > 2
     )
     copies = pd.concat([frame.assign(psu=frame.psu + 10 * copy) for copy in range(100)])
-    survey = nr.Survey(copies.reset_index(), DESIGNS[expected.design], ANSWERED)
+    survey = nr.Survey(copies.reset_index(), REFERENCE_DESIGNS[expected.design], ANSWERED)
     screening = survey.screen([expected.covariate, "colour"], "y")
     test = (screening.joint if expected.given else screening.outcome).iloc[0]
     assert (test.wald_F, test.wald_df) == approx((expected.statistic, expected.df), rel=0.005)
@@ -121,7 +121,9 @@ def test_an_untested_covariate_is_not_called_unrelated():
     "expected", list(reference("r_indicator").itertuples(index=False)), ids=str
 )
 def test_the_corrected_r_indicator_agrees_with_r_survey(expected):
-    result = nr.Survey(with_nonresponse(), DESIGNS[expected.design], ANSWERED).r_indicator("size")
+    result = nr.Survey(
+        with_nonresponse(), REFERENCE_DESIGNS[expected.design], ANSWERED
+    ).r_indicator("size")
     assert (result.r, result.corrected) == approx((expected.r, expected.corrected), rel=1e-8)
 
 

@@ -5,12 +5,14 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from tests.support import one, quiet, reference, small
-from tests.weighting.test_calibrate import DESIGN
+from tests.support import STRATIFIED_CLUSTER_DESIGN, one, quiet, reference, small
 
 
 def test_quantiles_and_the_distribution_function_agree_with_r_survey():
-    survey, expected = nr.Survey(reference("sample"), DESIGN), reference("quantiles")
+    survey, expected = (
+        nr.Survey(reference("sample"), STRATIFIED_CLUSTER_DESIGN),
+        reference("quantiles"),
+    )
     ours = survey.quantile("y", list(expected.q))
     columns = ["estimate", "lower", "upper"]
     assert ours[columns].to_numpy() == approx(expected[columns].to_numpy())

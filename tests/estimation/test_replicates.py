@@ -7,25 +7,36 @@ import nonresp as nr
 from benchmarks import coverage
 from nonresp.estimation.variance import replicates
 from nonresp.project import ANALYSES
-from tests.sampling.test_design import DESIGNS
-from tests.support import REFERENCE, STATUS, mixed_frame, one, quiet, reference, small
-from tests.weighting.test_calibrate import DESIGN, STEPS
+from tests.support import (
+    CALIBRATION_STEPS,
+    REFERENCE,
+    REFERENCE_DESIGNS,
+    STATUS,
+    STRATIFIED_CLUSTER_DESIGN,
+    mixed_frame,
+    one,
+    quiet,
+    reference,
+    small,
+)
 
 METHODS = [nr.Jackknife(), nr.Jackknife(groups=4), nr.Bootstrap(40)]
 
 
 def test_the_jackknife_agrees_with_r_recalibrating_each_replicate():
-    adjusted = nr.Survey(reference("sample"), DESIGN).adjust(STEPS["raking"])
+    adjusted = nr.Survey(reference("sample"), STRATIFIED_CLUSTER_DESIGN).adjust(
+        CALIBRATION_STEPS["raking"]
+    )
     assert one(adjusted.mean("y", variance="jackknife")).se == approx(
         reference("jackknife").se[0], rel=1e-7
     )
 
 
-@pytest.mark.parametrize("name", [name for name in DESIGNS if "post" not in name])
+@pytest.mark.parametrize("name", [name for name in REFERENCE_DESIGNS if "post" not in name])
 @pytest.mark.slow
 def test_replicates_give_the_designs_variance_of_a_total(name):
     expected = reference("designs").query("design == @name").se.iloc[0]
-    survey = nr.Survey(reference("sample"), DESIGNS[name])
+    survey = nr.Survey(reference("sample"), REFERENCE_DESIGNS[name])
     assert one(survey.total("y", variance="jackknife")).se == approx(expected, rel=1e-8)
     assert one(survey.total("y", variance=nr.Bootstrap(5000))).se == approx(expected, rel=0.035)
     grouped = [

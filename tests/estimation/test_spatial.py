@@ -6,39 +6,18 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from tests.support import ANSWERED, SURVEYS, needs_surveys, one, quiet
+from tests.support import (
+    ANSWERED,
+    SURVEYS,
+    dense_local_variance,
+    needs_surveys,
+    one,
+    quiet,
+    spatial_frame,
+)
 
 PLACED = {"weight": "w", "coordinates": ["east", "north"]}
 BALANCED = nr.Design(**PLACED, balanced=True)
-
-
-def sites(size=60, seed=1):
-    """Synthetic sites, with an outcome that rises eastwards."""
-    random = np.random.default_rng(seed)
-    frame = pd.DataFrame(random.uniform(0, 1000, (size, 2)), columns=["east", "north"])
-    frame = frame.assign(w=random.uniform(5, 9, size), part=np.resize(list("ab"), size))
-    frame["answered"] = (random.random(size) < 0.7) * 1
-    return frame.assign(y=frame.east / 50 + random.gamma(2, 1, size))
-
-
-def dense_means(frame, weights):
-    """Return the local means' weights g_ij, as a dense matrix of shape (sites, sites)."""
-    points = frame[["east", "north"]].to_numpy()
-    distance = np.linalg.norm(points[:, None] - points, axis=2)
-    near = distance.argsort(axis=1).argsort(axis=1) < 4
-    near = (near | near.T) * 1.0
-    count, rank = near.sum(axis=1), np.where(near, distance, np.inf).argsort(axis=1).argsort(axis=1)
-    g = near * np.asarray(weights) * (1 - rank / count[:, None])
-    g /= g.sum(axis=1, keepdims=True)
-    b = np.linalg.pinv(np.diag(count) - near / count @ near, 1e-10) @ (1 - g.sum(axis=0))
-    return g + near * np.add.outer(-near @ b / count, b)
-
-
-def dense_variance(frame, z, weights, corrected=False):
-    """Return the local variance of Σ z; if `corrected`, times n / (n − Σ g_ij²)."""
-    g, z = dense_means(frame, weights), np.asarray(z)
-    variance = (g * np.subtract.outer(g @ z, z) ** 2).sum()
-    return variance * len(z) / (len(z) - (g**2).sum()) if corrected else variance
 
 
 @needs_surveys
@@ -70,7 +49,7 @@ def test_stevens_olsen_gives_all_372_of_epas_standard_errors():
 
 
 def test_stevens_olsen_works_within_strata_on_the_final_weights():
-    frame = sites()
+    frame = spatial_frame()
     frame = frame.assign(y=frame.y.where(frame.answered == 1))
     design = nr.Design(**PLACED, strata="part")
     survey = nr.Survey(frame, design, ANSWERED).adjust(nr.Classes("part"))
@@ -78,8 +57,8 @@ def test_stevens_olsen_works_within_strata_on_the_final_weights():
     total = mean = 0
     for _, stratum in answered.groupby("part"):
         w, y = stratum.w, stratum.y
-        total += dense_variance(stratum, w * y, w)
-        mean += dense_variance(stratum, w * (y - np.average(y, weights=w)), w)
+        total += dense_local_variance(stratum, w * y, w)
+        mean += dense_local_variance(stratum, w * (y - np.average(y, weights=w)), w)
     assert one(survey.total("y", variance="stevens-olsen")).se == approx(total**0.5)
     row = one(survey.mean("y", variance="stevens-olsen"))
     assert row.se == approx(mean**0.5 / answered.w.sum())
@@ -87,7 +66,7 @@ def test_stevens_olsen_works_within_strata_on_the_final_weights():
 
 
 def test_stevens_olsen_keeps_and_flags_a_standard_error_of_zero():
-    frame = sites()
+    frame = spatial_frame()
     survey = nr.Survey(frame.assign(y=frame.y.mask(frame.part == "a", 0.1)), BALANCED)
     with pytest.warns(nr.SurveyWarning, match="standard errors in 'a' of 'part' are 0"):
         assert survey.mean("y", "part", variance="stevens-olsen").se[0] == 0
@@ -97,35 +76,35 @@ def test_stevens_olsen_keeps_and_flags_a_standard_error_of_zero():
 
 
 def test_the_local_variance_takes_every_sampled_sites_influence_and_adds_response():
-    frame, size = sites(), 200
+    frame, size = spatial_frame(), 200
     r, d = frame.answered, size / len(frame)
     design = nr.Design(population=size, coordinates=["east", "north"], balanced=True)
     survey = nr.Survey(frame.assign(y=frame.y.where(r == 1)), design, ANSWERED)
     p, mean, f = r.mean(), frame.y[r == 1].mean(), 1 / d
     lost = r * d * (frame.y - mean) / p * np.sqrt(r.sum() / (r.sum() - 1))
     z = d * mean + lost * np.sqrt(1 - 1 / len(frame))
-    variance = (1 - f) * dense_variance(frame, z, np.ones(len(frame)), corrected=True)
+    variance = (1 - f) * dense_local_variance(frame, z, np.ones(len(frame)), corrected=True)
     assert one(survey.total("y")).se == approx((variance + f * (1 - p) * lost @ lost) ** 0.5)
 
 
 def test_a_domain_is_part_of_the_whole_balanced_sample():
-    frame = sites()
+    frame = spatial_frame()
     z = frame.w * frame.y * (frame.part == "b")
-    expected = dense_variance(frame, z, frame.w, corrected=True) ** 0.5
+    expected = dense_local_variance(frame, z, frame.w, corrected=True) ** 0.5
     assert nr.Survey(frame, BALANCED).total("y", "part").se[1] == approx(expected)
 
 
 def test_a_small_stratum_keeps_the_usual_variance_and_a_cluster_is_one_site():
-    frame = sites().assign(part=["small"] * 3 + ["large"] * 57, site=range(60))
+    frame = spatial_frame().assign(part=["small"] * 3 + ["large"] * 57, site=range(60))
     z = frame.w * frame.y
-    variance = 3 * z[:3].var() + dense_variance(frame[3:], z[3:], frame.w[3:], corrected=True)
+    variance = 3 * z[:3].var() + dense_local_variance(frame[3:], z[3:], frame.w[3:], corrected=True)
     design = nr.Design(**PLACED, balanced=True, strata="part", cluster="site")
     halves = pd.concat([frame.assign(y=frame.y / 2)] * 2)
     assert one(nr.Survey(halves, design).total("y")).se == approx(variance**0.5)
 
 
 def test_coordinates_alone_change_nothing():
-    frame = sites()
+    frame = spatial_frame()
     plain = nr.Survey(frame, nr.Design("w")).estimates("y", "part")
     pd.testing.assert_frame_equal(
         nr.Survey(frame, nr.Design(**PLACED)).estimates("y", "part"), plain
@@ -135,7 +114,7 @@ def test_coordinates_alone_change_nothing():
 
 @pytest.mark.parametrize("variance", ["local", "stevens-olsen"])
 def test_ties_and_sites_at_one_spot_do_not_depend_on_the_order_of_rows(variance):
-    frame = sites(90)
+    frame = spatial_frame(90)
     frame[["east", "north"]] = (frame[["east", "north"]] // 170) * 0.1
     assert frame.duplicated(["east", "north"]).sum() > 40
     orders = [frame.sample(frac=1, random_state=seed) for seed in range(3)]
@@ -145,12 +124,12 @@ def test_ties_and_sites_at_one_spot_do_not_depend_on_the_order_of_rows(variance)
 
 
 def test_degrees_give_distances_on_the_globe_across_the_date_line():
-    frame = sites()
+    frame = spatial_frame()
     east, north = frame.east / 111_195, frame.north / 111_195  # metres, at 60° north
     placed = frame.assign(lon=(359.995 + 2 * east) % 360 - 180, lat=60 + north)
     assert placed.lon.min() < 0 < placed.lon.max()
     design = nr.Design("w", coordinates={"longitude": "lon", "latitude": "lat"}, balanced=True)
-    expected = dense_variance(frame, frame.w * frame.y, frame.w, corrected=True) ** 0.5
+    expected = dense_local_variance(frame, frame.w * frame.y, frame.w, corrected=True) ** 0.5
     assert one(nr.Survey(placed, design).total("y")).se == approx(expected)
 
 
@@ -175,7 +154,7 @@ DEGREES = {"longitude": "a", "latitude": "b"}
     ],
 )
 def test_bad_coordinates_stop(coordinates, slip, message):
-    frame = sites()
+    frame = spatial_frame()
     frame = frame.assign(a=[slip[0], *frame.east[1:] / 1000 - 124])
     frame = frame.assign(b=[slip[1], *frame.north[1:] / 1000 + 44])
     with pytest.raises(nr.InputError, match=message):
@@ -183,7 +162,7 @@ def test_bad_coordinates_stop(coordinates, slip, message):
 
 
 def test_a_distant_site_is_no_fault_but_degrees_as_projected_are():
-    frame = sites()
+    frame = spatial_frame()
     frame = frame.assign(lon=[-157.9, *frame.east[1:] / 1000 - 124], lat=frame.north / 1000 + 44)
     nr.Survey(frame, nr.Design("w", coordinates={"longitude": "lon", "latitude": "lat"}))
     with pytest.warns(nr.SurveyWarning, match="taken as projected"):
@@ -194,7 +173,7 @@ def test_a_distant_site_is_no_fault_but_degrees_as_projected_are():
 
 
 def test_what_cannot_be_served_stops_and_says_why():
-    frame = sites().assign(n=2, site=np.arange(60) // 2)
+    frame = spatial_frame().assign(n=2, site=np.arange(60) // 2)
     with pytest.raises(nr.InputError, match="balanced needs the sites' coordinates"):
         nr.Design("w", balanced=True)
     with pytest.raises(nr.InputError, match="needs coordinates"):
@@ -204,7 +183,7 @@ def test_what_cannot_be_served_stops_and_says_why():
     with pytest.raises(nr.InputError, match="one stage"):
         nr.Survey(frame, nr.Design(**PLACED, cluster="site")).total("y", variance="stevens-olsen")
     with pytest.raises(nr.InputError, match="600 rows lie at one spot"):
-        nr.Survey(sites(600).assign(east=1, north=2), BALANCED).total("y")
+        nr.Survey(spatial_frame(600).assign(east=1, north=2), BALANCED).total("y")
     with pytest.warns(nr.SurveyWarning, match="unless the sample was drawn spatially balanced"):
         nr.Survey(frame, nr.Design(**PLACED)).total("y", variance="local")
     blanks = frame.assign(y=frame.y.where(frame.answered == 1))
@@ -217,7 +196,7 @@ def test_what_cannot_be_served_stops_and_says_why():
 
 
 def test_extents_are_those_of_every_sampled_site():
-    frame = sites().assign(visit=np.resize(["Done", "Denied", "Done", "Dry", "Done"], 60))
+    frame = spatial_frame().assign(visit=np.resize(["Done", "Denied", "Done", "Dry", "Done"], 60))
     status = nr.Status("visit", "Done", "Denied", "Dry")
     table = nr.Survey(frame, BALANCED, status).adjust(nr.Classes("part")).extents()
     totals = table[table.statistic == "total"].set_index("status")
@@ -229,7 +208,9 @@ def test_extents_are_those_of_every_sampled_site():
     ]
     for code, z in (("Denied", frame.visit == "Denied"), ("", frame.visit != "Dry")):
         assert totals.estimate[code] == approx(frame.w @ z)
-        assert totals.se[code] == approx(dense_variance(frame, frame.w * z, frame.w, True) ** 0.5)
+        assert totals.se[code] == approx(
+            dense_local_variance(frame, frame.w * z, frame.w, True) ** 0.5
+        )
 
 
 @needs_surveys

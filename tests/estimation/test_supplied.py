@@ -7,7 +7,17 @@ from pytest import approx
 
 import nonresp as nr
 from nonresp.errors import DesignWarning, PrecisionWarning
-from tests.support import ANSWERED, SURVEYS, needs_surveys, one, quiet, reference, with_nonresponse
+from tests.support import (
+    ANSWERED,
+    SURVEYS,
+    needs_surveys,
+    one,
+    quiet,
+    reference,
+    replicate_design,
+    with_nonresponse,
+    with_replicate_weights,
+)
 
 SIZES = {"large": 250, "medium": 300, "small": 350}
 STEPS = {
@@ -18,24 +28,9 @@ STEPS = {
 }
 
 
-def replicated(method, frame=None):
-    """The synthetic reference sample, with one method's weights as r1, r2 and so on."""
-    frame = reference("sample") if frame is None else frame
-    half = frame.site + np.where(frame.ssu == 1, " a", " b")
-    factors = reference("supplied_factors").set_index("half").filter(regex=f"^{method}_").loc[half]
-    names = [f"r{number + 1}" for number in range(factors.shape[1])]
-    weights = pd.DataFrame(factors.to_numpy() * frame[["w"]].to_numpy(), frame.index, names)
-    return frame.assign(one=1, half=half).join(weights)
-
-
-def design(method, **more):
-    rho = {"rho": 0.3} if method == "fay" else {}
-    return nr.Design("w", replicates={"prefix": "r", "method": method, **rho, **more})
-
-
 def survey(method, status=None):
-    frame = replicated(method, with_nonresponse() if status else None)
-    return nr.Survey(frame, design(method), status)
+    frame = with_replicate_weights(method, with_nonresponse() if status else None)
+    return nr.Survey(frame, replicate_design(method), status)
 
 
 @pytest.mark.parametrize("row", list(reference("supplied").itertuples(index=False)), ids=str)
@@ -62,15 +57,15 @@ def test_the_degrees_of_freedom_and_the_test_of_response_are_close_to_r(row):
 
 def test_a_domain_has_the_degrees_of_freedom_of_its_own_strata():
     assert list(survey("fay").mean("y", "stratum").df) == [4, 4, 3]
-    stated = nr.Survey(replicated("fay"), design("fay", df=9))
+    stated = nr.Survey(with_replicate_weights("fay"), replicate_design("fay", df=9))
     assert list(stated.mean("y", "stratum").df) == [9, 9, 9]
 
 
 def test_a_mean_within_one_hidden_cluster_has_no_standard_error():
-    frame = replicated("fay")
+    frame = with_replicate_weights("fay")
     frame["part"] = frame.half == "north 1 a"
     with pytest.warns(PrecisionWarning, match="in one cluster"):
-        table = nr.Survey(frame, design("fay")).mean("y", "part")
+        table = nr.Survey(frame, replicate_design("fay")).mean("y", "part")
     assert list(table.se.isna()) == [False, True]
 
 
@@ -87,7 +82,7 @@ def test_the_energy_survey_agrees_with_r_survey():
 
 
 def test_the_interval_leans_by_the_units_skew_whatever_the_replicates_add():
-    frame = replicated("brr").assign(y=lambda rows: rows.y**3)
+    frame = with_replicate_weights("brr").assign(y=lambda rows: rows.y**3)
     tables = [
         nr.Survey(frame, nr.Design("w", replicates={"prefix": "r", "scale": scale})).mean("y")
         for scale in (1 / 12, 1 / 1200)
@@ -98,14 +93,14 @@ def test_the_interval_leans_by_the_units_skew_whatever_the_replicates_add():
 
 
 def test_columns_factors_scales_and_a_number_0_all_give_the_same():
-    frame, expected = replicated("brr"), one(survey("brr").total("y")).se
+    frame, expected = with_replicate_weights("brr"), one(survey("brr").total("y")).se
     names = list(frame.filter(regex=r"^r\d"))
     factors = frame.assign(**frame[names].div(frame.w, axis=0))
     for rows, stated in (
         (frame, nr.Design("w", replicates={"columns": names, "scale": 1 / len(names)})),
         (frame, nr.Design("w", replicates={"prefix": "R", "scale": [1 / 12] * len(names)})),
-        (frame.assign(r0=frame.w).astype(str), design("brr")),
-        (factors, design("brr", multipliers=True)),
+        (frame.assign(r0=frame.w).astype(str), replicate_design("brr")),
+        (factors, replicate_design("brr", multipliers=True)),
     ):
         assert one(nr.Survey(rows, stated).total("y")).se == approx(expected)
 
@@ -121,9 +116,9 @@ def test_columns_factors_scales_and_a_number_0_all_give_the_same():
     ],
 )
 def test_a_supplied_jackknife_does_all_that_our_own_does(change):
-    frame = replicated("jkn", with_nonresponse())
+    frame = with_replicate_weights("jkn", with_nonresponse())
     frame["gappy"] = frame.y.mask(frame.index % 5 == 0)
-    supplied = change(nr.Survey(frame, design("jkn"), ANSWERED))
+    supplied = change(nr.Survey(frame, replicate_design("jkn"), ANSWERED))
     drawn = change(nr.Survey(frame, nr.Design("w", strata="stratum", cluster="half"), ANSWERED))
     expected = drawn.estimates(["y", "gappy"], quantiles={"y": 0.5}, variance="jackknife")
     estimates = supplied.estimates(["y", "gappy"], quantiles={"y": 0.5})
@@ -132,18 +127,21 @@ def test_a_supplied_jackknife_does_all_that_our_own_does(change):
 
 @quiet
 def test_a_negative_replicate_weight_does_not_upset_the_steps():
-    frame, steps = replicated("sdr", with_nonresponse()), (nr.Propensity("x"), nr.Trim(upper=14))
+    frame, steps = (
+        with_replicate_weights("sdr", with_nonresponse()),
+        (nr.Propensity("x"), nr.Trim(upper=14)),
+    )
     names = list(frame.filter(regex=r"^r\d"))
     errors = [
-        one(nr.Survey(rows, design("sdr"), ANSWERED).adjust(*steps).total("y")).se
+        one(nr.Survey(rows, replicate_design("sdr"), ANSWERED).adjust(*steps).total("y")).se
         for rows in (frame, frame.assign(**frame[names].clip(lower=0)))
     ]
     assert errors[0] == approx(errors[1], rel=0.02)
 
 
 def test_the_sensitivity_curve_and_the_diagnostics_use_the_replicates():
-    frame = replicated("fay", with_nonresponse())
-    supplied = nr.Survey(frame, design("fay"), ANSWERED)
+    frame = with_replicate_weights("fay", with_nonresponse())
+    supplied = nr.Survey(frame, replicate_design("fay"), ANSWERED)
     frame = frame.filter(regex=r"^\D+$")
     drawn = nr.Survey(frame, nr.Design("w", strata="site", cluster="half"), ANSWERED)
     assert one(supplied.sensitivity("y").curve(0)).se == approx(one(supplied.mean("y")).se)
@@ -161,9 +159,9 @@ def test_the_sensitivity_curve_and_the_diagnostics_use_the_replicates():
 
 
 def test_a_lone_respondent_that_no_replicate_leaves_out_borrows_its_variance():
-    frame = replicated("fay")
+    frame = with_replicate_weights("fay")
     frame["group"] = np.where(frame.index == 0, "alone", "rest")
-    adjusted = nr.Survey(frame, design("fay")).adjust(
+    adjusted = nr.Survey(frame, replicate_design("fay")).adjust(
         nr.Poststratify("group", {"alone": 100, "rest": 800})
     )
     with pytest.warns(PrecisionWarning, match="borrowed"):
@@ -176,9 +174,9 @@ def test_a_lone_respondent_that_no_replicate_leaves_out_borrows_its_variance():
 
 @quiet
 def test_imputation_that_they_cannot_follow_stops():
-    frame = replicated("fay")
+    frame = with_replicate_weights("fay")
     frame = frame.assign(y=frame.y.mask(frame.ssu == 3), size=frame["size"].mask(frame.x > 7))
-    supplied = nr.Survey(frame, design("fay"))
+    supplied = nr.Survey(frame, replicate_design("fay"))
     with pytest.raises(nr.InputError, match="cannot follow the imputation of 'y'"):
         supplied.impute(nr.Impute("y", "nearest", formula="x")).mean("y")
     with pytest.raises(nr.InputError, match="cannot follow the imputation of 'size'"):
@@ -190,8 +188,10 @@ def test_imputation_that_they_cannot_follow_stops():
 def test_another_variance_is_warned_of_unless_the_clusters_are_named():
     with pytest.warns(DesignWarning, match="ignores the design's replicates"):
         survey("brr").mean("y", variance="jackknife")
-    both = nr.Design("w", strata="site", cluster="half", replicates=design("brr").replicates)
-    supplied = nr.Survey(replicated("brr"), both)
+    both = nr.Design(
+        "w", strata="site", cluster="half", replicates=replicate_design("brr").replicates
+    )
+    supplied = nr.Survey(with_replicate_weights("brr"), both)
     assert one(supplied.total("y", variance="linearized")).se == approx(one(supplied.total("y")).se)
 
 
@@ -199,39 +199,43 @@ def test_another_variance_is_warned_of_unless_the_clusters_are_named():
     ("actual", "named"), [("fay", "brr"), ("brr", "jk1"), ("jkn", "bootstrap")]
 )
 def test_a_method_that_the_weights_belie_is_warned_of(actual, named):
-    frame = replicated(actual)
+    frame = with_replicate_weights(actual)
     if actual == "fay":
         frame = frame.assign(**frame.filter(regex=r"^r\d").add(frame.w, axis=0) / 2)
     with pytest.warns(DesignWarning, match=f"as much as those of {named}"):
-        nr.Survey(frame, design(named))
+        nr.Survey(frame, replicate_design(named))
 
 
 @quiet
 def test_replicates_of_the_adjusted_weight_beside_a_base_weight_are_warned_of():
-    frame = replicated("fay")
+    frame = with_replicate_weights("fay")
     factor = frame.answered / frame.answered.mean()
     frame = frame.assign(**frame.filter(regex=r"^r\d").mul(factor, axis=0))
     with pytest.warns(DesignWarning, match="do not seem to be replicates of it"):
-        nr.Survey(frame, design("fay"), ANSWERED)
+        nr.Survey(frame, replicate_design("fay"), ANSWERED)
 
 
 @pytest.mark.parametrize(
     ("change", "stated", "message"),
     [
-        (lambda f: f.drop(columns="r5"), design("brr"), "no gap.*'r1 to r12'"),
-        (lambda f: f, design("brr", prefix="rep"), "named 'rep'.*'r1 to r12'"),
-        (lambda f: f.assign(r3=f.r3.mask(f.index < 2)), design("brr"), "'r3' is blank in 2 rows"),
-        (lambda f: f.assign(r3="none"), design("brr"), "'r3'"),
-        (lambda f: f.assign(w=f.w * 100), design("brr"), "sum to 0.01 times 'w'"),
-        (lambda f: f, design("jk1", scale=[1, 2]), "2 numbers for 12 replicates"),
-        (lambda f: f.assign(r1=f.r1 * f.x), design("jkn"), "jkn needs each replicate's"),
-        (lambda f: f, design("brr", prefix=None, columns=["w", "r1"]), "not the weight"),
+        (lambda f: f.drop(columns="r5"), replicate_design("brr"), "no gap.*'r1 to r12'"),
+        (lambda f: f, replicate_design("brr", prefix="rep"), "named 'rep'.*'r1 to r12'"),
+        (
+            lambda f: f.assign(r3=f.r3.mask(f.index < 2)),
+            replicate_design("brr"),
+            "'r3' is blank in 2 rows",
+        ),
+        (lambda f: f.assign(r3="none"), replicate_design("brr"), "'r3'"),
+        (lambda f: f.assign(w=f.w * 100), replicate_design("brr"), "sum to 0.01 times 'w'"),
+        (lambda f: f, replicate_design("jk1", scale=[1, 2]), "2 numbers for 12 replicates"),
+        (lambda f: f.assign(r1=f.r1 * f.x), replicate_design("jkn"), "jkn needs each replicate's"),
+        (lambda f: f, replicate_design("brr", prefix=None, columns=["w", "r1"]), "not the weight"),
     ],
 )
 @quiet
 def test_unsound_columns_stop(change, stated, message):
     with pytest.raises(nr.InputError, match=message):
-        nr.Survey(change(replicated("brr")), stated)
+        nr.Survey(change(with_replicate_weights("brr")), stated)
 
 
 BRR = {"prefix": "r", "method": "brr"}
@@ -257,20 +261,26 @@ def test_unsound_options_stop(options, message):
 
 def test_together_and_replicates_of_a_follow_up_stop():
     with pytest.raises(nr.InputError, match="drop together"):
-        nr.Survey(replicated("brr"), design("brr"), nr.Status("answered", 1, 0, together="site"))
+        nr.Survey(
+            with_replicate_weights("brr"),
+            replicate_design("brr"),
+            nr.Status("answered", 1, 0, together="site"),
+        )
     with pytest.raises(nr.InputError, match="survey's own design"):
-        nr.Followup(ANSWERED, design("brr"))
+        nr.Followup(ANSWERED, replicate_design("brr"))
 
 
 @pytest.mark.parametrize("method", ["brr", "fay", "jk1", "jkn", "bootstrap", "sdr"])
 def test_unnamed_replicates_are_warned_of(method):
     with pytest.warns(DesignWarning, match=r"'r1' to 'r\d+' look like.*replicates: {prefix: r,"):
-        nr.Survey(replicated(method), nr.Design("w"))
+        nr.Survey(with_replicate_weights(method), nr.Design("w"))
 
 
 def test_their_names_are_enough_without_a_weight():
     with pytest.warns(DesignWarning, match="prefix: REPWT,"):
-        nr.Survey(replicated("brr").rename(columns=lambda name: name.replace("r", "REPWT")))
+        nr.Survey(
+            with_replicate_weights("brr").rename(columns=lambda name: name.replace("r", "REPWT"))
+        )
 
 
 @pytest.mark.parametrize("prefix", ["q", "weight", "rep"])

@@ -11,8 +11,7 @@ from pytest import approx
 
 import nonresp as nr
 from nonresp.reporting.report import Report
-from tests.files.test_formats import xlsx
-from tests.support import one, quiet, small
+from tests.support import one, quiet, small, write_xlsx
 
 NAN = np.nan
 STATUS = "status: {column: s, respondent: R, nonrespondent: N}"
@@ -239,7 +238,7 @@ BY_YEAR = "parameters: {year: 2}\nread: {where: {year: '{year}'}}"
 
 
 def test_a_merged_cell_belongs_to_each_of_its_rows(load, tmp_path):
-    book = openpyxl.load_workbook(xlsx(tmp_path / "data.xlsx", a=MERGED))
+    book = openpyxl.load_workbook(write_xlsx(tmp_path / "data.xlsx", a=MERGED))
     book.active.merge_cells("A3:A5")  # whose last row holds no unit
     book.save(tmp_path / "data.xlsx")
     book = xlwt.Workbook()
@@ -373,7 +372,7 @@ def test_each_box_is_recoded_and_doubtful_uses_are_named(load):
 
 
 def test_a_merged_amount_is_pointed_out(load, tmp_path):
-    book = openpyxl.load_workbook(xlsx(tmp_path / "data.xlsx", a=MERGED))
+    book = openpyxl.load_workbook(write_xlsx(tmp_path / "data.xlsx", a=MERGED))
     book.active.merge_cells("D2:D3")
     book.save(tmp_path / "data.xlsx")
     with pytest.warns(nr.SurveyWarning, match="merged cells of 'y' were counted again in 1"):

@@ -1,4 +1,4 @@
-"""The synthetic survey of test_formats as LibreOffice, R and mapping programs save it."""
+"""The synthetic survey of lakes as LibreOffice, R and mapping programs save it."""
 
 import gzip
 import sys
@@ -12,17 +12,22 @@ import nonresp as nr
 from nonresp.files.reading import Reading
 from nonresp.files.tables import read_table
 from nonresp.sampling.columns import Columns
-from tests.files.test_archives import written, zipped
-from tests.files.test_formats import TOTAL, load, total
-from tests.support import REFERENCE
+from tests.support import (
+    LAKES_TOTAL,
+    REFERENCE,
+    estimate_lakes_total,
+    load_lakes_analysis,
+    write_binary_file,
+    write_zip,
+)
 
 
 @pytest.mark.parametrize("name", ["lakes.ods", "lakes.rds", "lakes.dbf"])
 def test_the_result_and_the_labels(tmp_path, name):
     content = (REFERENCE / name).read_bytes()
-    for path in (written(tmp_path, content, name), zipped(tmp_path, {name: content})):
-        analysis = load(path, "id: site")
-        assert analysis.estimates().estimate[1] == approx(TOTAL)
+    for path in (write_binary_file(tmp_path, content, name), write_zip(tmp_path, {name: content})):
+        analysis = load_lakes_analysis(path, "id: site")
+        assert analysis.estimates().estimate[1] == approx(LAKES_TOTAL)
         assert set(analysis.frame.region) == {"NA", "None"}
         assert analysis.frame.site.iloc[-1] == "007"
 
@@ -33,7 +38,7 @@ def test_a_file_cut_short_gets_a_message(tmp_path, name):
     content = (REFERENCE / name).read_bytes()
     content = gzip.decompress(content) if name == "lakes.rds" else content
     with pytest.raises(nr.InputError, match=f"'{name}' cannot be read as"):
-        total(written(tmp_path, content[:-60], name))
+        estimate_lakes_total(write_binary_file(tmp_path, content[:-60], name))
 
 
 def test_opendocument_cells():
@@ -84,9 +89,11 @@ def test_a_shapefiles_encoding(tmp_path, sites):
         read_table(sites)
     assert read_table(sites, Reading(encoding="cp1251"))["имя"][0] == "Дон"
     sites.with_suffix(".cpg").write_text("ANSI 1251\r\n")
-    archive = zipped(tmp_path, {file.name: file.read_bytes() for file in tmp_path.glob("sites.*")})
+    archive = write_zip(
+        tmp_path, {file.name: file.read_bytes() for file in tmp_path.glob("sites.*")}
+    )
     assert read_table(sites)["имя"][0] == read_table(archive)["имя"][0] == "Дон"
-    assert sites.with_suffix(".cpg") in load(sites).files
+    assert sites.with_suffix(".cpg") in load_lakes_analysis(sites).files
 
 
 def test_a_dbf_files_numbers_are_neither_cut_nor_blanked(sites):

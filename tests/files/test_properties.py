@@ -13,8 +13,7 @@ import nonresp as nr
 from nonresp.files.reading import Reading
 from nonresp.files.tables import read_table
 from nonresp.sampling.columns import Columns
-from tests.files.test_formats import xlsx
-from tests.support import quiet
+from tests.support import quiet, write_xlsx
 
 pytestmark = pytest.mark.slow
 
@@ -67,7 +66,7 @@ def test_text_comes_back(folder, table, delimiter, marks, encoding, ending, blan
 @given(table=rows)
 def test_a_workbook_comes_back(folder, table):
     cells = [[label, value if value is None else value / 100] for label, value in table]
-    path = xlsx(folder / "t.xlsx", sheet=[["label", "y"], *cells])
+    path = write_xlsx(folder / "t.xlsx", sheet=[["label", "y"], *cells])
     check(read_table(path, Reading(footer=0)), table)
 
 

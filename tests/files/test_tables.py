@@ -1,18 +1,10 @@
 import pytest
 
 import nonresp as nr
-from nonresp.files.reading import Reading
-from nonresp.files.tables import read_table
 from nonresp.sampling.columns import Columns
-from tests.support import quiet
+from tests.support import quiet, read_as_csv
 
 CLEAN = "site,class,y\n007,NA,1234.5\n008,Señor,2\n"
-
-
-def read(tmp_path, content, **reading):
-    path = tmp_path / "data.csv"
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(path, Reading(**reading))
 
 
 @quiet
@@ -33,7 +25,7 @@ def read(tmp_path, content, **reading):
     ],
 )
 def test_the_same_table_however_it_was_saved(tmp_path, content):
-    frame = read(tmp_path, content)
+    frame = read_as_csv(tmp_path, content)
     assert frame.to_dict("list") == {
         "site": ["007", "008"],
         "class": ["NA", "Señor"],
@@ -44,8 +36,8 @@ def test_the_same_table_however_it_was_saved(tmp_path, content):
 def test_an_ambiguous_comma_is_settled_by_the_decimal_key(tmp_path):
     content = 'site,y\na,"1,234"\n'
     with pytest.raises(nr.InputError, match="'1,234'.*decimal"):
-        Columns(read(tmp_path, content)).numbers("y")
-    assert [read(tmp_path, content, decimal=mark).y[0] for mark in ".,"] == ["1234", "1.234"]
+        Columns(read_as_csv(tmp_path, content)).numbers("y")
+    assert [read_as_csv(tmp_path, content, decimal=mark).y[0] for mark in ".,"] == ["1234", "1.234"]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +53,7 @@ def test_an_ambiguous_comma_is_settled_by_the_decimal_key(tmp_path):
 )
 def test_a_broken_file_stops(tmp_path, content, message):
     with pytest.raises(nr.InputError, match=message):
-        read(tmp_path, content)
+        read_as_csv(tmp_path, content)
 
 
 @pytest.mark.parametrize(
@@ -74,20 +66,20 @@ def test_a_broken_file_stops(tmp_path, content, message):
 )
 def test_likely_mistakes_warn(tmp_path, content, message):
     with pytest.warns(nr.SurveyWarning, match=message):
-        read(tmp_path, content)
+        read_as_csv(tmp_path, content)
 
 
 @pytest.mark.parametrize("mark", [" ", ",", "\t", ";"])
 def test_rs_row_names_have_no_header(tmp_path, mark):
     content = '"id"_"note"_"y"\n"1"_7_"6\\"rod"_NA\n"3"_8_"a"_2\n'.replace("_", mark)
-    frame = read(tmp_path, content)
+    frame = read_as_csv(tmp_path, content)
     assert (list(frame.id), list(frame.y)) == (["7", "8"], ["NA", "2"])
     assert frame.note[0] == '6"rod'
 
 
 def test_other_rows_with_a_cell_to_spare(tmp_path):
-    assert list(read(tmp_path, '"id","y"\n"1",5,\n"2",6,\n').y) == ["5", "6"]
+    assert list(read_as_csv(tmp_path, '"id","y"\n"1",5,\n"2",6,\n').y) == ["5", "6"]
     with pytest.warns(nr.SurveyWarning, match="R's row names"):
-        assert list(read(tmp_path, "id\ty\n1\t7\t5\n2\t8\t6\n").y) == ["5", "6"]
+        assert list(read_as_csv(tmp_path, "id\ty\n1\t7\t5\n2\t8\t6\n").y) == ["5", "6"]
     with pytest.raises(nr.InputError, match="2 columns in its header.*columns:"):
-        read(tmp_path, "id,y\n1,7,5\n2,8,25\n")
+        read_as_csv(tmp_path, "id,y\n1,7,5\n2,8,25\n")

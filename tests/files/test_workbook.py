@@ -10,7 +10,7 @@ import nonresp as nr
 from nonresp.files import text, workbook
 from nonresp.files.reading import Reading
 from nonresp.files.tables import read_table
-from tests.files.test_formats import xlsx
+from tests.support import write_xlsx
 
 SPACE = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
 STRINGS = (
@@ -31,7 +31,7 @@ STYLES = '<numFmts><numFmt numFmtId="164" formatCode="000"/></numFmts><cellXfs>{
 @pytest.fixture
 def written(tmp_path):
     def write(rows, after="", properties="", change=str):
-        with zipfile.ZipFile(xlsx(tmp_path / "a.xlsx", data=[])) as empty:
+        with zipfile.ZipFile(write_xlsx(tmp_path / "a.xlsx", data=[])) as empty:
             parts = {name: empty.read(name).decode() for name in empty.namelist()}
         sheet = f"<worksheet {SPACE}><sheetData>{rows}</sheetData>{after}</worksheet>"
         types, book = parts["[Content_Types].xml"], parts["xl/workbook.xml"]

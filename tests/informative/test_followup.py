@@ -5,9 +5,20 @@ from pytest import approx
 
 import nonresp as nr
 from nonresp.informative.odds import log_odds
-from tests.support import ANSWERED, STATUS, followed_up, mixed_frame, one, quiet, reference, small
+from tests.support import (
+    ANSWERED,
+    FOLLOWUP_STATUS,
+    STATUS,
+    followed_up,
+    mixed_frame,
+    one,
+    quiet,
+    reference,
+    small,
+    small_with_followup,
+    with_followup_subsample,
+)
 
-FOLLOWED = nr.Status("f", respondent="R", nonrespondent="N", ineligible="I")
 CENSUS = nr.Design(population="census")
 BY_STRATUM = nr.Design(strata="stratum")
 DESIGNS = {
@@ -18,30 +29,12 @@ DESIGNS = {
 }
 
 
-def subsampled():
-    frame = reference("sample")
-    chosen = (frame.answered == 0) & (frame.index % 2 == 1)
-    return frame.assign(
-        f=np.where(chosen, "R", ""), y=frame.y.where(chosen | (frame.answered == 1))
-    )
-
-
-def survey(statuses, f, design=None, **columns):
-    """In `f`, a dot is a blank. Whoever answered has a y that counts up."""
-    f = [code.replace(".", "") for code in f.replace(" ", "")]
-    seen = [
-        first == "R" or second == "R"
-        for first, second in zip(statuses.replace(" ", ""), f, strict=True)
-    ]
-    return small(
-        statuses, design, **{"f": f, "y": np.where(seen, np.arange(len(f)) + 1.0, np.nan)} | columns
-    )
-
-
 @pytest.mark.parametrize("name", DESIGNS)
 def test_agrees_with_r_twophase(name):
     first, second = DESIGNS[name]
-    adjusted = nr.Survey(subsampled(), first, ANSWERED).adjust(nr.Followup(FOLLOWED, second))
+    adjusted = nr.Survey(with_followup_subsample(), first, ANSWERED).adjust(
+        nr.Followup(FOLLOWUP_STATUS, second)
+    )
     ours = adjusted.estimates("y", "size").query("weighting == 'adjusted'")
     both = reference("twophase").query("design == @name").merge(ours, on=["statistic", "level"])
     assert len(both) >= 2
@@ -69,7 +62,7 @@ def test_a_follow_up_of_clusters_has_the_simulated_spread(clustered):
         frame = frame.assign(
             answered=answered * 1, f=np.where(chosen, "R", ""), y=frame.y.where(answered | chosen)
         )
-        step = nr.Followup(FOLLOWED, nr.Design(cluster="street"))
+        step = nr.Followup(FOLLOWUP_STATUS, nr.Design(cluster="street"))
         adjusted = nr.Survey(frame, design, ANSWERED).adjust(step)
         mean = one(adjusted.mean("y"))
         results.append([(mean.estimate, mean.se), log_odds(adjusted.study.adjusted, "y")])
@@ -84,7 +77,7 @@ def test_in_a_census_a_two_stage_follow_up_has_just_its_own_variance():
     chosen = missing & (frame.psu != 2) & (frame.groupby(["site", "answered"]).cumcount() < 3)
     frame = frame.assign(f=np.where(chosen, "R", ""), y=frame.y.where(chosen | ~missing))
     adjusted = nr.Survey(frame, CENSUS, ANSWERED).adjust(
-        nr.Followup(FOLLOWED, nr.Design(cluster="site"))
+        nr.Followup(FOLLOWUP_STATUS, nr.Design(cluster="site"))
     )
     # The second phase alone is a complete two-stage sample, which R's survey has vouched for.
     alone = frame.assign(pool=missing.groupby(frame.site).transform("sum"))[chosen]
@@ -97,21 +90,25 @@ def test_in_a_census_a_two_stage_follow_up_has_just_its_own_variance():
 
 
 def test_the_follow_ups_own_nonresponse_and_ineligibles():
-    adjusted = survey("RR NNNNNN", ".. RRIN..").adjust(nr.Followup(FOLLOWED))
+    adjusted = small_with_followup("RR NNNNNN", ".. RRIN..").adjust(nr.Followup(FOLLOWUP_STATUS))
     assert list(adjusted.weights) == approx([10, 10, 20, 20, 0, 0, 0, 0])
     with pytest.raises(nr.InputError, match="ineligible units that the follow-up found"):
         adjusted.adjust(nr.Rake({"w": "sample"}))
 
 
 def test_classes_stand_for_their_own_nonrespondents():
-    adjusted = survey("RR NNN NNNNN", ".. RR. RR...", c="ab aaa bbbbb").adjust(
-        nr.Followup(FOLLOWED, by="c")
+    adjusted = small_with_followup("RR NNN NNNNN", ".. RR. RR...", c="ab aaa bbbbb").adjust(
+        nr.Followup(FOLLOWUP_STATUS, by="c")
     )
     assert list(adjusted.weights) == approx([10, 10, 15, 15, 0, 25, 25, 0, 0, 0])
 
 
 def test_the_unadjusted_estimate_leaves_the_follow_up_out_without_complaint():
-    table = survey("RR NNNN", ".. RR..").adjust(nr.Followup(FOLLOWED)).estimates("y")
+    table = (
+        small_with_followup("RR NNNN", ".. RR..")
+        .adjust(nr.Followup(FOLLOWUP_STATUS))
+        .estimates("y")
+    )
     assert list(table.estimate) == approx([90, 30 + 40 * 3.5, 1.5, 170 / 60])
 
 
@@ -143,7 +140,7 @@ class TestSecondFile:
     def adjust(self, ids, **columns):
         second = pd.DataFrame({"id": ids, "f": "R", "y": [4, 8]} | columns)
         return nr.Survey(self.frame, CENSUS, STATUS).adjust(
-            nr.Followup(FOLLOWED, data=second, id="id")
+            nr.Followup(FOLLOWUP_STATUS, data=second, id="id")
         )
 
     def test_is_joined_by_id(self):
@@ -180,12 +177,12 @@ class TestSecondFile:
 )
 def test_bad_input_stops(statuses, f, options, message):
     with pytest.raises(nr.InputError, match=message):
-        survey(statuses, f, c="abaabb").adjust(nr.Followup(FOLLOWED, **options))
+        small_with_followup(statuses, f, c="abaabb").adjust(nr.Followup(FOLLOWUP_STATUS, **options))
 
 
 def test_it_cannot_follow_another_response_step():
     with pytest.raises(nr.InputError, match="a second time"):
-        survey("RRNNN", "..RR.").adjust(nr.Classes(), nr.Followup(FOLLOWED))
+        small_with_followup("RRNNN", "..RR.").adjust(nr.Classes(), nr.Followup(FOLLOWUP_STATUS))
 
 
 def counted(*rows):
@@ -201,7 +198,7 @@ def test_a_follow_up_whose_answers_are_all_alike_still_has_an_interval():
         ("R", "", 0, 70, "a"),
         ("N", "R", 0, 12, "a"),
         ("N", "", None, 888, "a"),
-    ).adjust(nr.Followup(FOLLOWED))
+    ).adjust(nr.Followup(FOLLOWUP_STATUS))
     with pytest.warns(nr.SurveyWarning, match="widened"):
         total = one(adjusted.total("y"))
     assert (total.lower, total.upper) == approx((30, 30 + 888 * (1 - 0.025 ** (1 / 12))))
@@ -221,7 +218,7 @@ def test_a_tilt_after_it_moves_only_the_weight_of_those_it_missed(design, by, ti
         ("N", "R", y, count, stratum) for y in (0, 1) for count, stratum in ((10, "a"), (1, "b"))
     ]
     adjusted = counted(*rows).adjust(
-        nr.Followup(FOLLOWED, design, by), nr.Tilt("y", tilt_by, odds_ratio=4)
+        nr.Followup(FOLLOWUP_STATUS, design, by), nr.Tilt("y", tilt_by, odds_ratio=4)
     )
     assert one(adjusted.total("y")).estimate == approx(90 + 501 + 38 * 0.2)
 
@@ -244,7 +241,7 @@ class TestLastWave:
             .adjust(nr.Eligibility(), step)
             .total("y", variance=variance)
             for frame, step in (
-                (self.two, nr.Followup(FOLLOWED, **options)),
+                (self.two, nr.Followup(FOLLOWUP_STATUS, **options)),
                 (self.single, nr.Followup(when={"wave": 3}, **options)),
             )
         ]
@@ -266,7 +263,7 @@ class TestLastWave:
         ("options", "message"),
         [
             ({}, "either its own status"),
-            ({"status": FOLLOWED, "when": {"wave": 2}}, "either its own status"),
+            ({"status": FOLLOWUP_STATUS, "when": {"wave": 2}}, "either its own status"),
             ({"when": {"wave": 4}}, "No row has '4'"),
             ({"when": {"wave": 3}}, "some of the respondents, but not all"),
             ({"when": {"wave": [1, 2]}}, "some of the respondents, but not all"),
@@ -279,7 +276,9 @@ class TestLastWave:
 
 def test_the_blanks_of_both_phases_are_counted_in_one_warning():
     y = [1, 2, 3, np.nan, 5, 6, 7, np.nan, np.nan, np.nan]
-    followed = survey("RRRR NNNNNN", ".... RRRR..", y=y).adjust(nr.Followup(FOLLOWED))
+    followed = small_with_followup("RRRR NNNNNN", ".... RRRR..", y=y).adjust(
+        nr.Followup(FOLLOWUP_STATUS)
+    )
     with pytest.warns(nr.errors.BlankWarning) as caught:
         followed.estimates("y")
     assert {str(warning.message).partition(".")[0] for warning in caught} == {

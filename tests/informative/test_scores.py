@@ -10,8 +10,7 @@ from nonresp.informative.scores.fifths import DECILES, deciles, inverse
 from nonresp.informative.scores.schemes import CARRIED_FORWARD
 from nonresp.project import ANALYSES
 from nonresp.weighting.collapse import runs
-from tests.simulation.test_batch import FOLLOWUP
-from tests.support import ANSWERED, one, quiet, reference
+from tests.support import ANSWERED, FOLLOWUP_STEP, one, quiet, reference
 
 pytestmark = quiet
 VALUES, COUNTS = np.array([[5.0, 1, 9, 2, 3]]), np.array([[3.0, 1, 2, 4, 0]])
@@ -62,18 +61,18 @@ def test_which_estimators_the_options_allow():
 
     alone = {"WC JC", "WC IVR", "PSAE MAR", "PSAE MAR*", "MCAR", "MCAR2"}
     assert names() == alone
-    assert names(source=binary().adjust(FOLLOWUP)) == alone | {
+    assert names(source=binary().adjust(FOLLOWUP_STEP)) == alone | {
         "WC INT",
         "WC SUCC",
         *CARRIED_FORWARD,
     }
-    assert len(names(followup=FOLLOWUP)) == 21
+    assert len(names(followup=FOLLOWUP_STEP)) == 21
 
 
 def test_a_carried_model_needs_no_follow_up_of_its_own():
-    refitted = binary().adjust(nr.Scores("y", "x", "size", "WC JCR", followup=FOLLOWUP))
+    refitted = binary().adjust(nr.Scores("y", "x", "size", "WC JCR", followup=FOLLOWUP_STEP))
     carried = binary(followup="").adjust(
-        nr.Scores("y", "x", "size", "WC JCR", source=binary().adjust(FOLLOWUP))
+        nr.Scores("y", "x", "size", "WC JCR", source=binary().adjust(FOLLOWUP_STEP))
     )
     pd.testing.assert_series_equal(carried.weights, refitted.weights)
     assert carried.adjustments[0].tables["classes"].respondents.min() >= 20
@@ -86,7 +85,10 @@ def test_a_carried_model_needs_no_follow_up_of_its_own():
         ({}, "needs a method"),
         ({"method": "WC R"}, "needs a followup"),
         ({"method": "WC JC", "outcome": "psu"}, "0/1 outcome"),
-        ({"method": "WC SUCC", "source": binary(size="small").adjust(FOLLOWUP)}, "do not occur"),
+        (
+            {"method": "WC SUCC", "source": binary(size="small").adjust(FOLLOWUP_STEP)},
+            "do not occur",
+        ),
     ],
 )
 def test_bad_input_stops(options, message):

@@ -8,8 +8,16 @@ from scipy.stats import norm
 
 import nonresp as nr
 from nonresp.informative.sensitivity import for_report
-from tests.informative.test_followup import FOLLOWED, survey
-from tests.support import STATUS, SURVEYS, needs_surveys, one, quiet, small
+from tests.support import (
+    FOLLOWUP_STATUS,
+    STATUS,
+    SURVEYS,
+    needs_surveys,
+    one,
+    quiet,
+    small,
+    small_with_followup,
+)
 
 NORMAL = norm.ppf(np.linspace(0.005, 0.995, 100))
 LOGNORMAL = np.exp(1.5 * NORMAL)
@@ -21,7 +29,7 @@ def half_answered(values):
 
 def followed(first, second):
     statuses = "R" * len(first) + "N" * len(second), "." * len(first) + "R" * len(second)
-    return survey(*statuses, y=[*first, *second]).adjust(nr.Followup(FOLLOWED))
+    return small_with_followup(*statuses, y=[*first, *second]).adjust(nr.Followup(FOLLOWUP_STATUS))
 
 
 def test_any_treats_every_amount_alike():

@@ -6,8 +6,18 @@ from pytest import approx
 import nonresp as nr
 from nonresp.informative.odds import log_odds
 from nonresp.project import ANALYSES
-from tests.informative.test_followup import FOLLOWED, subsampled, survey
-from tests.support import ANSWERED, STATUS, edit, mixed_frame, one, quiet, small
+from tests.support import (
+    ANSWERED,
+    FOLLOWUP_STATUS,
+    STATUS,
+    edit,
+    mixed_frame,
+    one,
+    quiet,
+    small,
+    small_with_followup,
+    with_followup_subsample,
+)
 
 
 def test_an_odds_ratio_of_one_is_the_class_adjustment():
@@ -35,8 +45,8 @@ def test_respondents_without_the_outcome_are_not_tilted():
 @quiet
 @pytest.mark.parametrize("by", [(), "size"])
 def test_gamma_is_where_the_tilt_reproduces_the_follow_up(by):
-    base = nr.Survey(subsampled(), nr.Design(weight="w"), ANSWERED)
-    source = base.adjust(nr.Followup(FOLLOWED))
+    base = nr.Survey(with_followup_subsample(), nr.Design(weight="w"), ANSWERED)
+    source = base.adjust(nr.Followup(FOLLOWUP_STATUS))
     assert one(base.adjust(nr.Tilt("y", by, source=source)).total("y")).estimate == approx(
         one(source.total("y")).estimate
     )
@@ -44,9 +54,9 @@ def test_gamma_is_where_the_tilt_reproduces_the_follow_up(by):
 
 @pytest.mark.parametrize("followed", [[1, 0, 0], [0, 0, 0]])
 def test_a_binary_outcome_gets_half_observations_and_woolfs_variance(followed):
-    source = survey("RRRRR NNNN", "..... RRR.", y=[1, 1, 1, 0, 0, *followed, None]).adjust(
-        nr.Followup(FOLLOWED)
-    )
+    source = small_with_followup(
+        "RRRRR NNNN", "..... RRR.", y=[1, 1, 1, 0, 0, *followed, None]
+    ).adjust(nr.Followup(FOLLOWUP_STATUS))
     cells = np.array([3, 2, sum(followed), 3 - sum(followed)]) + 0.5
     gamma, se = log_odds(source.study.adjusted, "y")
     assert (np.exp(gamma), se**2) == approx(
@@ -73,7 +83,7 @@ def test_the_sources_variance_reaches_every_method_and_the_replicate_weights():
 
 
 def test_a_follow_up_beyond_the_respondents_range_has_no_gamma():
-    source = survey("RR NNN", ".. RR.").adjust(nr.Followup(FOLLOWED))
+    source = small_with_followup("RR NNN", ".. RR.").adjust(nr.Followup(FOLLOWUP_STATUS))
     with pytest.raises(nr.InputError, match="No odds ratio fits 'y'.*3.5.*1 to 2"):
         small("RRN").adjust(nr.Tilt("y", source=source))
 
@@ -81,7 +91,9 @@ def test_a_follow_up_beyond_the_respondents_range_has_no_gamma():
 def test_an_outcome_without_variation_stops():
     with pytest.raises(nr.InputError, match="'y' is 1 for every respondent of this survey"):
         small("RRN", y=[1, 1, None]).adjust(nr.Tilt("y", odds_ratio=2))
-    source = survey("RR NNN", ".. RR.", y=[0, 0, 0, 0, None]).adjust(nr.Followup(FOLLOWED))
+    source = small_with_followup("RR NNN", ".. RR.", y=[0, 0, 0, 0, None]).adjust(
+        nr.Followup(FOLLOWUP_STATUS)
+    )
     with pytest.raises(nr.InputError, match="source: 'y' is 0 for every"):
         small("RRN").adjust(nr.Tilt("y", source=source))
 

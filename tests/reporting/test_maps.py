@@ -6,7 +6,7 @@ from pytest import approx
 
 from nonresp.reporting.report import Report
 from nonresp.reporting.section import Section
-from tests.estimation.test_spatial import sites
+from tests.support import spatial_frame
 
 
 @pytest.fixture
@@ -36,7 +36,7 @@ def _rendered(figure):
 
 
 def test_by_default_a_map_shows_nothing_of_a_site_but_its_cell(drawn):
-    frame = sites(200)
+    frame = spatial_frame(200)
     frame.loc[0, ["east", "north"]] = 1490, 510
     before, _ = drawn(frame)
     side = float(before[0][1].split("side is ")[1].split()[0])
@@ -52,7 +52,7 @@ def test_by_default_a_map_shows_nothing_of_a_site_but_its_cell(drawn):
 
 
 def test_exact_points_come_only_on_request_and_with_a_warning(drawn):
-    frame = sites()
+    frame = spatial_frame()
     [_, (statuses, _)], warnings = drawn(frame, map="points")
     assert statuses.lines[1].get_xdata() == approx(frame.east[frame.answered == 0].to_numpy())
     assert any("each site's place" in note for note in warnings)
@@ -61,7 +61,7 @@ def test_exact_points_come_only_on_request_and_with_a_warning(drawn):
 
 
 def test_the_date_line_does_not_part_a_map(drawn):
-    frame = sites().assign(lon=lambda rows: (rows.east / 100 + 355) % 360 - 180, lat=52)
+    frame = spatial_frame().assign(lon=lambda rows: (rows.east / 100 + 355) % 360 - 180, lat=52)
     _, (axes, caption) = drawn(frame, {"longitude": "lon", "latitude": "lat"})[0]
     assert np.ptp(axes.get_xlim()) < 15
     assert "°" in caption

@@ -4,33 +4,14 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from tests.support import STATUS, mixed_frame, one, reference, small
+from tests.support import REFERENCE_DESIGNS, STATUS, mixed_frame, one, reference, small
 
 SIZES = nr.Poststratify("size", {"large": 250, "medium": 300, "small": 350})
-ROWS_LAST = nr.Design(strata="stratum", cluster="psu", population=["psus", "N_psu"])
-DESIGNS = {
-    "simple": nr.Design(population=900),
-    "stratified": nr.Design(strata="stratum", population="N_stratum"),
-    "weighted": nr.Design(weight="w"),
-    "probability": nr.Design(probability="p"),
-    "stratified_weighted": nr.Design(weight="w", strata="stratum"),
-    "cluster": nr.Design(cluster="site", population=30),
-    "cluster_weighted": nr.Design(weight="w", strata="stratum", cluster="psu"),
-    "two_stage": nr.Design(strata="stratum", cluster=["psu", "ssu"], population=["psus", "ssus"]),
-    "two_stage_weighted": nr.Design(weight="w", strata="stratum", cluster=["psu", "ssu"]),
-    "two_stage_rows": ROWS_LAST,
-    "three_stage": nr.Design(
-        strata="stratum", cluster=["psu", "ssu"], population=["psus", "ssus", "N_ssu"]
-    ),
-    "census": nr.Design(population="census"),
-    "poststratified": nr.Design(population="N"),
-    "two_stage_poststratified": ROWS_LAST,
-}
 
 
 @pytest.mark.parametrize("name", reference("designs").design.unique())
 def test_complete_response_agrees_with_r_survey(name):
-    survey = nr.Survey(reference("sample"), DESIGNS[name])
+    survey = nr.Survey(reference("sample"), REFERENCE_DESIGNS[name])
     if name.endswith("poststratified"):
         survey = survey.adjust(SIZES)
     ours = survey.estimates(["y", "colour"], ["size"], ratios=[("y", "x")])

@@ -9,7 +9,6 @@ from pytest import approx
 import nonresp as nr
 from nonresp.errors import DesignWarning, WeightingWarning
 from nonresp.reporting.report import CELLS, Report
-from tests.estimation.test_supplied import design, replicated
 from tests.support import (
     ANSWERED,
     STATUS,
@@ -19,8 +18,10 @@ from tests.support import (
     needs_surveys,
     one,
     quiet,
+    replicate_design,
     small,
     with_nonresponse,
+    with_replicate_weights,
 )
 
 STATUSES = "RNRR NIUR"
@@ -137,7 +138,7 @@ def test_the_report_says_so_and_shows_no_weighted_rate(analysis):
 
 
 def test_a_public_use_file_is_not_said_to_have_full_response(tmp_path):
-    replicated("brr").to_csv(tmp_path / "d.csv", index=False)
+    with_replicate_weights("brr").to_csv(tmp_path / "d.csv", index=False)
     (tmp_path / "a.yml").write_text(
         "data: d.csv\noutcomes: y\ndesign: {weight: w, replicates: {prefix: r, method: brr}}"
     )
@@ -196,8 +197,8 @@ def test_the_exported_files_say_how_to_read_them_back(run, tmp_path, name, varia
 
 
 def test_a_files_own_replicates_are_exported_with_the_steps_redone():
-    frame = replicated("brr", with_nonresponse())
-    adjusted = nr.Survey(frame, design("brr"), ANSWERED).adjust(nr.Classes("size"))
+    frame = with_replicate_weights("brr", with_nonresponse())
+    adjusted = nr.Survey(frame, replicate_design("brr"), ANSWERED).adjust(nr.Classes("size"))
     weights, scales = adjusted.replicate_weights(None)
     rate = (frame.r3 * frame.answered).groupby(frame["size"]).sum() / frame.groupby("size").r3.sum()
     assert list(weights.replicate_3) == approx(

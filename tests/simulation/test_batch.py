@@ -9,11 +9,9 @@ import nonresp as nr
 from nonresp.informative.scores.schemes import CARRIED_FORWARD, CLASSES
 from nonresp.simulation.batch_estimators import Batch
 from nonresp.simulation.populations import SCENARIOS, Scenario
-from tests.support import ANSWERED, one, quiet
+from tests.support import ANSWERED, FOLLOWUP_STEP, one, quiet
 
 pytestmark = pytest.mark.slow
-
-FOLLOWUP = nr.Followup(nr.Status("followup", "answered"))
 
 
 def survey_of(counts):
@@ -40,12 +38,15 @@ def test_every_estimator_equals_the_ordinary_path(scenario, merge):
     )
     batch = Batch(counts, earlier, scenario.population > 1, merge)
     for position in range(2):
-        survey, source = survey_of(counts[position]), survey_of(earlier[position]).adjust(FOLLOWUP)
+        survey, source = (
+            survey_of(counts[position]),
+            survey_of(earlier[position]).adjust(FOLLOWUP_STEP),
+        )
         options = {
             "outcome": "y",
             "response": "C(q) + r",
             "success": "C(s) + t",
-            "followup": FOLLOWUP,
+            "followup": FOLLOWUP_STEP,
             "merge": merge,
         }
         recipes = nr.Scores(**options).recipes() | {"Tilt": [nr.Tilt("y", source=source)]}

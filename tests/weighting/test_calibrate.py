@@ -3,24 +3,24 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from tests.support import ANSWERED, one, quiet, reference, small, with_nonresponse
-
-DESIGN = nr.Design(weight="w", strata="stratum", cluster="psu")
-SIZES = {"large": 300, "medium": 300, "small": 350}
-TOTALS = {"size": SIZES, "x": 4000}
-STEPS = {
-    "linear": nr.Calibrate(TOTALS),
-    "scaled": nr.Calibrate(TOTALS, scale="x"),
-    "truncated": nr.Calibrate(TOTALS, bounds=[0.945, 1.16]),
-    "raking": nr.Calibrate(TOTALS, "raking"),
-    "logit": nr.Calibrate(TOTALS, "logit", [0.8, 1.35]),
-    "rake": nr.Rake({"size": SIZES, "colour": {"blue": 400, "green": 300, "red": 250}}),
-}
+from tests.support import (
+    ANSWERED,
+    CALIBRATION_SIZES,
+    CALIBRATION_STEPS,
+    STRATIFIED_CLUSTER_DESIGN,
+    one,
+    quiet,
+    reference,
+    small,
+    with_nonresponse,
+)
 
 
-@pytest.mark.parametrize("name", STEPS)
+@pytest.mark.parametrize("name", CALIBRATION_STEPS)
 def test_weights_and_totals_agree_with_r_survey(name):
-    adjusted = nr.Survey(reference("sample"), DESIGN).adjust(STEPS[name])
+    adjusted = nr.Survey(reference("sample"), STRATIFIED_CLUSTER_DESIGN).adjust(
+        CALIBRATION_STEPS[name]
+    )
     assert adjusted.weights.to_numpy() == approx(reference("calibrated_weights")[name], rel=1e-8)
     expected, total = (
         reference("calibrated_totals").set_index("fit").loc[name],
@@ -35,8 +35,10 @@ def test_weights_and_totals_agree_with_r_survey(name):
 def test_the_samples_totals_keep_their_variance():
     frame = with_nonresponse()
     frame["copy"] = frame.x.where(frame.answered == 1)
-    adjusted = nr.Survey(frame, DESIGN, ANSWERED).adjust(nr.Calibrate({"x": "sample"}))
-    whole = nr.Survey(frame, DESIGN)
+    adjusted = nr.Survey(frame, STRATIFIED_CLUSTER_DESIGN, ANSWERED).adjust(
+        nr.Calibrate({"x": "sample"})
+    )
+    whole = nr.Survey(frame, STRATIFIED_CLUSTER_DESIGN)
     for statistic in ("total", "mean"):
         ours, full = one(getattr(adjusted, statistic)("copy")), one(getattr(whole, statistic)("x"))
         assert (ours.estimate, ours.se) == approx((full.estimate, full.se))
@@ -60,8 +62,8 @@ def test_a_scale_of_one_over_x_gives_the_ratio_estimator():
 )
 def test_a_target_of_zero_and_huge_targets_converge(options):
     frame = reference("sample").eval("signed = x - 4\nhuge = y * 1e6")
-    adjusted = nr.Survey(frame, DESIGN).adjust(
-        nr.Calibrate({"size": SIZES, "signed": 0, "huge": 1.6e10}, **options)
+    adjusted = nr.Survey(frame, STRATIFIED_CLUSTER_DESIGN).adjust(
+        nr.Calibrate({"size": CALIBRATION_SIZES, "signed": 0, "huge": 1.6e10}, **options)
     )
     reached = adjusted.weights @ frame.assign(one=1)[["one", "signed", "huge"]]
     assert list(reached) == approx([950, 0, 1.6e10], rel=1e-9, abs=1e-6)
