@@ -3,10 +3,10 @@
 import difflib
 import inspect
 import warnings
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
 from typing import Any
 
 _INNER_PACKAGES = ("nonresp", "functools", "contextlib")
@@ -50,7 +50,7 @@ class SurveyWarning(UserWarning):
     @classmethod
     def warn(cls, message: str) -> None:
         """Give the message to the collector at work, or else warn at the caller's own line."""
-        if collector := _collector.get():
+        if (collector := _current_collector()) is not None:
             collector.add(message, cls)
             return
         frame, depth = inspect.currentframe(), 1
@@ -97,11 +97,11 @@ class Note(str):
     kind: type[SurveyWarning] = SurveyWarning
 
 
-@dataclass
-class _Collector:
-    at_once: Callable[[str], None] | None
+class _Collector(list[Note]):
+    """The distinct warnings that have been raised so far."""
+
+    at_once: Callable[[str], None] | None = None
     """The function that shows a `WaitWarning`, which would be of no use after the wait."""
-    notes: list[Note] = field(default_factory=list)
 
     def add(self, message: str, kind: type[SurveyWarning]) -> None:
         note = Note(message)
@@ -109,12 +109,20 @@ class _Collector:
         if kind is WaitWarning:
             if self.at_once:
                 self.at_once(note)
-        elif note not in self.notes:
-            self.notes.append(note)
+        elif note not in self:
+            self.append(note)
 
 
-# The settings of the `warnings` module belong to the whole process, so we never change them.
-_collector: ContextVar[_Collector | None] = ContextVar("nonresp.collector", default=None)
+# The settings of the `warnings` module belong to the whole process, so we never change them. The
+# reference is weak, so that warnings are never hidden in a list that no one can read any more.
+_collector: ContextVar[weakref.ref[_Collector] | None] = ContextVar(
+    "nonresp.collector", default=None
+)
+
+
+def _current_collector() -> _Collector | None:
+    reference = _collector.get()
+    return reference() if reference else None
 
 
 @contextmanager
@@ -131,24 +139,27 @@ def collected_warnings(at_once: Callable[[str], None] | None = None) -> Iterator
     context manager
         Entering it gives the list, which fills as the block runs.
     """
-    outer = _collector.get()
-    collector = _Collector(at_once or (outer.at_once if outer else None))
-    token = _collector.set(collector)
+    outer, collector = _current_collector(), _Collector()
+    collector.at_once = at_once or (None if outer is None else outer.at_once)
+    token = _collector.set(weakref.ref(collector))
     try:
-        yield collector.notes
+        yield collector
     finally:
         _collector.reset(token)
 
 
-def collect_later_warnings() -> list[Note]:
-    """Return a list that gathers this thread's later warnings. No block can span a notebook."""
-    collector = _Collector(at_once=None)
-    _collector.set(collector)
-    return collector.notes
+def collect_later_warnings(earlier: Iterable[Note]) -> list[Note]:
+    """Return a list that gathers this thread's warnings for as long as the caller holds it.
+
+    A notebook needs this, since no `with` block can span its cells.
+    """
+    collector = _Collector(earlier)
+    _collector.set(weakref.ref(collector))
+    return collector
 
 
 def is_collecting_warnings() -> bool:
-    return _collector.get() is not None
+    return _current_collector() is not None
 
 
 def condensed(notes: Iterable[Note]) -> list[str]:

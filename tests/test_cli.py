@@ -54,7 +54,7 @@ def test_bad_arguments_exit_with_2(run, analysis, arguments, message):
 
 
 def test_a_long_wait_is_told_at_once_and_left_out_of_the_report(run, analysis, monkeypatch):
-    monkeypatch.setattr(replicates, "MANY_UNITS", 2)
+    monkeypatch.setattr(replicates, "SLOW_JACKKNIFE", 2)
     edit(analysis, "outcomes: [y]", "outcomes: [y]\nvariance: jackknife")
     assert run("estimate", analysis).stderr.count("grows with the square") == 1
     assert "square" not in Report(analysis).answer()

@@ -23,7 +23,7 @@ from nonresp.errors import collected_warnings
 from nonresp.teaching import studies
 
 analysis = nr.load_analysis("analyses/deer.yml")
-studies.begin(analysis, nr.Classes)
+notes = studies.begin(analysis, nr.Classes)
 with collected_warnings():
     analysis.adjusted.total("harvest", variance=nr.Bootstrap(5))
     assert settings() == before

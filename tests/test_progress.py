@@ -41,7 +41,7 @@ def screen(monkeypatch):
 
     def attach(columns=60, delay=0):
         monkeypatch.setattr(sys, "stderr", Screen())
-        monkeypatch.setattr(progress, "_columns", lambda: columns)
+        monkeypatch.setattr(progress, "_terminal_width", lambda: columns)
         monkeypatch.setattr(progress, "DELAY", delay)
         monkeypatch.setattr(progress, "TICK", 0.001)
         return sys.stderr

@@ -380,9 +380,10 @@ class _FollowupClasses(Step):
             sample.count_units(classes, ELIGIBLE) > 0
         )
         if empty.any():
+            lost = sample.count_units(classes, ELIGIBLE)[empty].sum()
             raise InputError(
                 f"There is no respondent in follow-up class {classes.where(empty)}, so the weight"
-                f" of {plural(sample.count_units(classes, ELIGIBLE)[empty].sum(), 'unit')} would be lost."
+                f" of {plural(lost, 'unit')} would be lost."
                 " Use wider classes under by." + binning_advice(sample, self.by)
             )
         return FollowupAdjustment(classes, sample, list(named.labels))

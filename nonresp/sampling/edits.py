@@ -263,7 +263,10 @@ class Edits(Options):
         ]
 
     def route(self, columns: Columns, name: str, hidden: Mapping[str, Mask] = {}) -> Route:
-        """Return who was asked the column, and who skipped it. See `route_for_conditions` for `hidden`."""
+        """Return who was asked the column, and who skipped it.
+
+        See `route_for_conditions` for `hidden`.
+        """
         pattern = self.pattern(columns, name)
         return self.route_for_conditions(columns, pattern.when if pattern else {}, hidden)
 

@@ -26,8 +26,8 @@ def begin(study: LoadedAnalysis, kind: type[Step]) -> list[Note]:
     list of str
         Gathers each `SurveyWarning` that the rest of the notebook raises.
     """
-    notes = collect_later_warnings()
-    survey, first_outcome = study.survey, study.options.outcomes[:1]
+    with collected_warnings() as of_reading:
+        survey, first_outcome = study.survey, study.options.outcomes[:1]
     with collected_warnings():  # The study's own estimates will give any warnings that apply.
         levels = len(survey.total(first_outcome)) if first_outcome else 0
     if not any(isinstance(step, kind) for step in study.steps):
@@ -35,7 +35,7 @@ def begin(study: LoadedAnalysis, kind: type[Step]) -> list[Note]:
     elif levels != 1 or first_outcome[0] in study.options.categorical:
         need = "a number as its first outcome, or one level of a column, as in 'answer=Yes'"
     else:
-        return notes
+        return collect_later_warnings(of_reading)
     raise InputError(
         f"For this study '{study.path.name}' needs {need}. report.ipynb takes any analysis."
     )

@@ -174,8 +174,8 @@ class Adjustment(ABC):
         """Return each cell's factor φ_c, (cells, replicates), from the cell sums S_kc.
 
         The factor is 1 / p_i for a response step, and g_i for a calibration. `sums` has a
-        (cells, replicates) array for each of `required_sums`, once `with_frame_sum_added` has added in any
-        "frame" sum. For the real sample, `failures` is None and a failure is an error. For
+        (cells, replicates) array for each of `required_sums`, with any "frame" sum added in
+        already. For the real sample, `failures` is None and a failure is an error. For
         replicates, a failure is counted in `failures` instead.
         """
 

@@ -125,7 +125,7 @@ def test_a_replicate_that_misses_its_totals_is_counted():
 def test_a_seed_gives_the_same_replicates_in_blocks_of_any_width(method, monkeypatch):
     survey = nr.Survey(mixed_frame(), nr.Design(population=200), STATUS)
     first = survey.replicate_weights(method).weights
-    monkeypatch.setattr(replicates, "WIDEST_BLOCK", 3)
+    monkeypatch.setattr(replicates, "BLOCK_ENTRIES", 3 * len(first))
     pd.testing.assert_frame_equal(survey.replicate_weights(method).weights, first)
     assert not survey.replicate_weights(method.model_copy(update={"seed": 5})).weights.equals(first)
 

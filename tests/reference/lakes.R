@@ -1,4 +1,4 @@
-# Writes the synthetic lakes of tests/files/test_formats.py as SAS data, which Python cannot write.
+# Writes the synthetic lakes of tests/support.py as SAS data, which Python cannot write.
 lakes <- data.frame(
   site = sprintf("%03d", 1:7),
   region = c("NA", "NA", "NA", "None", "None", "None", "None"),

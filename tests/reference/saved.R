@@ -1,4 +1,4 @@
-# The synthetic lakes of tests/files/test_formats.py, as R saves them. Run it in this folder.
+# The synthetic lakes of tests/support.py, as R saves them. Run it in this folder.
 lakes <- data.frame(
   site = sprintf("%03d", 1:7),
   region = rep(c("NA", "None"), 3:4),

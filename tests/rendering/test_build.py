@@ -33,7 +33,8 @@ def test_a_report_from_end_to_end(run, analysis, engine):
 
     text = visible_text(out / "report.html")
     assert re.search(
-        r"estimated mean of y is 5\.6 \(95% interval .*5\.7% above the unadjusted 5\.3\. It is too imprecise to publish\. The estimate assumes",
+        r"estimated mean of y is 5\.6 \(95% interval .*5\.7% above the unadjusted 5\.3\."
+        r" It is too imprecise to publish\. The estimate assumes",
         text,
     )
     assert hashlib.sha256(data.read_bytes()).hexdigest() in text

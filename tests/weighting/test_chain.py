@@ -74,7 +74,7 @@ def test_backward_is_the_derivative_by_each_multiplier(name):
     y, domains, single_rows = (
         frame.y.fillna(0).to_numpy(),
         sample.columns.groups(["b"]),
-        Groups.each(120),
+        Groups.singletons(120),
     )
     chain = Chain.fit(sample, CHAINS[name])
 
