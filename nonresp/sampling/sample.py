@@ -191,8 +191,7 @@ class Sample:
         The set is packed into one int8, in which bit k is 1 if disposition k is a member. For
         example, `PURSUED_ELIGIBLE` holds 0, 1 and 6, and packs to 0b1000011. Shifting that number
         right by a row's disposition brings the row's bit to the lowest position, where `& 1` reads
-        it. The
-        work thus takes one byte for each row, however large the set.
+        it. The work thus takes one byte for each row, however large the set.
 
         The seven dispositions fill bits 0 to 6. An eighth would not fit: bit 7 is the sign bit, and
         `np.int8` refuses a number of 128 or more. It would need a wider type, and then
