@@ -584,6 +584,7 @@ class Survey:
         reference: object = None,
         variance: Method = None,
         confidence: float = 0.95,
+        interval: Interval = "skewed",
     ) -> pd.DataFrame:
         """Estimate the differences between domains, allowing for their covariance.
 
@@ -602,6 +603,8 @@ class Survey:
             linearization.
         confidence : float
             The confidence level of the intervals.
+        interval : {"skewed", "symmetric"}
+            Whether the intervals take their arms from the two domains' own, or are symmetric.
 
         Returns
         -------
@@ -613,7 +616,7 @@ class Survey:
         def compared(*arguments: Any) -> Iterable[Request]:
             return differences(statistics(*arguments), reference)
 
-        inference = Inference(confidence, as_variance(variance))
+        inference = Inference.of(confidence, variance, interval)
         return self._table(by, inference, compared, as_tuple(outcome), [statistic])
 
     @working("Estimating")
@@ -644,7 +647,7 @@ class Survey:
             Whether the intervals lean with the outcome's skew.
         **more
             Any of `categorical`, `ratios`, `quantiles`, `distribution` and `differences`, which ask
-            for more estimates as they do in an analysis file.
+            for more estimates, and `limits`, which bounds them, as they do in an analysis file.
 
         Returns
         -------

@@ -9,7 +9,7 @@ from nonresp.analysis.labels import Labelling
 from nonresp.diagnostics.benchmarks import Benchmark
 from nonresp.diagnostics.publishable import Publishable
 from nonresp.diagnostics.waves import Waves
-from nonresp.errors import InputError, suggestion
+from nonresp.errors import InputError
 from nonresp.estimation.estimates import Inference, Interval
 from nonresp.estimation.requests import Estimands
 from nonresp.estimation.variance.base import Variance
@@ -86,7 +86,8 @@ class Keys(Estimands):
     threshold : float
         A value of the first outcome at which a decision would change.
     limits : mapping
-        For each outcome, the least and the most that one unit could have.
+        For each outcome or ratio, the least and the most that one unit could have. No interval
+        passes what these allow.
     plan : mapping
         The margin or the budget for a follow-up.
     other_years : list
@@ -133,7 +134,6 @@ class Keys(Estimands):
     interval: Interval = "skewed"
     headline: Literal["mean", "total"] = "mean"
     threshold: float | None = None
-    limits: dict[str, tuple[float, float]] = {}
     plan: Plan = Field(default_factory=Plan)
     other_years: Several[Source] = ()
     scores: Scores | None = None
@@ -148,16 +148,7 @@ class Keys(Estimands):
     labels: dict[str, Labelling] = {}
 
     def _check(self) -> None:
-        for name, (least, most) in self.limits.items():
-            if name not in self.outcomes:
-                raise InputError(
-                    f"limits: '{name}' is not an outcome. {suggestion(name, self.outcomes)}"
-                )
-            if least >= most:
-                raise InputError(
-                    f"limits: give the least that '{name}' could be, then the most. The first"
-                    " must be below the second."
-                )
+        super()._check()
         followed_up = any(isinstance(step, Followup) for step in self.adjust)
         if "plan" in self.model_fields_set and followed_up:
             raise InputError(

@@ -3,154 +3,151 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from nonresp.errors import InputError, PrecisionWarning
-from nonresp.estimation.quantiles import Quantile
-from nonresp.estimation.unanimity import unseen_reach
+from nonresp.errors import PrecisionWarning
+from nonresp.estimation.limits.certain import unit_range
+from nonresp.estimation.limits.rules import (
+    DomainIntervals,
+    Precision,
+    Sizes,
+    degrees_of_freedom,
+    precision_of_differences,
+    unbounded,
+)
+from nonresp.estimation.request import Inference as Inference
+from nonresp.estimation.request import Interval as Interval
+from nonresp.estimation.request import Request as Request
 from nonresp.estimation.variance import intervals
 from nonresp.estimation.variance.base import Variance
-from nonresp.estimation.variance.imputed import Imputed
 from nonresp.estimation.variance.linearized import Moments
-from nonresp.estimation.variance.methods import Default, as_variance, suited_to_imputation
+from nonresp.estimation.variance.methods import suited_to_imputation
 from nonresp.estimation.variance.quantity import Quantity
 from nonresp.estimation.variance.respondents import Respondents
 from nonresp.estimation.variance.spatial import StevensOlsen
-from nonresp.sampling.groups import Floats, Mask, divide
+from nonresp.sampling.domains import Domains
+from nonresp.sampling.groups import Floats, Mask
 from nonresp.weighting.base import PERTURBATION
 from nonresp.weighting.unprotected import check_domains
 
 LABELS = ["outcome", "statistic", "domain", "level", "weighting"]
 PRECISION = ["se", "lower", "upper", "df"]
 COLUMNS = [*LABELS, "estimate", *PRECISION, "n"]
-SHAPE = ["cubes", "least"]
-"""Hidden columns, from which pooling forms a skewed interval: the third moment and the bound."""
-Interval = Literal["skewed", "symmetric"]
+BOUNDS = ["least", "most"]
+"""Hidden columns with the certain bounds, at which multiple imputation cuts its pooled limits."""
 
 ROUNDING = 1e-10
 """A standard error this small, relative to its estimate, is arithmetic noise around 0."""
 
 
-class Request(NamedTuple):
-    """A quantity, and what its rows are called."""
+class _Support(NamedTuple):
+    """What each domain's respondents are enough for. Each mask has the shape (domains,)."""
 
-    outcome: str
-    statistic: str
-    quantity: Quantity
-    binary: bool = False
-    quantile: Quantile | None = None
-    """The quantile to estimate, if any. The quantity is then the share at or below the quantile."""
-    copied: Mask | np.bool_ = np.False_
-    """By domain, whether its imputed values all go back to one answer."""
-    column: str = ""
-    """The outcome's column. For a ratio, this is the numerator's."""
-
-
-class Inference(NamedTuple):
-    """How standard errors and intervals are to be found."""
-
-    confidence: float
-    method: Variance = Default()
-    interval: Interval = "skewed"
-
-    @classmethod
-    def of(cls, confidence: float, variance: Any, interval: Interval) -> "Inference":
-        if interval not in get_args(Interval):
-            raise InputError(f"interval must be 'skewed' or 'symmetric', but is {interval!r}.")
-        return cls(confidence, as_variance(variance), interval)
-
-    def for_unadjusted(self) -> "Inference":
-        return self._replace(method=self.method.for_unadjusted())
+    shown: Mask
+    estimated: Mask
+    measured: Mask
+    """Whether the domain can show a variance."""
 
 
 def tabulate(requests: Sequence[Request], weighting: str, inference: Inference) -> pd.DataFrame:
+    """Return the requests' rows of the table of estimates, with the hidden columns `BOUNDS`."""
     if not requests:
         return stack([])
-    confidence, method, interval = inference
-    method = method.for_design(requests[0].quantity.chain.sample.design)
+    method = inference.method.for_design(requests[0].quantity.chain.sample.design)
+    inference = inference._replace(method=method)
     if isinstance(method, StevensOlsen):
-        return stack([_as_spsurvey(request, weighting, method, confidence) for request in requests])
-    # The total of a 0/1 outcome has a ceiling, its domain's size, if that is known without error.
-    sizes = {
-        _domain_key(quantity): Quantity(quantity.chain, quantity.domains, quantity.chain.answered)
-        for _, statistic, quantity, binary, *_ in requests
-        if binary and statistic == "total"
-    }
-    quantities = [request.quantity for request in requests]
-    for quantity in {_domain_key(quantity): quantity for quantity in quantities}.values():
+        return stack([_as_spsurvey(request, weighting, inference) for request in requests])
+    by_domain = [request.compared or request for request in requests]
+    for quantity in {_domain_key(r.quantity): r.quantity for r in by_domain}.values():
         check_domains(quantity.chain, quantity.domains)
-    variances = variances_of([*quantities, *sizes.values()], method)
+    sizes = {
+        _domain_key(request.quantity): _size_quantities(request.quantity)
+        for request in by_domain
+        if _needs_sizes(request)
+    }
+    quantities = [request.quantity for request in (*requests, *by_domain)]
+    quantities += [size for pair in sizes.values() for size in pair]
+    variances = variances_of(list(dict.fromkeys(quantities)), method)
+
     parts = []
-    for request, quantity in zip(requests, quantities, strict=True):
-        estimate, variance = quantity.estimate, variances[quantity]
-        df = Imputed(quantity).df(variance, Respondents.of(quantity).df(quantity, variance))
-        se, df = np.sqrt(variance), np.minimum(df, method.most_df)
-        shape = _shape(request, interval, method.is_local)
-        if quantity.chain.sample.layout.replicated and shape[0].any():
-            # Only the replicates show the clusters and calibration, so keep just the units' skew.
-            shape[0] *= divide(variance, np.abs(Moments.of(quantity).variance)) ** 1.5
+    for request, levels in zip(requests, by_domain, strict=True):
+        quantity, support = request.quantity, _support(levels)
+        known_sizes = None
+        if _needs_sizes(levels):
+            known_sizes = _known_sizes(*sizes[_domain_key(quantity)], variances)
+        domains = DomainIntervals(
+            levels, variances[levels.quantity], inference, support.measured, known_sizes
+        )
+        estimate = quantity.estimate
         if request.quantile is not None:
-            estimate, se, limits = request.quantile.woodruff(se, df, confidence)
-        elif not request.binary:
-            se, limits = _amount_limits(request, se, df, shape, confidence)
-        elif request.statistic == "total":
-            size = sizes[_domain_key(quantity)]
-            known = variances[size] == 0
-            limits = _count_limits(quantity, se, df, size.estimate, known, confidence)
+            estimate, precision = request.quantile.estimate, _precision_of_quantile(domains)
         else:
-            limits = _share_limits(quantity, estimate, se, df, confidence)
-        if request.binary:
-            limits = _widened(quantity, se, limits, confidence)
-        parts.append(rows_of(request, weighting, estimate, np.array([se, *limits, df, *shape])))
+            domains.warn(support.shown)
+            precision = domains.precision
+        if request.compared:
+            precision = precision_of_differences(request, variances[quantity], domains)
+        parts.append(_rows_of(request, weighting, estimate, precision, support))
     return stack(parts)
 
 
-def _as_spsurvey(
-    request: Request, weighting: str, method: Variance, confidence: float
-) -> dict[str, Any]:
+def _needs_sizes(request: Request) -> bool:
+    """Return whether the request is a total whose units have a ceiling, so that it has one too."""
+    return request.quantity.denominator is None and bool(np.isfinite(unit_range(request)[1]))
+
+
+def _size_quantities(quantity: Quantity) -> tuple[Quantity, Quantity]:
+    """Return the number of units in each of the quantity's domains, and in the population."""
+    chain = quantity.chain
+    by_domain = Quantity(chain, quantity.domains, chain.answered)
+    if quantity.domains.size == 1:
+        return by_domain, by_domain
+    whole = Domains(np.zeros(len(chain.sample), dtype=np.intp), 1)
+    return by_domain, Quantity(chain, whole, chain.answered)
+
+
+def _known_sizes(by_domain: Quantity, whole: Quantity, variances: dict[Quantity, Floats]) -> Sizes:
+    of_domains, of_population = (
+        np.where(variances[size] == 0, size.estimate, np.inf) for size in (by_domain, whole)
+    )
+    return Sizes(of_domains, float(of_population[0]))
+
+
+def _precision_of_quantile(share_below: DomainIntervals) -> Precision:
+    """Return a quantile's precision by Woodruff's method, from that of the share at or below it."""
+    request, variance = share_below.request, share_below.variance
+    confidence = share_below.inference.confidence
+    assert request.quantile
+    se, df = (
+        np.sqrt(variance),
+        degrees_of_freedom(request.quantity, variance, share_below.inference),
+    )
+    if request.quantity.chain.sample.subsample or (variance == 0).any():
+        # The share's own variance can then be 0 or far too small, so its interval speaks for it.
+        _, limits, df, _ = share_below.precision
+        implied_se = (limits[1] - limits[0]) / (2 * intervals.critical_value(df, confidence))
+        se = np.where(
+            (variance == 0) | bool(request.quantity.chain.sample.subsample), implied_se, se
+        )
+    _, se, limits = request.quantile.woodruff(se, df, confidence)
+    return Precision(se, limits, df, unbounded(len(se)))
+
+
+def _as_spsurvey(request: Request, weighting: str, inference: Inference) -> dict[str, Any]:
     """Return a request's rows as spsurvey would: its variance alone, and normal limits."""
     quantity, estimate = request.quantity, request.quantity.estimate
-    se = np.sqrt(suited_to_imputation(method, quantity.imputation).estimate([quantity])[0])
+    method = suited_to_imputation(inference.method, quantity.imputation)
+    se = np.sqrt(method.estimate([quantity])[0])
     df = np.full(len(se), np.inf)
-    limits = intervals.symmetric(estimate, se, df, confidence)
+    limits = intervals.symmetric(estimate, se, df, inference.confidence)
     if request.quantile is not None:
-        estimate, se, limits = request.quantile.woodruff(se, df, confidence)
-    elif request.binary:
+        estimate, se, limits = request.quantile.woodruff(se, df, inference.confidence)
+    elif request.binary and request.statistic != "ratio":
         limits = limits.clip(0, np.inf if quantity.denominator is None else 1)
-    shape = _shape(request, "symmetric", local=False)
-    return rows_of(request, weighting, estimate, np.array([se, *limits, df, *shape]))
-
-
-def _shape(request: Request, interval: Interval, local: bool) -> Floats:
-    """Return the third moments above the bounds. A symmetric interval has 0 and minus infinity."""
-    quantity = request.quantity
-    shape = np.tile([[0], [-np.inf]], len(quantity.estimate))
-    is_amount = not (request.binary or request.quantile) and quantity.contrast is None
-    if interval == "skewed" and is_amount:
-        shape[0] = Moments.of(quantity, local).cubes
-        if quantity.numerator.min() >= 0 and (
-            quantity.denominator is None or quantity.denominator.min() >= 0
-        ):
-            shape[1] = 0
-    return shape
-
-
-def _amount_limits(
-    request: Request, se: Floats, df: Floats, shape: Floats, confidence: float
-) -> tuple[Floats, Floats]:
-    """Return the standard errors and limits. A domain of equal answers has only limits."""
-    quantity, estimate = request.quantity, request.quantity.estimate
-    limits = intervals.leaning(estimate, se, df, shape, confidence)
-    if quantity.contrast is not None:
-        return se, limits
-    unseen = unseen_reach(quantity, request.column, se, df, confidence)
-    below, above = np.hypot(unseen, limits - estimate)
-    unanimous = unseen.any(axis=0)
-    limits = np.where(unanimous, [estimate - below, estimate + above], limits)
-    return np.where(unanimous, np.nan, se), limits
+    precision = Precision(se, limits, df, unbounded(len(se)))
+    return _rows_of(request, weighting, estimate, precision, _support(request.compared or request))
 
 
 def _domain_key(quantity: Quantity) -> tuple[object, ...]:
@@ -178,76 +175,34 @@ def variances_of(quantities: Sequence[Quantity], method: Variance) -> dict[Quant
     return variances
 
 
-def _share_limits(
-    quantity: Quantity, share: Floats, se: Floats, df: Floats, confidence: float
-) -> Floats:
-    answered, sample = Respondents.of(quantity), quantity.chain.sample
-    if sample.layout.is_census and not (answered.response.incomplete.any() or quantity.imputation):
-        return np.array([share, share])
-    size = answered.effective_size
-    return intervals.proportion(share, se, df, size, answered.respondents, confidence)
-
-
-def _widened(quantity: Quantity, se: Floats, limits: Floats, confidence: float) -> Floats:
-    """Widen a 0/1 outcome's limits for a class whose answers are all alike.
-
-    The rule applies after a follow-up, and wherever the interval would otherwise have no width.
-    """
-    certain = (se == 0) & (limits[0] >= limits[1] - 1e-9 * np.abs(limits[1]))
-    exposed = certain | bool(quantity.chain.sample.subsample)
-    if not exposed.any():
-        return limits
-    size, is_total = quantity.domains.sum(quantity.chain.weights), quantity.denominator is None
-    exposed &= (limits[0] > 0) & (limits[1] < (size if is_total else 1))
-    unseen = Respondents.of(quantity).unseen(quantity, confidence) * exposed
-    if (unseen * quantity.domains.in_population).any():
-        PrecisionWarning.warn(
-            "In some class every answer to a 0/1 outcome is the same, so the standard error misses "
-            "the doubt about its nonrespondents. The interval was widened to allow for it: quote"
-            " it, not the standard error."
-        )
-    reach = np.hypot(limits - quantity.estimate, unseen if is_total else divide(unseen, size))
-    widened = np.clip(quantity.estimate + [[-1], [1]] * reach, 0, np.inf if is_total else 1)
-    return np.where(unseen > 0, widened, limits)
-
-
-def _count_limits(
-    quantity: Quantity, se: Floats, df: Floats, size: Floats, known: Mask, confidence: float
-) -> Floats:
-    total = quantity.estimate
-    bounded = size * _share_limits(quantity, divide(total, size), divide(se, size), df, confidence)
-    positive = intervals.positive(total, se, df, confidence)
-    unbounded = np.where(total > 0, positive, intervals.symmetric(total, se, df, confidence))
-    return np.where(known | (total == 0), bounded, unbounded)
-
-
-def rows_of(request: Request, weighting: str, estimate: Floats, figures: Floats) -> dict[str, Any]:
+def _rows_of(
+    request: Request, weighting: str, estimate: Floats, precision: Precision, support: _Support
+) -> dict[str, Any]:
     """Return a request's part of the table. Too little evidence leaves cells empty."""
     quantity = request.quantity
-    domains, respondents = quantity.domains, Respondents.of(quantity).respondents
-    shown = domains.in_population & (~domains.blank() | (respondents > 0))
-    estimated, measured = _supported(request, shown)
+    respondents, (shown, estimated, measured) = Respondents.of(quantity).respondents, support
     if (contrast := quantity.contrast) is not None:
-        estimated, measured, shown = (
-            ~((contrast != 0).T @ ~mask) for mask in (estimated, measured, shown)
-        )
+        # A difference has only what both of its domains have.
+        shown, estimated, measured = (~((contrast != 0).T @ ~mask) for mask in support)
         respondents = np.abs(contrast).T @ respondents
-    precision = np.where(measured, figures, np.nan)[:, shown]
-    labels = request.outcome, request.statistic, domains.title
+    figures = np.array([precision.se, *precision.limits, precision.df, *precision.bounds])
+    figures = np.where(measured, figures, np.nan)[:, shown]
+    labels = request.outcome, request.statistic, quantity.domains.title
     return {
         **{name: [label] * shown.sum() for name, label in zip(LABELS, labels, strict=False)},
         "level": quantity.levels[shown],
         "weighting": [weighting] * shown.sum(),
         "estimate": np.where(estimated, estimate, np.nan)[shown],
-        **dict(zip(PRECISION + SHAPE, precision, strict=True)),
+        **dict(zip(PRECISION + BOUNDS, figures, strict=True)),
         "n": respondents[shown].astype(np.int64),
     }
 
 
-def _supported(request: Request, shown: Mask) -> tuple[Mask, Mask]:
-    """Return the domains that have an estimate, and those with an error. Warn of the others."""
-    quantity = request.quantity
+def _support(request: Request) -> _Support:
+    """Return what each domain's respondents are enough for, and warn where they are too few."""
+    quantity, domains = request.quantity, request.quantity.domains
     answered = Respondents.of(quantity)
+    shown = domains.in_population & (~domains.blank() | (answered.respondents > 0))
     none, one = answered.respondents == 0, answered.respondents == 1
     undefined = quantity.undefined & ~none
     copied = request.copied & ~(none | one)
@@ -264,15 +219,16 @@ def _supported(request: Request, shown: Mask) -> tuple[Mask, Mask]:
         (undefined, "A ratio's denominator is 0 in {}, so it is empty there."),
     ):
         if (chosen & shown).any():
-            where = quantity.domains.where(chosen & shown)
+            where = domains.where(chosen & shown)
             PrecisionWarning.warn(
                 f"{problem.format(where)} Combine it with a similar group, or leave it out."
             )
-    return ~(none | undefined), ~(none | undefined | one | one_cluster | copied)
+    estimated = ~(none | undefined)
+    return _Support(shown, estimated, estimated & ~(one | one_cluster | copied))
 
 
 def stack(parts: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    names = COLUMNS + SHAPE
+    names = COLUMNS + BOUNDS
     if not parts:
         return pd.DataFrame(columns=names)
     return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in names})

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nonresp.errors import BlankWarning, InputError, ReadingWarning, plural, prefixed, quoted
 from nonresp.estimation.blanks import check_subpopulation, describe_routed_gaps, likely_skip_pattern
-from nonresp.estimation.estimates import SHAPE, Inference, Request, tabulate
+from nonresp.estimation.estimates import BOUNDS, Inference, Request, tabulate
 from nonresp.estimation.pooled import pooled_table
 from nonresp.imputation.completion import Completion
 from nonresp.progress import announce
@@ -94,17 +94,17 @@ class Estimator:
         if not (self.completion and self.completion.schedule.data_sets > 1):
             batches = self._batches(make_requests(self))
             parts = [tabulate(batch, weighting, inference) for batch in batches]
-            return pd.concat(parts, ignore_index=True).drop(columns=SHAPE)
+            return pd.concat(parts, ignore_index=True).drop(columns=BOUNDS)
         requests = list(make_requests(self))
         first = tabulate(requests, weighting, inference)
         labels = {name for request in requests for name in request.quantity.domains.columns}
         if self.observed_only and not labels & set(self.completion.imputed_rows):
-            return first.drop(columns=SHAPE).assign(fmi=np.nan)
+            return first.drop(columns=BOUNDS).assign(fmi=np.nan)
         tables = [first]
         for other in self.draws[1:]:
             announce("Estimating from each imputation", len(tables) / len(self.draws))
             tables.append(tabulate(list(make_requests(other)), weighting, inference))
-        return pooled_table(tables, requests, inference.confidence).drop(columns=SHAPE)
+        return pooled_table(tables, inference.confidence).drop(columns=BOUNDS)
 
     @property
     def _most_chains(self) -> int:

@@ -9,10 +9,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from nonresp.errors import DesignWarning, InputError, quoted, suggestion
+from nonresp.errors import DesignWarning, InputError, plural, quoted, suggestion
 from nonresp.estimation.blanks import check_levels
 from nonresp.estimation.estimates import Request
 from nonresp.estimation.estimator import Estimator
+from nonresp.estimation.limits.certain import imputed_rows
 from nonresp.estimation.quantiles import Distributions, Quantile
 from nonresp.estimation.variance.quantity import Quantity
 from nonresp.imputation.use import ImputationUse, Variable
@@ -124,15 +125,18 @@ def ratio(estimator: Estimator, names: Sequence[str], crossings: Crossings) -> I
     """Yield the ratio of the first of the two `names` to the second."""
     chain, (top, bottom) = estimator.answers(*names, imputed=True)
     variables = [Variable(*chain.sample.columns.split(name)) for name in names]
+    # Such as successful hunters over hunters: the share of some units that have a property.
+    is_share = is_binary(top) and is_binary(bottom) and bool((top <= bottom).all())
     for by in crossings:
         quantity = Quantity(chain, estimator.domains(by, *names), top, bottom)
-        yield _with_imputation(estimator, Request("/".join(names), "ratio", quantity), *variables)
+        request = Request("/".join(names), "ratio", quantity, binary=is_share)
+        yield _with_imputation(estimator, request, *variables)
 
 
 def _with_imputation(estimator: Estimator, request: Request, *variables: Variable) -> Request:
     """Return the request with its column named, and with how any imputation bears on it."""
     completion, quantity = estimator.completion, request.quantity
-    request = request._replace(column=variables[0].column)
+    request = request._replace(columns=tuple(variable.column for variable in variables))
     if completion is None:
         return request
     variables = () if estimator.observed_only else variables
@@ -172,7 +176,26 @@ def differences(requests: Iterable[Request], reference: object = None) -> Iterat
         contrast[np.transpose(pairs), np.arange(len(pairs))] = [[-1], [1]]
         quantity = replace(request.quantity, contrast=contrast)
         name = f"{request.statistic} difference"
-        yield Request(request.outcome, name, quantity, copied=request.copied)
+        yield Request(request.outcome, name, quantity, compared=request)
+
+
+def with_declared_limits(request: Request, limits: tuple[float, float] | None) -> Request:
+    """Return the request with the limits that were declared for it, unless answers pass them."""
+    if limits is None:
+        return request
+    quantity, (least, most) = request.quantity, limits
+    units = 1.0 if quantity.denominator is None else quantity.denominator
+    outside = (quantity.numerator < least * units) | (quantity.numerator > most * units)
+    observed = quantity.chain.sample.responded & ~imputed_rows(request)
+    if rows := np.count_nonzero(outside & observed & quantity.domains.population):
+        DesignWarning.warn(
+            f"'{request.outcome}' lies outside its limits, {least:g} to {most:g}, in"
+            f" {plural(rows, 'row')}, so its intervals ignore them. Correct those rows or the limits."
+        )
+        return request
+    # An outcome that could exceed 1 is no 0/1 outcome, even if no answer so far does.
+    binary = request.binary and 0 <= least and most <= 1
+    return request._replace(declared_limits=limits, binary=binary)
 
 
 def is_binary(values: Floats) -> bool:
@@ -203,20 +226,40 @@ class Estimands(Options):
     distribution: dict[str, Several[float]] = {}
     domains: Several[Names] = ()
     differences: Several[Names] = ()
+    limits: dict[str, tuple[float, float]] = {}
+
+    def _check(self) -> None:
+        names = [*self.outcomes, *(f"{pair.numerator}/{pair.denominator}" for pair in self.ratios)]
+        for name, (least, most) in self.limits.items():
+            if name not in names:
+                raise InputError(f"limits: '{name}' is not an outcome. {suggestion(name, names)}")
+            if least >= most:
+                raise InputError(
+                    f"limits: give the least that '{name}' could be, then the most. The first"
+                    " must be below the second."
+                )
 
     def requests(self, estimator: Estimator) -> Iterator[Request]:
+        """Yield a request for each set of rows in the table of estimates."""
         crossings = list(dict.fromkeys([(), *self.domains]))
         # A domain that is misnamed should stop the run even if there is no outcome.
         for by in [*crossings, *self.differences]:
             estimator.domains(by)
         names = list(dict.fromkeys(self.outcomes + self.categorical))
-        yield from statistics(estimator, names, ["total", "mean"], crossings, self.categorical)
+        totals_and_means = statistics(
+            estimator, names, ["total", "mean"], crossings, self.categorical
+        )
+        yield from map(self._with_limits, totals_and_means)
         for pair in self.ratios:
-            yield from ratio(estimator, [pair.numerator, pair.denominator], crossings)
+            ratios = ratio(estimator, [pair.numerator, pair.denominator], crossings)
+            yield from map(self._with_limits, ratios)
         for outcome, shares in self.quantiles.items():
             yield from quantiles(estimator, outcome, shares, crossings)
         for outcome, points in self.distribution.items():
             yield from distribution(estimator, outcome, points, crossings)
         if self.differences:
             means = statistics(estimator, names, ["mean"], self.differences, self.categorical)
-            yield from differences(means)
+            yield from differences(map(self._with_limits, means))
+
+    def _with_limits(self, request: Request) -> Request:
+        return with_declared_limits(request, self.limits.get(request.outcome))

@@ -110,9 +110,10 @@ def _compare(
     # The domains are the first respondents, the follow-up, and those outside the population.
     codes = np.where(inside, by_phase(sample, Groups.whole(len(sample))).codes, 2)
     phases = Domains(codes, 3, inside=lambda _: inside)
-    means = Quantity(chain, phases, values, chain.answered).estimate
+    by_phase_means = Request(outcome, "mean", Quantity(chain, phases, values, chain.answered))
+    means = by_phase_means.quantity.estimate
     contrast = Quantity(chain, phases, values, chain.answered, np.array([[1.0], [-1.0], [0.0]]))
-    request = Request(outcome, "mean difference", contrast)
+    request = Request(outcome, "mean difference", contrast, compared=by_phase_means)
     difference = tabulate([request], "adjusted", Inference(confidence)).iloc[0]
     t = abs(difference.estimate) / difference.se if difference.se else np.nan
     row = {

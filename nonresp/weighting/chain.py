@@ -84,6 +84,12 @@ class FittedStep:
         tables = self.adjustment.tables([column[:, 0] for column in self.sums], self.factor[:, 0])
         return Summary(self.adjustment.title, self.adjustment.description, tables)
 
+    def row_leverage(self) -> Floats:
+        """Return the leverage h_i of one of each row's units in the step's fit, as (rows,)."""
+        # The step gives the leverage for each unit of the weight that it was fitted with.
+        per_weight = self.adjustment.leverage(self.sums).take(self.adjustment.cells.codes)
+        return self.row_values[0] / self.step_input.sample.count * per_weight
+
     def row_factor(self) -> Floats:
         """Return the factor φ_c of each row's cell, (rows,). For a calibration, that is g_i."""
         return self.factor[:, 0].take(self.adjustment.cells.codes)

@@ -54,6 +54,7 @@ def test_a_bare_parameter_can_be_a_number(analysis):
     assert nr.load_analysis(analysis).adjusted.weights.sum() == pytest.approx(2003)
 
 
+@quiet
 def test_ratios_and_coded_categories(analysis):
     edit(
         analysis,

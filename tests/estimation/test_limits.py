@@ -1,6 +1,7 @@
 """Degrees of freedom, and the limits of 0/1 outcomes."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -40,16 +41,23 @@ def test_few_clusters_lower_the_effective_size_as_korn_and_graubard_do():
 
 @quiet
 @pytest.mark.parametrize("y", [[1, 0, 0, 0, 0, 0], [0, 1, 1, 1, 1, 1]])
-def test_a_share_that_negative_weights_push_past_an_end_has_a_symmetric_interval(y):
+def test_a_share_that_negative_weights_push_past_an_end_has_a_symmetric_arm_towards_the_possible(y):
     survey = small("R" * 6, c="a" * 6, x=[1, 2, 3, 4, 5, 6], y=y)
     mean = one(survey.adjust(nr.Calibrate({"c": {"a": 60}, "x": 300})).mean("y"))
     assert not 0 <= mean.estimate <= 1
-    assert (mean.lower, mean.upper) == approx(stats.t.interval(0.95, 5, mean.estimate, mean.se))
+    lower, upper = stats.t.interval(0.95, 5, mean.estimate, mean.se)
+    expected = (mean.estimate, upper) if mean.estimate < 0 else (lower, mean.estimate)
+    assert (mean.lower, mean.upper) == approx(expected)
 
 
-def test_a_count_pooled_over_imputations_has_its_interval_on_the_log_scale():
+def test_a_count_pooled_over_imputations_leans_as_its_draws_do():
     survey = small("R" * 20, y=[1, 0, 0, np.nan] * 5).impute(nr.Impute("y", "hotdeck", draws=5))
     total = one(survey.total("y"))
-    logs = stats.t.interval(0.95, total.df, np.log(total.estimate), total.se / total.estimate)
+    draws = pd.concat(
+        small("R" * 20, y=list(draw.y)).total("y") for _, draw in survey.completed.groupby("draw")
+    )
+    arms = np.array([draws.estimate - draws.lower, draws.upper - draws.estimate])
+    below, above = np.sqrt((arms**2).mean(axis=1))
     assert total.fmi > 0
-    assert [total.lower, total.upper] == approx(np.exp(logs))
+    assert (total.upper - total.estimate) / (total.estimate - total.lower) == approx(above / below)
+    assert total.upper - total.lower > above + below

@@ -50,7 +50,10 @@ def test_clusters_are_summed_and_centred_within_strata():
 
 
 def test_each_domain_has_its_own_skew_and_counts_stand_for_rows():
-    frame = pd.DataFrame({"y": COUNTS, "d": np.arange(20) % 2, "n": np.arange(20) % 3 + 1, "w": 9})
+    # A negative answer keeps the floor from the pooled spread out of this.
+    frame = pd.DataFrame(
+        {"y": COUNTS - 1, "d": np.arange(20) % 2, "n": np.arange(20) % 3 + 1, "w": 9}
+    )
     rows = frame.loc[frame.index.repeat(frame.n)]
     for row in nr.Survey(frame, nr.Design("w", count="n")).mean("y", "d").itertuples():
         answers = rows.y[rows.d == int(row.level)].to_numpy()
@@ -76,9 +79,14 @@ def test_symmetric_is_the_textbook_interval():
         small("RR").mean("y", interval="hall")
 
 
-def test_a_difference_is_symmetric():
-    row = one(small("R" * 20, y=COUNTS, d="ab" * 10).difference("y", "d"))
-    assert row.upper - row.estimate == approx(row.estimate - row.lower)
+def test_a_difference_takes_its_arms_from_its_two_domains():
+    survey = small("R" * 20, nr.Design(weight="w", strata="d"), y=COUNTS, d="ab" * 10)
+    a, b = survey.mean("y", "d").itertuples()
+    row = one(survey.difference("y", "d"))
+    assert row.upper - row.estimate == approx(np.hypot(b.upper - b.estimate, a.estimate - a.lower))
+    assert row.estimate - row.lower == approx(np.hypot(b.estimate - b.lower, a.upper - a.estimate))
+    row = one(survey.difference("y", "d", interval="symmetric"))
+    assert (row.lower, row.upper) == approx(stats.t.interval(0.95, 9, row.estimate, row.se))
 
 
 @quiet

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy import stats
 
 import nonresp as nr
 from nonresp.informative.odds import log_odds
@@ -199,9 +200,12 @@ def test_a_follow_up_whose_answers_are_all_alike_still_has_an_interval():
         ("N", "R", 0, 12, "a"),
         ("N", "", None, 888, "a"),
     ).adjust(nr.Followup(FOLLOWUP_STATUS))
-    with pytest.warns(nr.SurveyWarning, match="widened"):
+    with pytest.warns(nr.SurveyWarning, match="all alike"):
         total = one(adjusted.total("y"))
-    assert (total.lower, total.upper) == approx((30, 30 + 888 * (1 - 0.025 ** (1 / 12))))
+    # Half a success of weight 75 adds 74 / 2 to the total, and 75 × 74 / 2 to its variance.
+    tail = stats.norm.sf(stats.t.ppf(0.975, 11))
+    assert (total.lower, total.upper) == approx((30, 30 + stats.gamma.isf(tail, 37 / 75, scale=75)))
+    assert np.isnan(total.se)
     assert np.isnan(nr.compare_followups(adjusted, "y").surveys.p[0])
 
 

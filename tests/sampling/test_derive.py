@@ -105,6 +105,7 @@ def test_one_derived_column_cannot_replace_another():
         small("RR").derive(z="y + 1", Z="y + 2")
 
 
+@quiet
 def test_what_a_nonrespondents_cells_hold_does_not_matter():
     survey = small("RRNN", a=[2, 4, "refused", 0]).derive(z="y / a")
     assert one(survey.total("z")).estimate == approx(40 * 0.5)

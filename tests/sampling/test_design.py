@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from tests.support import REFERENCE_DESIGNS, STATUS, mixed_frame, one, reference, small
+from tests.support import REFERENCE_DESIGNS, STATUS, mixed_frame, one, quiet, reference, small
 
 SIZES = nr.Poststratify("size", {"large": 250, "medium": 300, "small": 350})
 
@@ -110,6 +110,7 @@ def test_totals_without_weights_warn():
         assert one(small("RRNN", nr.Design()).total("y")).estimate == 6
 
 
+@quiet
 def test_integer_weights_do_not_overflow():
     big = np.array([2_000_000_000] * 3, dtype=np.int32)
     assert one(small("RRR", w=big, y=big).total("y")).estimate == 12e18

@@ -88,7 +88,7 @@ def test_negative_weights_warn_and_so_do_domains_that_hold_them():
         adjusted = survey.adjust(nr.Calibrate({"c": {"a": 60}, "x": 300}))
     with pytest.warns(nr.SurveyWarning, match="'p' of 'd' lies outside the calibration margins"):
         adjusted.mean("y", by="d")
-    assert one(adjusted.mean("y", by="c")).estimate == approx(5)
+    assert one(adjusted.mean("x", by="c")).estimate == approx(5)
 
 
 @pytest.mark.parametrize("distance", ["linear", "raking", "logit"])

@@ -52,20 +52,6 @@ def skewed(estimate: Floats, se: Floats, df: Floats, skew: Floats, confidence: f
     return estimate - se * 3 * shifted_t / (root**2 + root + 1)
 
 
-def leaning(estimate: Floats, se: Floats, df: Floats, shape: Floats, confidence: float) -> Floats:
-    """Return Hall's limits for the skew κ = Σ c³ / SE³, cut at each statistic's lower bound.
-
-    `shape` is (2, statistics): row 0 holds the sums of cubes Σ c³, and row 1 the least value that
-    each statistic could take. The result is (2, statistics): row 0 holds the lower limits, and
-    row 1 the upper. See docs/variance.md, "Skew".
-    """
-    cubes, lower_bound = shape
-    skew = divide(cubes, se**3).clip(-1, 1)
-    limits = skewed(estimate, se, df, skew, confidence)
-    # Negative weights can put the estimate itself below the bound, which then does not apply.
-    return np.maximum(limits, np.where(estimate >= lower_bound, lower_bound, -np.inf))
-
-
 def positive(estimate: Floats, se: Floats, df: Floats, confidence: float) -> Floats:
     """Return the log-scale limits θ exp(±t* SE / θ), for a count with no known ceiling.
 

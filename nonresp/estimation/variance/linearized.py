@@ -120,20 +120,20 @@ def _compute_moments(quantity: Quantity, local_stage: LocalStage | None) -> Mome
     statistics = len(quantity.estimate)
     # In both arrays, row 0 holds the sums of squares and row 1 the sums of cubes.
     independent, together = np.zeros((2, statistics)), np.zeros((2, statistics))
-    block_size = _statistics_per_block(imputed, local_stage)
+    block_size = statistics_per_block(imputed, local_stage)
     for start in range(0, statistics, block_size):
         block = slice(start, start + block_size)
         combination = quantity.combination(block)
         influence = influence_on(imputed, combination)
         if imputed.effects:
             independent[0, block] += imputed.remainder(combination)
-        independent[:, block] += sum(_stage_and_phase_moments(influence, response, local_stage))
+        independent[:, block] += sum(stage_and_phase_moments(influence, response, local_stage))
         if response_groups:
             together[:, block] = shared_response(influence, response, response_groups, local_stage)
     return Moments(independent[0], together[0], independent[1] + together[1])
 
 
-def _statistics_per_block(imputed: Imputed, local_stage: LocalStage | None) -> int:
+def statistics_per_block(imputed: Imputed, local_stage: LocalStage | None) -> int:
     """Return how many statistics fit in memory at once. This computes no term of the variance.
 
     The work makes tables with a column for each statistic, and a row for each domain, cell,
@@ -153,7 +153,7 @@ def _statistics_per_block(imputed: Imputed, local_stage: LocalStage | None) -> i
     return max(TABLE_ENTRIES // max(heights), 1)
 
 
-def _stage_and_phase_moments(
+def stage_and_phase_moments(
     influence: Influence, response: Response, local_stage: LocalStage | None
 ) -> Iterator[Floats]:
     """Yield the terms of V: one for each stage of sampling, and one for each phase of response.

@@ -89,6 +89,28 @@ class Respondents:
         total_weight = self.domains_of_all_rows.sum(self.chain.weights)
         return divide(total_weight**2, self.domains.sum(self._squared_weight))
 
+    def in_denominator(self, quantity: Quantity) -> tuple[Floats, Floats]:
+        """Return m_eff and m for the respondents in a share's denominator, each as (domains,).
+
+        Those are all of a domain's respondents, unless the share is a ratio of two 0/1 columns.
+        """
+        if quantity.denominator is None or quantity.denominator is self.chain.answered:
+            return self.effective_size, self.respondents
+        counted = quantity.denominator.take(self.rows)
+        total_weight = self.domains_of_all_rows.sum(self.chain.weights * quantity.denominator)
+        effective_size = divide(total_weight**2, self.domains.sum(self._squared_weight * counted))
+        return effective_size, self.domains.sum(self.count * counted)
+
+    @cached_property
+    def unit_variance_of_mean(self) -> Floats:
+        """Σ ω_i w_i² / (Σ w_i)², the variance of a domain's mean if each answer's were 1.
+
+        The shape is (domains,). This is 1 / n_d in docs/variance.md, "Small domains of a skewed
+        outcome".
+        """
+        total_weight = self.domains_of_all_rows.sum(self.chain.weights)
+        return divide(self.domains.sum(self._residual_coefficient), total_weight**2)
+
     @cached_property
     def _unit_counts(self) -> _UnitCounts:
         """The counts behind ν_design in docs/variance.md, "Degrees of freedom".
@@ -147,6 +169,25 @@ class Respondents:
         return np.maximum(np.minimum(df, self._replicate_df), 1)
 
     @cached_property
+    def df_of_design_and_followup(self) -> Floats:
+        """ν_design, but no more than a follow-up's clusters less its strata, as (domains,)."""
+        df = self.design_df
+        for stage in self.response.followup_stages[:1]:
+            if stage.clusters:
+                adds_variance = stage.strata.sum(stage.fpc) > 0
+                followup_df = np.maximum(stage.sample_size - 1, 0) @ adds_variance
+                df = np.minimum(df, np.maximum(followup_df, 1))
+        return df
+
+    @property
+    def are_grouped(self) -> bool:
+        """Whether units were drawn in clusters or respond together, as far as is known."""
+        sample = self.chain.sample
+        stages = [*sample.layout.stages, *self.response.followup_stages]
+        has_clusters = any(stage.clusters and stage.fpc.any() for stage in stages)
+        return bool(has_clusters or sample.together or sample.layout.replicated)
+
+    @cached_property
     def _responding_groups(self) -> Floats | None:
         """The number G of groups that responded together, of shape (domains,).
 
@@ -188,16 +229,42 @@ class Respondents:
         """
         return self._squared_weight * self.response.unobserved_chance.take(self.rows)
 
-    @cached_property
-    def _cell_df(self) -> Floats:
-        """The degrees of freedom ν_h = (Σ ω_i w_i²)² / Σ (ω_i w_i²)² − 1, of shape (cells,).
+    def _cell_df(self, quantity: Quantity) -> Floats:
+        """Return the degrees of freedom ν_h = (Σ c_i)² / Σ c_i² − 1, of shape (cells,).
 
-        With equal weights that is m_h − 1. A cell without nonresponse, or with one respondent, has
-        0 and stays out of Satterthwaite's sums. See docs/variance.md, "Degrees of freedom".
+        c_i is ω_i w_i², a respondent's expected part of V_h if all answers vary alike. In a sample
+        by size, answers vary in proportion to 1 / d_i, so c_i is divided by d_i². With equal c_i,
+        ν_h is m_h − 1. A cell without nonresponse, or with one respondent, has 0 and stays out of
+        Satterthwaite's sums. See docs/variance.md, "Degrees of freedom".
         """
-        cells, coefficient = self._cells, self._residual_coefficient
-        df = divide(cells.sum(coefficient) ** 2, cells.sum(coefficient**2 / self.count)) - 1
+        cells, parts = self._cells, self._residual_coefficient
+        if self._varies_with_size(quantity):
+            parts = parts / self._base_weights**2
+        df = divide(cells.sum(parts) ** 2, cells.sum(parts**2 / self.count)) - 1
         return np.where(self._cell_incomplete & (self._cell_size > 1), np.maximum(df, 1), 0)
+
+    @cached_property
+    def _base_weights(self) -> Floats:
+        """The base weight d_i of one unit of each responding row, of shape (answers,)."""
+        return self.chain.sample.layout.weight.take(self.rows)
+
+    @cached_property
+    def _has_unequal_base_weights(self) -> bool:
+        """Whether the base weights differ within some cell."""
+        first_weights = self._base_weights[self._cells.example_row]
+        return bool((self._base_weights != first_weights.take(self._cells.codes)).any())
+
+    def _varies_with_size(self, quantity: Quantity) -> bool:
+        """Return whether d_i |u_i| is much more even than |u_i|, as it is in a sample by size."""
+        if not self._has_unequal_base_weights:
+            return False
+        sizes = np.abs(quantity.weight_derivatives.take(self.rows))
+
+        def squared_cv(values: Floats) -> float:
+            mean = self.count @ values / self.count.sum()
+            return float(self.count @ (values - mean) ** 2 / self.count.sum() / (mean**2 or 1))
+
+        return squared_cv(sizes * self._base_weights) < squared_cv(sizes) / 2
 
     def _residuals(self, quantity: Quantity, groups: Groups, group_sizes: Floats) -> Floats:
         """Return e_i, each respondent's u_i less its group's unweighted mean, of shape (answers,).
@@ -215,13 +282,7 @@ class Respondents:
         `variance` is V. Both it and the result have the shape (statistics,). See docs/variance.md,
         "Degrees of freedom".
         """
-        design_df = self.design_df
-        # A follow-up of clusters has no more degrees of freedom than its clusters less its strata.
-        for stage in self.response.followup_stages[:1]:
-            if stage.clusters:
-                adds_variance = stage.strata.sum(stage.fpc) > 0
-                followup_df = np.maximum(stage.sample_size - 1, 0) @ adds_variance
-                design_df = np.minimum(design_df, np.maximum(followup_df, 1))
+        design_df = self.df_of_design_and_followup
         if quantity.contrast is not None:  # A difference takes the lesser of its domains' values.
             design_df = np.where(quantity.contrast != 0, design_df[:, None], np.inf).min(axis=0)
         if not self.response.incomplete.any():
@@ -230,31 +291,12 @@ class Respondents:
         def summed(by_cell: Floats) -> Floats:
             return quantity.variance_by_statistic(self._cell_domains.sum(by_cell))
 
-        cells, cell_size, cell_df = self._cells, self._cell_size, self._cell_df
+        cells, cell_size, cell_df = self._cells, self._cell_size, self._cell_df(quantity)
         residuals = self._residuals(quantity, cells, cell_size)
         cell_variance = cells.sum(self._residual_coefficient * residuals**2)
         cell_variance *= divide(cell_size, cell_size - 1) * (cell_df > 0)
         squares_over_df = summed(divide(cell_variance**2, cell_df))
         return satterthwaite(variance, summed(cell_variance), squares_over_df, design_df)
-
-    def unseen(self, quantity: Quantity, confidence: float) -> Floats:
-        """Return how far a 0/1 total could be off, in classes whose answers are all alike.
-
-        Such a class shows no variance. Its unobserved weight Σ ω_i w_i may differ from its answers
-        by the exact binomial limit for none in m_h. The result is (2, domains): row 0 holds how
-        much less the total could be, from classes of ones, and row 1 how much more, from classes
-        of zeros. See docs/variance.md, "A domain whose answers are all the same".
-        """
-        cells, cell_size = self._cells, self._cell_size
-        share_of_ones = cells.sum(quantity.numerator.take(self.rows) * self.count) / cell_size
-        unobserved = cells.sum(
-            (self.chain.weights * self.response.unobserved_chance).take(self.rows)
-        )
-        binomial_limit = 1 - ((1 - confidence) / 2) ** (1 / cell_size)
-        could_differ = self._cell_incomplete * unobserved * binomial_limit
-        could_be_less = self._cell_domains.sum(could_differ * (share_of_ones == 1))
-        could_be_more = self._cell_domains.sum(could_differ * (share_of_ones == 0))
-        return np.array([could_be_less, could_be_more])
 
     def lone_variance(self, quantity: Quantity, share: Floats | None = None) -> Floats:
         """Return V_lone = Σ ω_i w_i² s², the variance that lone respondents cannot show.

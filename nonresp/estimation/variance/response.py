@@ -167,10 +167,7 @@ class Response:
         for fitted in self.chain.fitted_steps:
             adjustment = fitted.adjustment
             if adjustment.coefficients >= many:
-                # The step gives the leverage for each unit of the weight that it was fitted with.
-                fitting_weight = fitted.row_values[0] / self.chain.sample.count
-                per_weight = adjustment.leverage(fitted.sums).take(adjustment.cells.codes)
-                leverage = (fitting_weight * per_weight).clip(0, MOST_LEVERAGE)
+                leverage = fitted.row_leverage().clip(0, MOST_LEVERAGE)
                 inflation = np.maximum(inflation, (1 - leverage) ** -0.5)
         return inflation
 

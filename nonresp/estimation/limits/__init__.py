@@ -1,0 +1,1 @@
+"""From an estimate's variance to its confidence limits. Start with `rules`, which orders them."""

@@ -1,0 +1,137 @@
+"""The bounds that a statistic cannot pass, whatever the unobserved units hold.
+
+Let a domain's observed answers sum to C, and let at most U of its units be unobserved. If each unit
+has a value from `least` to `most`, then
+
+    a total     lies from  C + U min(least, 0)          to  C + U max(most, 0)
+    a mean      lies from  (C + U least) / (m + U)      to  (C + U most) / (m + U)
+
+for m observed units. These are Manski's (1989) bounds, on the answers themselves and not on their
+weighted sum, so they hold with certainty. See docs/variance.md, "What is certain". Arrays have the
+shape (domains,), and bounds the shape (2, domains): row 0 holds the lower, and row 1 the upper.
+"""
+
+import numpy as np
+
+from nonresp.estimation.request import Request
+from nonresp.estimation.variance.quantity import Quantity
+from nonresp.sampling.groups import Floats, Mask, divide
+from nonresp.sampling.status import ASKED, Disposition
+from nonresp.weighting.chain import Chain
+from nonresp.weighting.kinds import Calibration
+
+MAY_BE_ELIGIBLE = ASKED - {Disposition.FOUND_INELIGIBLE}
+
+
+def unit_range(request: Request) -> tuple[float, float]:
+    """Return the least and the most that one unit could have, or that a ratio could be."""
+    if request.binary:
+        return 0.0, 1.0
+    if request.declared_limits:
+        return request.declared_limits
+    quantity = request.quantity
+    columns = [
+        values for values in (quantity.numerator, quantity.denominator) if values is not None
+    ]
+    can_be_negative = any(values.min() < 0 for values in columns)
+    return (-np.inf if can_be_negative else 0.0), np.inf
+
+
+def imputed_rows(request: Request) -> Mask:
+    """Return the respondents whose outcome or domain was imputed, with the shape (rows,)."""
+    sample = request.quantity.chain.sample
+    imputed = np.zeros(len(sample), dtype=bool)
+    for column in (*request.columns, *request.quantity.domains.columns):
+        imputed |= sample.imputed_rows.get(column, False)
+    return imputed & sample.responded
+
+
+def could_be_in(quantity: Quantity, rows: Mask, values: Floats) -> Floats:
+    """Sum `values` over the unobserved `rows` that could belong to each of the quantity's domains.
+
+    A row with a label belongs to that domain alone. A row could be in any domain if its label is
+    blank or imputed, or is one that no respondent has.
+    """
+    domains, sample = quantity.domains, quantity.chain.sample
+    by_domain = domains.sum(values * rows)
+    is_label = domains.in_population & ~domains.blank() & (domains.sum(sample.responded) > 0)
+    is_imputed = any(column in sample.imputed_rows for column in domains.columns)
+    # Where only an answer gives the domain, a file may hold one placeholder for everyone else.
+    has_rows = domains.sum(rows) > 0
+    is_in_doubt = domains.sum(sample.responded * quantity.response.unobserved_chance) > 0
+    is_placeholder = has_rows.sum() == 1 and (is_in_doubt & ~has_rows).any()
+    if is_imputed or is_placeholder:
+        return np.full(domains.size, by_domain.sum())
+    return np.where(is_label, by_domain + by_domain[~is_label].sum(), by_domain.sum())
+
+
+def unobserved_in_census(request: Request) -> Floats:
+    """Return U in a census: the most units of each domain that could have gone unobserved."""
+    chain, sample = request.quantity.chain, request.quantity.chain.sample
+    unobserved = (sample.rows(MAY_BE_ELIGIBLE) & ~sample.responded) | imputed_rows(request)
+    # Known totals beyond the census's count stand for nonrespondents that the data leave out.
+    unlisted = chain.weights.sum() - sample.count @ sample.rows(MAY_BE_ELIGIBLE)
+    unlisted = unlisted if unlisted > 1e-6 * sample.count.sum() else 0.0
+    return could_be_in(request.quantity, unobserved, sample.count) + unlisted
+
+
+def certain_bounds(request: Request, known_sizes: Floats | None = None) -> Floats:
+    """Return the bounds of each domain's statistic.
+
+    `known_sizes` holds the most units that each domain could have, and infinity where that is
+    unknown. A census needs none, since its rows show it.
+    """
+    quantity, sample = request.quantity, request.quantity.chain.sample
+    domains, (least, most) = quantity.domains, unit_range(request)
+    is_total = quantity.denominator is None
+    observed = sample.count * (sample.responded & ~imputed_rows(request))
+    if not _weights_count_units(quantity.chain):
+        observed, unobserved = 0 * observed, np.full(domains.size, np.inf)
+    elif sample.layout.is_census:
+        unobserved = unobserved_in_census(request)
+    elif known_sizes is not None:
+        unobserved = np.maximum(known_sizes - domains.sum(observed), 0)
+    else:
+        unobserved = np.full(domains.size, np.inf)
+    answers = domains.sum(observed * quantity.numerator)
+    if is_total:
+        return answers + np.array(
+            [_times(unobserved, min(least, 0)), _times(unobserved, max(most, 0))]
+        )
+    extremes = np.tile([[least], [most]], domains.size)
+    if not (request.binary or _is_mean(quantity)):
+        return extremes
+    assert quantity.denominator is not None
+    units = domains.sum(observed * quantity.denominator)
+    is_bounded = np.isfinite(unobserved)
+    unobserved = np.where(is_bounded, unobserved, 0)
+    totals = answers + np.array([_times(unobserved, least), _times(unobserved, most)])
+    return np.where(is_bounded, divide(totals, units + unobserved), extremes)
+
+
+def within(limits: Floats, estimate: Floats, bounds: Floats) -> Floats:
+    """Cut the limits at the bounds. An estimate that is itself past a bound stays in its interval."""
+    return np.clip(limits, np.minimum(bounds[0], estimate), np.maximum(bounds[1], estimate))
+
+
+def _is_mean(quantity: Quantity) -> bool:
+    return quantity.denominator is quantity.chain.answered
+
+
+def _weights_count_units(chain: Chain) -> bool:
+    """Return whether a total is one over the population's units, and so includes the answers.
+
+    It is not if the weights were scaled to the sample's size, or measure some area or length of
+    which a unit can have less than 1.
+    """
+    sample = chain.sample
+    if any(isinstance(fitted.adjustment, Calibration) for fitted in chain.fitted_steps):
+        expands = chain.weights.sum() > sample.count.sum() or sample.layout.is_census
+        return bool(expands and chain.rescaling * sample.layout.weight.min() >= 1 - 1e-9)
+    return bool(sample.layout.expands_to_population and sample.layout.weight.min() >= 1)
+
+
+def _times(units: Floats, value: float) -> Floats:
+    """Multiply, taking 0 times infinity as 0."""
+    product = np.zeros(len(units))
+    return np.multiply(units, value, out=product, where=(units > 0) & (value != 0))

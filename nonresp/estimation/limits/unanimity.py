@@ -1,0 +1,94 @@
+"""Limits for a statistic whose variance is estimated as 0, although some units went unobserved.
+
+That happens where the answers are all the same, most often 0. It does not show that every unit is
+alike. So as many units are supposed to differ as Korn and Graubard's (1998) limit allows, each by as
+much as the survey's other answers do. The rule is ours. See docs/variance.md, "A domain whose answers
+are all the same". Arrays have the shape (domains,).
+"""
+
+import numpy as np
+
+from nonresp.estimation.limits.certain import imputed_rows
+from nonresp.estimation.limits.residuals import Residuals
+from nonresp.estimation.request import Request
+from nonresp.estimation.variance.intervals import korn_graubard
+from nonresp.estimation.variance.respondents import Respondents
+from nonresp.sampling.groups import Floats, Mask, divide
+from nonresp.sampling.status import Disposition
+
+
+def doubtful_weights(request: Request) -> Floats:
+    """Return w_i √ω_i, of shape (rows,), since what a census saw is not in doubt."""
+    quantity = request.quantity
+    chance = np.where(imputed_rows(request), 1.0, quantity.response.unobserved_chance)
+    return np.abs(quantity.chain.weights) * np.sqrt(chance)
+
+
+def unanimous_arms(request: Request, df: Floats, confidence: float) -> Floats:
+    """Return how far the truth could lie below (row 0) and above (row 1) each domain's estimate."""
+    quantity, weights = request.quantity, doubtful_weights(request)
+    residuals = Residuals(request, centred_on=weights, centred_within_domains=True)
+    total_weight = quantity.domains.sum(weights)
+    squared_weight = quantity.domains.sum(weights**2 / quantity.chain.sample.count)
+    effective_size = divide(total_weight**2, squared_weight)
+    could_differ = korn_graubard(
+        df, effective_size, Respondents.of(quantity).respondents, confidence
+    )
+    return (
+        residuals.in_other_answers.mean
+        * could_differ
+        * divide(total_weight, residuals.denominators)
+    )
+
+
+def has_equal_answers(request: Request) -> Mask:
+    """Return the domains in which every answer to the outcome is the same."""
+    respondents = Respondents.of(request.quantity)
+    values = request.quantity.numerator[respondents.rows]
+    return respondents.domains.minimum(values) == -respondents.domains.minimum(-values)
+
+
+def known_without_asking(request: Request) -> Mask:
+    """Return the domains in which a variance of 0 is right, since no answer could change the figure."""
+    quantity = request.quantity
+    sample, domains = quantity.chain.sample, quantity.domains
+    if not request.columns:
+        return np.zeros(domains.size, dtype=bool)
+
+    def origins(names: list[str] | tuple[str, ...]) -> set[str]:
+        present = filter(sample.columns.has, names)
+        return set().union(*(sample.edits.origins(sample.columns, name) for name in present))
+
+    outcome, is_equal = request.columns[0], has_equal_answers(request)
+    # The domains are formed from the outcome.
+    if origins(request.columns) <= origins(domains.columns):
+        return np.ones(domains.size, dtype=bool)
+    # The domain is of those who are not asked the outcome.
+    is_by_filter = bool(set(domains.columns) & set(sample.edits.filters(sample.columns, outcome)))
+    known = (domains.sum(sample.route(outcome).asked & sample.responded) == 0) & is_by_filter
+    # The strata or the weighting fix the figure.
+    adjustments = [fitted.adjustment for fitted in quantity.chain.fitted_steps]
+    fixed = [*sample.design.strata, *(name for step in adjustments for name in step.covariates)]
+    if origins([*request.columns, *domains.columns]) <= origins(fixed):
+        # A share of 0% or 100% has a variance of 0 under any weights, so it shows nothing.
+        is_share = request.binary and quantity.denominator is not None
+        known |= (quantity.estimate != 0) & ~(is_equal & is_share)
+    return known | _describes_the_domains(request, is_equal)
+
+
+def _describes_the_domains(request: Request, is_equal: Mask) -> bool:
+    """Return whether the outcome is a fact about each domain, such as its area, and no answer.
+
+    Such a column varies within no domain, and nonrespondents have it too. With no nonrespondent to
+    show that, it must be an amount that differs between the domains.
+    """
+    quantity, sample = request.quantity, request.quantity.chain.sample
+    has_answers = (Respondents.of(quantity).respondents > 0) & quantity.domains.in_population
+    if not is_equal[has_answers].all():
+        return False
+    nonrespondents, outcome = sample.disposition == Disposition.NONRESPONDENT, request.columns[0]
+    if nonrespondents.any() and not sample.columns.is_categorical(outcome, sample.responded):
+        # A 0 is what many files hold in place of a blank.
+        return bool(np.nan_to_num(sample.columns.parsed(outcome))[nonrespondents].all())
+    answers = quantity.numerator[sample.responded & quantity.domains.population]
+    return not request.binary and bool(np.ptp(answers) > 0)
