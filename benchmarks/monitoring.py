@@ -19,6 +19,7 @@ from nonresp.analysis.loading import Analysis, LoadedAnalysis
 from nonresp.analysis.revisits import Revisits
 from nonresp.analysis.series import Series
 from nonresp.analysis.trend import Trend
+from nonresp.estimation.variance.intervals import critical_value
 from tools import synthetic_coho as coho
 
 SE_RATIO, COVERAGE = (0.93, 1.10), 0.93
@@ -91,11 +92,13 @@ def one_year(name, random):
             yield what, heading, row.estimate, row, habitat.agg(what.replace("total", "sum"))
 
 
-def _years(panels, random, persistence=0.8):
+def _years(panels, random, persistence=0.8, decider=None):
+    """`decider` numbers whoever grants access to each reach. By default each has its own."""
+    decider = np.arange(coho.REACHES) if decider is None else decider
     mood, years = random.random(coho.REACHES), []
     for year, rows in zip(YEARS, panels, strict=True):
         mood = np.where(random.random(len(mood)) < persistence, mood, random.random(len(mood)))
-        years.append(_visited(reaches().iloc[rows], year, mood[rows]))
+        years.append(_visited(reaches().iloc[rows], year, mood[decider[rows]]))
     return pd.concat(years)
 
 
@@ -116,11 +119,26 @@ def simple(size, step, random):
     return _years(panels, random), {"design": {"population": coho.REACHES}}
 
 
+def owned(step, place, random):
+    """An owner decides for all their sites, and each year `step` sites are replaced."""
+    frame = reaches()
+    order = random.permutation(coho.REACHES)
+    if place:
+        order = coho.balanced_order(frame[PLACE["coordinates"]].to_numpy(), 800 + 2 * step, random)
+    panels = [order[position * step :][:800] for position in range(3)]
+    owner = pd.factorize(frame.owner.where(frame.owner != "", frame.site))[0]
+    status = STATUS | {"together": "owner"}
+    settings = {"design": {"population": coho.REACHES, **place}, "status": status}
+    return _years(panels, random, decider=owner), settings
+
+
 PANELS = {
     "Balanced, the same 200 sites": same_sites,
     "Balanced, rotating panels": rotating,
     "Simple random, 200 sites, three quarters kept": partial(simple, 200, 50),
     "Simple random, 40% of the network, three quarters kept": partial(simple, 1600, 400),
+    "Owners, simple random, 800 sites, a quarter kept": partial(owned, 600, {}),
+    "Owners, balanced, the same 800 sites": partial(owned, 0, PLACE),
     "A census": partial(simple, coho.REACHES, 0),
 }
 
@@ -144,9 +162,14 @@ def panel(name, random):
     truth = reaches()[YEARS].sum()
     truths = {"change": truth[2019] - truth[2018], "slope": np.polyfit(YEARS, truth, 1)[0]}
     years = {str(year): frame.loc[frame.year == year, COLUMNS] for year in YEARS}
-    trends = {}
+    trends, surveys = {}, {}
     for method in [None, "stevens-olsen"] if "balanced" in panel_settings["design"] else [None]:
         runs = {year: _run(rows, settings | {"variance": method}) for year, rows in years.items()}
+        # The methods share one weighting, and so one search for neighbours.
+        for year, run in runs.items():
+            if year not in surveys:
+                surveys[year] = run.adjusted
+            run.__dict__["adjusted"] = surveys[year]
         estimates = {
             year: run.adjusted.total("spawners", variance=method) for year, run in runs.items()
         }
@@ -159,19 +182,23 @@ def panel(name, random):
             yield what, heading, table[what].iloc[0], table.iloc[0], truths[what]
 
 
-def simulate(name: str, draws: int, seed: int = 1) -> dict[tuple[str, str], tuple[float, float]]:
-    """By statistic and method: the root mean square SE over the true SD, and the coverage."""
+def simulate(name: str, draws: int, seed: int = 1) -> dict[tuple[str, str], tuple[float, ...]]:
+    """By statistic and method: the root mean square SE over the true SD, the coverage, and the
+    median of the interval's width over that of the symmetric one."""
     random, found = np.random.default_rng(seed), defaultdict(list)
     trial = one_year if name in ONE_YEAR else panel
     draws *= 2 if PANELS.get(name) is rotating else 1  # which lies nearest the bounds
     with warnings.catch_warnings(action="ignore", category=nr.SurveyWarning):
         for _ in range(draws):
             for what, heading, estimate, row, truth in trial(name, random):
-                found[what, heading].append((estimate, row.se, row.lower <= truth <= row.upper))
+                covered, width = row.lower <= truth <= row.upper, row.upper - row.lower
+                found[what, heading].append((estimate, row.se, covered, width, row.df))
     results = {}
     for key, rows in found.items():
-        estimate, se, covered = np.transpose(rows)
-        results[key] = np.sqrt(np.mean(se**2)) / estimate.std(ddof=1), covered.mean()
+        estimate, se, covered, width, df = np.transpose(rows)
+        se_ratio = np.sqrt(np.nanmean(se**2)) / estimate.std(ddof=1)
+        width_ratio = np.nanmedian(width / (2 * critical_value(df, 0.95) * se))
+        results[key] = se_ratio, covered.mean(), width_ratio
     return results
 
 
@@ -187,10 +214,11 @@ def main() -> None:
             for what in dict.fromkeys(what for what, _ in results):
                 by_method = {key[1]: figures for key, figures in results.items() if key[0] == what}
                 cells = (
-                    f"{key}: {ratio:.2f}, {hits:.1%}" for key, (ratio, hits) in by_method.items()
+                    f"{key}: {ratio:.2f}, {hits:.1%}, {width:.2f}"
+                    for key, (ratio, hits, width) in by_method.items()
                 )
                 print(f"| {name} | {what} | {' | '.join(cells)} |", flush=True)
-                ratio, hits = next(iter(by_method.values()))
+                ratio, hits, _ = next(iter(by_method.values()))
                 missed |= not (SE_RATIO[0] <= ratio <= SE_RATIO[1] and hits >= COVERAGE)
     sys.exit("Some case is out of bounds." if missed else 0)
 

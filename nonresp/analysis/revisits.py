@@ -8,7 +8,8 @@ and b,
 
 C(a, b) comes from the units that are in both samples. It is the design's covariance of their
 influences, with Tam's (1984) finite-population correction, plus the covariance of their responding.
-`Overlap.covariance` computes it, and it is 0 unless the analysis sets `revisits`.
+Different units of a group that responds `together` add to it. `Overlap.covariance` computes it,
+and it is 0 unless the analysis sets `revisits`.
 
 The sum is over the earlier surveys s from which both runs take a tilt's log odds ratio γ. The
 effect e(a, s) is how far run a's estimate moves when γ moves by the standard error that s gives it.
@@ -99,6 +100,11 @@ class Revisits:
     def shares_units(self) -> bool:
         return any(overlap.rows.size for overlap in self.overlaps.values())
 
+    @property
+    def shares_groups(self) -> bool:
+        """Whether a group that responds together, such as an owner's sites, is in two runs."""
+        return any(overlap.shares_groups for overlap in self.overlaps.values())
+
     @cached_property
     def shares_a_source(self) -> bool:
         """Whether two tilts take γ from the same estimate, and so share its error."""
@@ -112,9 +118,9 @@ class Revisits:
         """Warn if `revisits` matches no units, or if it is not set although the ids repeat."""
         if self.overlaps and not self.shares_units:
             DesignWarning.warn(
-                f"revisits: no value of {quoted(self.options.revisits)} is in two runs, so the"
-                " samples are taken as independent. Check that each unit's id is spelt alike in"
-                " every run."
+                f"revisits: no value of {quoted(self.options.revisits)} is in two runs, so no"
+                " unit is taken to have been surveyed again. Check that each unit's id is spelt"
+                " alike in every run."
             )
         if "revisits" in self.options.model_fields_set:
             return
@@ -134,7 +140,7 @@ class Revisits:
         A run that lacks a row has a correlation of 0 with the other runs in that row.
         """
         correlations = np.tile(np.eye(len(self.runs)), (len(keys), 1, 1))
-        if not (self.shares_units or self.shares_a_source):
+        if not (self.shares_units or self.shares_groups or self.shares_a_source):
             return correlations
         with collected_warnings():  # Each run has already issued its warnings.
             statistics = [_statistics_by_key(run) for run in self.runs.values()]

@@ -14,7 +14,14 @@ The correlations R come from `Revisits`. Under multiple imputation, R_ab between
 multiplied by √((1 - λ_a) (1 - λ_b)), where λ is the fraction of missing information.
 
 The degrees of freedom ν are those of Satterthwaite (1946) and Welch (1947). Where the runs covary,
-ν is at most the largest ν_a. The interval is L ± t_ν √Var(L), for the quantile t_ν of Student's t.
+ν is at most the largest ν_a.
+
+The limits come from the arms of the runs' own intervals, by `combined_arms`. A run with no standard
+error counts as independent of the others there. So do all the runs if two have a correlation of 1,
+or if Var(L) is 0. A Var(L) of 0 gives no standard error, unless every run's figure is exact.
+
+If the analysis asks for symmetric intervals, and Var(L) is positive, the limits are
+L ± t_ν √Var(L), for the quantile t_ν of Student's t.
 """
 
 import re
@@ -29,12 +36,16 @@ from nonresp.analysis.revisits import Revisits, row_key
 from nonresp.analysis.series import Series
 from nonresp.estimation.estimates import LABELS
 from nonresp.estimation.variance import intervals
-from nonresp.sampling.groups import Floats, divide
+from nonresp.estimation.variance.combination import combined_arms
+from nonresp.estimation.variance.spatial import StevensOlsen
+from nonresp.sampling.groups import Floats, Mask, divide
 from nonresp.sampling.labels import NUMBER
 
 KEYS = LABELS[:-1]
 """The columns that identify a row of estimates: every label but `weighting`."""
 FEWEST_FOR_A_SLOPE = 3
+ROUNDING = 1e-12
+"""A sum this small, relative to its terms, is arithmetic noise around 0."""
 _SEASON = re.compile(r"(\d{4})[-–_/]\d\d(\d\d)?")
 
 
@@ -51,6 +62,11 @@ def times_of(values: list[str]) -> Floats | None:
     if not all(map(NUMBER.fullmatch, starts)) or len(set(map(float, starts))) < len(starts):
         return None
     return np.array(starts, dtype=float)
+
+
+def _without_noise(values: Floats, noise: Floats) -> Floats:
+    """Return 0 for each value within `noise` of it, so that arithmetic cannot decide a sign."""
+    return np.where(np.abs(values) <= noise, 0, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +93,8 @@ class Trend:
 
     @cached_property
     def _figures(self) -> dict[str, Floats]:
-        """The arrays `estimate`, `se`, `df` and `fmi`, of shape (rows, runs); NaN where absent."""
-        names = ["estimate", "se", "df", "fmi"]
+        """Each column of the runs' figures, as an array of shape (rows, runs); NaN where absent."""
+        names = ["estimate", "se", "lower", "upper", "df", "fmi"]
         tables = [table.reindex(self._labels.index, columns=names) for table in self._adjusted]
         figures = np.array([table.to_numpy(float) for table in tables])
         return dict(zip(names, figures.transpose(2, 1, 0), strict=True))
@@ -100,24 +116,60 @@ class Trend:
         """
         figures = self._figures
         used = coefficients != 0  # A run that is not used may hold NaN.
-        estimate = np.where(used, coefficients * figures["estimate"], 0).sum(axis=1)
-        scaled_se = np.where(used, coefficients * figures["se"], 0)
-        variance = np.einsum("ra,rab,rb->r", scaled_se, self._correlations, scaled_se)
-        se = np.sqrt(np.maximum(variance, 0))
+        terms = np.where(used, coefficients * figures["estimate"], 0)
+        noise = ROUNDING * np.abs(terms).sum(axis=1)
+        estimate = _without_noise(terms.sum(axis=1), noise)
+        se, df = self._standard_error(coefficients)
 
+        run_arms = np.array(
+            [figures["estimate"] - figures["lower"], figures["upper"] - figures["estimate"]]
+        )
+        correlations = self._credible_correlations(used, se)
+        below, above = combined_arms(coefficients, run_arms, correlations)
+        limits = np.array([estimate - below, estimate + above])
+        if self.is_symmetric:
+            symmetric = intervals.symmetric(estimate, se, df, self.revisits.options.confidence)
+            limits = np.where(se > 0, symmetric, limits)
+        lower, upper = _without_noise(limits, noise)
+        se = np.where((se == 0) & (lower != upper), np.nan, se)
+        return self._labels.assign(
+            **{column_name: estimate}, se=se, lower=lower, upper=upper, df=df
+        )
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the analysis asks for symmetric limits, by its `interval` or its `variance`."""
+        options = self.revisits.options
+        return options.interval == "symmetric" or isinstance(options.variance, StevensOlsen)
+
+    def _standard_error(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Return √Var(L) and ν, each of shape (rows,). They are NaN if any run's error is."""
+        used = coefficients != 0
+        scaled_se = np.where(used, coefficients * self._figures["se"], 0)
+        variance = np.einsum("ra,rab,rb->r", scaled_se, self._correlations, scaled_se)
         variance_if_independent = (scaled_se**2).sum(axis=1)
-        run_df = np.where(used, figures["df"], 1)
+        se = np.sqrt(np.where(variance <= ROUNDING * variance_if_independent, 0, variance))
+
+        run_df = np.where(used, self._figures["df"], 1)
         df = divide(variance_if_independent**2, (scaled_se**4 / run_df).sum(axis=1), np.inf)
         # Units that are seen again add no degrees of freedom.
         independent = np.isclose(variance, variance_if_independent, atol=0)
         df = np.where(independent, df, np.minimum(df, run_df.max(axis=1)))
+        return se, np.where(variance_if_independent > 0, df, np.nan)
 
-        limits = intervals.symmetric(estimate, se, df, self.revisits.options.confidence)
-        lower, upper = np.where(se == 0, estimate, limits)
-        df = np.where(variance_if_independent > 0, df, np.nan)
-        return self._labels.assign(
-            **{column_name: estimate}, se=se, lower=lower, upper=upper, df=df
-        )
+    def _credible_correlations(self, used: Mask, se: Floats) -> Floats:
+        """Return R for combining the arms, with 0 wherever the samples cannot show it.
+
+        `used` marks the runs in each row's combination, and `se` is its standard error.
+        """
+        has_se = self._figures["se"] > 0
+        same_run = np.eye(len(self.estimates), dtype=bool)
+        pairs = used[:, :, None] & used[:, None, :] & ~same_run
+        # That no unit in the sample changed does not show that none in the population did.
+        is_perfect = (pairs & (np.abs(self._correlations) >= 1 - ROUNDING)).any(axis=(1, 2))
+        cancels = is_perfect | (se == 0)
+        credible = has_se[:, :, None] & has_se[:, None, :] & ~cancels[:, None, None]
+        return np.where(credible, self._correlations, same_run)
 
     def change(self, end: int) -> pd.DataFrame:
         """Return the changes from the run at position `end - 1` to the run at position `end`.

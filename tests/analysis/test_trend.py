@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import yaml
 from pytest import approx
+from scipy.spatial.distance import cosine
 
 import nonresp as nr
 from nonresp.analysis.revisits import Revisits
@@ -124,13 +125,13 @@ def test_no_overlap_is_independence_and_is_pointed_out(series_of):
         trend.revisits.check()
 
 
-def test_a_change_between_independent_samples_has_welchs_interval(series_of):
+def test_a_symmetric_change_between_independent_samples_has_welchs_interval(series_of):
     from scipy.stats import ttest_ind
 
     before, after = panel().values()
     frames = {"2001": before[:12], "2002": after[12:]}
     welch = ttest_ind(after.y[12:], before.y[:12], equal_var=False)
-    result = trend_of(series_of(frames, revisits=None)).changes.iloc[1]
+    result = trend_of(series_of(frames, revisits=None, interval="symmetric")).changes.iloc[1]
     assert (result.lower, result.upper, result.df) == approx(
         (*welch.confidence_interval(), welch.df)
     )
@@ -259,3 +260,138 @@ def test_the_synthetic_coho_trend_holds_the_true_one():
     trend.revisits.check()
     assert trend.slopes.lower[0] < np.polyfit(truth.year, truth.spawners, 1)[0]
     assert np.polyfit(truth.year, truth.spawners, 1)[0] < trend.slopes.upper[0] < 0
+
+
+def trend_of_figures(series, *figures):
+    """A trend whose runs have these figures: the estimate, its error, and its limits."""
+    runs = {value: series.load(value) for value in series.values}
+    names = ["estimate", "se", "lower", "upper"]
+    estimates = {
+        value: run.estimates().assign(**dict(zip(names, row, strict=True)))
+        for (value, run), row in zip(runs.items(), figures, strict=True)
+    }
+    return Trend(series, Revisits(runs), estimates)
+
+
+@pytest.mark.parametrize("interval", ["skewed", "symmetric"])
+@pytest.mark.parametrize("earlier_se", [np.nan, 4])
+def test_a_year_without_a_standard_error_lends_its_arms(series_of, interval, earlier_se):
+    """The sites are the same, but nothing shows the correlation."""
+    series = series_of(panel(), interval=interval)
+    row = trend_of_figures(series, (30, earlier_se, 27, 76), (23, np.nan, 23, 63)).changes.iloc[0]
+    assert np.isnan(row.se)
+    assert (row.change, row.lower, row.upper) == approx((-7, -7 - 46, -7 + np.hypot(3, 40)))
+
+
+def test_a_slope_takes_the_arms_that_face_each_way(series_of):
+    series = series_of(panel(("1", "2", "3")), revisits=[])
+    figures = (10, 2, 7, 22), (12, np.nan, np.nan, np.nan), (20, 3, 15, 24)
+    trend = trend_of_figures(series, *figures)
+    assert trend.slopes.loc[0, ["slope", "lower", "upper"]].tolist() == approx([5, -1.5, 7.5])
+    assert trend.changes[["se", "lower", "upper"]].isna().all(axis=None)
+
+
+def test_arithmetic_does_not_move_a_limit_off_zero(series_of):
+    figures = (0.1 + 0.2, 0, 0.1 + 0.2, 0.1 + 0.2), (0.2, np.nan, 0.1, 0.3)
+    assert trend_of_figures(series_of(panel()), *figures).changes.upper[0] == 0
+
+
+def owned_panel(size=60):
+    """Synthetic sites in plots of four. An owner has three sites, and mostly keeps an answer."""
+    frames, random = panel(size=size), np.random.default_rng(5)
+    owner, mood = np.arange(size) // 3, random.random(size)
+    for frame in frames.values():
+        mood = np.where(random.random(size) < 0.8, mood, random.random(size))
+        frame["owner"] = np.where(owner < 2, "", np.char.add("o", owner.astype(str)))
+        frame["plot"], frame["answered"] = np.arange(size) // 4, (mood[owner] > 0.35) * 1
+        frame["y"] += 3 * (owner % 4)
+    return frames
+
+
+TOGETHER = STATUS | {"together": "owner"}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"interval": "symmetric"},
+        {"variance": "jackknife"},
+        {"status": TOGETHER, "design": {"population": 100}},
+        {"status": TOGETHER, "design": {"population": "census"}},
+        {"status": TOGETHER, "design": {"population": 30, "cluster": "plot"}},
+        {"status": TOGETHER | {"unknown": 2}},
+        {
+            "status": TOGETHER,
+            "design": {"population": 100, "coordinates": ["east", "north"], "balanced": True},
+        },
+    ],
+)
+def test_the_same_answers_twice_do_not_prove_that_nothing_changed(series_of, keys):
+    frame = owned_panel()["2001"]
+    if "unknown" in keys.get("status", ()):
+        frame.loc[frame.owner.isin(["o3", "o7", "o8"]), "answered"] = 2
+    series = series_of({"2001": frame, "2002": frame[::-1]}, **keys)
+    trend = trend_of(series)
+    year, change = trend.estimates["2001"].iloc[-1], trend.changes.iloc[-1]
+    reach = np.hypot(year.estimate - year.lower, year.upper - year.estimate)
+    assert np.isnan(change.se)
+    assert (change.change, change.lower, change.upper) == approx((0, -reach, reach))
+    assert first_page(series).startswith("There is no clear change")
+
+
+def test_a_change_between_complete_censuses_is_exact(series_of):
+    changes = trend_of(series_of(panel(), design={"population": "census"})).changes
+    assert changes.se.tolist() == [0, 0]
+    assert changes.lower.tolist() == changes.upper.tolist() == changes.change.tolist()
+
+
+@pytest.mark.parametrize(
+    ("revisits", "clustered", "start"),
+    [("site", False, 16), ("site", True, 16), ("plot", True, 16), ("site", False, 44)],
+)
+def test_an_owners_sites_covary_between_years(series_of, revisits, clustered, start):
+    """The reference sums over every pair of sites. With `start` 44, only owners are shared."""
+    before, after = owned_panel(size=92).values()
+    before.loc[39:44, "answered"] = after.loc[39:44, "answered"] = 1
+    frames = {"2001": before[:44].copy(), "2002": after[start : start + 44].copy()}
+    frames["2002"].loc[start + 3, "owner"] = "o2"  # One site is sold to a neighbour.
+    first, second = frames.values()
+    first.loc[6:8, "answered"] = second.loc[start + 3, "answered"] = 0
+    design = {"population": 30, "cluster": "plot"} if clustered else {"population": 120}
+
+    p, deltas, inflation, single_inflation, stayed = [], [], [], [], []
+    for frame in first, second:
+        answers = frame[frame.answered == 1]
+        p.append(len(answers) / 44)
+        residuals = (frame.y - answers.y.mean()) * frame.answered
+        deltas.append(120 / 44 * residuals.to_numpy() / p[-1])
+        groups = answers.owner.where(answers.owner != "", answers.site).nunique()
+        inflation.append(groups / (groups - 1))
+        single_inflation.append(len(answers) / (len(answers) - 1))
+        stayed.append(frame[frame.owner != ""].groupby("owner").answered.mean() - p[-1])
+    sd_product = np.sqrt(p[0] * (1 - p[0]) * p[1] * (1 - p[1]))
+    residuals = pd.concat(stayed, axis=1).dropna().to_numpy().T
+    shared_covariance = sd_product * (1 - cosine(*residuals))
+    assert shared_covariance > 0
+
+    def same(column):
+        return np.equal.outer(first[column].to_numpy(), second[column].to_numpy())
+
+    # Tam's correction, for 7 plots shared of 11 and 11, from 30.
+    in_design = (1 - 11 * 11 / 30 / 7) * same("plot") * clustered
+    pairs = np.sqrt(np.prod(inflation)) * (1 - in_design)
+    if revisits == "site":
+        pairs -= np.sqrt(np.prod(single_inflation)) * (1 - in_design) * same("site")
+    pairs *= same("owner") * shared_covariance / (p[0] * p[1] + shared_covariance)
+
+    def covariance(status):
+        trend = trend_of(series_of(frames, design=design, status=status, revisits=revisits))
+        errors = [
+            table.query("statistic == 'total'").se.iloc[-1] for table in trend.estimates.values()
+        ]
+        return (errors[0] ** 2 + errors[1] ** 2 - trend.changes.se[0] ** 2) / 2
+
+    expected = deltas[0] @ pairs @ deltas[1]
+    assert abs(expected) > 1
+    assert covariance(TOGETHER) - covariance(STATUS) == approx(expected)

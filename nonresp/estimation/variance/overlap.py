@@ -4,9 +4,11 @@ With a prime (') for the second sample, and sums over the shared units, it is
 
     C_design   = Σ_stages Σ_j k*_j √(n / (n − 1)) (t_j − t̄) √(n' / (n' − 1)) (t'_j − t̄')
     C_response = Σ_i (1 − Σ_stages k*) C_i / (p_i p'_i + C_i) d_i Δ_i d'_i Δ'_i
+    C_together = Σ_groups φ_g (Σ δ_i) (Σ δ'_j), less the pairs i, j that the other two terms hold
 
 The correction k*_j is Tam's (1984) at the first stage, and √(k_j k'_j) at later ones. C_i is the
-covariance of unit i's responding in the two samples. C_response, and the rule for spatially
+covariance of unit i's responding in the two samples. C_together, which `together` derives, is over
+all the units of groups that respond together. The last two terms, and the rule for spatially
 balanced samples, are ours. See docs/variance.md, "The covariance between years".
 """
 
@@ -16,11 +18,18 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from nonresp.errors import InputError, quoted
 from nonresp.estimation.variance.linearized import influence_at_stage
 from nonresp.estimation.variance.local import LocalStage
 from nonresp.estimation.variance.response import Response
+from nonresp.estimation.variance.together import (
+    LastingPhase,
+    group_inflation,
+    lasting_phases,
+    matched_groups,
+)
 from nonresp.files.second_file import ids_of
 from nonresp.options import Names
 from nonresp.sampling.groups import BLANK, Floats, Groups, Integers, divide
@@ -145,12 +154,39 @@ class Overlap:
         stage_pairs = zip(self.marks[0].stages, self.marks[1].stages, strict=False)
         return [SharedUnits.of(pair, self.rows) for pair in stage_pairs]
 
+    @cached_property
+    def _joint_fpcs(self) -> list[Floats]:
+        """The corrections k*_j at each shared stage, each of shape (shared units,)."""
+        first, *later = self._shared_by_stage
+        return [first.tam_fpc, *(np.sqrt(shared.fpcs.prod(axis=0)) for shared in later)]
+
+    @property
+    def _ids_mark_units(self) -> bool:
+        """Whether the ids mark single units in both samples, and not clusters."""
+        return all(marks.one_row_per_id for marks in self.marks)
+
+    @cached_property
+    def _groups(self) -> list[Groups]:
+        """Each sample's groups that respond together, numbered alike; empty if there are none."""
+        same_units = self.rows if self._ids_mark_units else self.rows[:, :0]
+        return matched_groups([marks.sample for marks in self.marks], same_units)
+
+    @cached_property
+    def shares_groups(self) -> bool:
+        """Whether some group that responds together is in both samples."""
+        return bool(self._groups and self._groups[0].sum() @ self._groups[1].sum())
+
     def covariance(self, *sides: Side) -> Floats:
-        """Return C_design + C_response for the two samples' estimates, of shape (statistics,).
+        """Return C_design + C_response + C_together for two estimates, of shape (statistics,).
 
         See docs/variance.md, "The covariance between years".
         """
         covariance = np.zeros(sides[0].influence.statistics)
+        phases = []
+        if self.shares_groups:
+            phases = list(lasting_phases([side.response for side in sides], self._groups))
+        for phase in phases:
+            covariance += self._together_covariance(sides, phase)
         shared_ids = self.rows.shape[1]
         if not shared_ids:
             return covariance
@@ -159,20 +195,21 @@ class Overlap:
         for depth, shared in enumerate(self._shared_by_stage):
             stages = shared.stages
             separate_fpc = np.sqrt(shared.fpcs.prod(axis=0))
-            joint_fpc = shared.tam_fpc if depth == 0 else separate_fpc
+            joint_fpc = self._joint_fpcs[depth]
             counted += joint_fpc[shared.unit_of_id]
             unit_sums = [side.unit_sums(stage) for side, stage in zip(sides, stages, strict=True)]
             # The two samples' deviations carry √(k_j k'_j), which this exchanges for k*_j.
             rescale = divide(joint_fpc, separate_fpc)
             if self.local and depth == 0:
-                covariance += self._local_covariance(unit_sums, rescale)
+                cancelled = sum(self._cancelled_by_neighbours(sides, phase) for phase in phases)
+                covariance += self._local_covariance(unit_sums, rescale, cancelled)
                 stages = self._local_stages[0].small_strata, self._local_stages[1].small_strata
             first, second = (
                 stage.deviations(sums)[units]
                 for stage, sums, units in zip(stages, unit_sums, shared.units, strict=True)
             )
             covariance += rescale @ (first * second)
-        if all(marks.one_row_per_id for marks in self.marks) and (counted < 1).any():
+        if self._ids_mark_units and (counted < 1).any():
             covariance += self._response_covariance(sides, 1 - counted)
         return covariance
 
@@ -194,18 +231,20 @@ class Overlap:
         has_neighbours = (strata.sum() >= NEAREST)[strata.codes]
         return Neighbourhoods(local_means(points, weights, strata), has_neighbours * 1.0)
 
-    def _local_covariance(self, unit_sums: list[Floats], rescale: Floats) -> Floats:
+    def _local_covariance(
+        self, unit_sums: list[Floats], rescale: Floats, cancelled: Floats | float
+    ) -> Floats:
         """Return the first stage's term of C_design in a balanced sample, of shape (statistics,).
 
         It is the shared units' local correlation, times the root of their part of V_local in each
         sample. Their local covariance itself would be too large, since they lie further apart than
         all the units do. `unit_sums` holds each sample's t_j, as (units, statistics), and `rescale`
-        is k*_j / √(k_j k'_j), as (shared units,). See docs/variance.md, "The covariance between
-        years".
+        is k*_j / √(k_j k'_j), as (shared units,). `cancelled` is added to the local covariance: see
+        `_cancelled_by_neighbours`, and docs/variance.md, "The covariance between years".
         """
         neighbourhoods, shared_units = self._shared_neighbourhoods, self._shared_by_stage[0].units
         shared_sums = [sums[units] for sums, units in zip(unit_sums, shared_units, strict=True)]
-        covariance = neighbourhoods.parts(*shared_sums).sum(axis=0)
+        covariance = neighbourhoods.parts(*shared_sums).sum(axis=0) + cancelled
         samples = zip(self._local_stages, unit_sums, shared_units, shared_sums, strict=True)
         for local_stage, sums, units, shared in samples:
             contributions = local_stage.contributions(sums)[units]
@@ -239,3 +278,85 @@ class Overlap:
         # Only the units that responded twice show Δ_i Δ'_i, so divide by the chance of that.
         joint_chance = chance.prod(axis=0) + correlation * sd_product
         return (uncounted * correlation * sd_product / joint_chance) @ (losses[0] * losses[1])
+
+    def _together_covariance(self, sides: tuple[Side, ...], phase: LastingPhase) -> Floats:
+        """Return one phase's term of C_together, of shape (statistics,).
+
+        See docs/variance.md, "The covariance between years".
+        """
+        deltas = [
+            influence.lost_if(phase.disposition).times(
+                scale * group_inflation(response, groups) ** 0.5
+            )
+            for (influence, response), scale, groups in zip(
+                sides, phase.scales, self._groups, strict=True
+            )
+        ]
+        first, second = map(Influence.sum_by, deltas, self._groups)
+        covariance = phase.persistence @ (first * second)
+        if not self.rows.size:
+            return covariance
+
+        # Where a group's units share a cluster, C_design holds the share k*_j of their products.
+        counted = np.zeros(self.rows.shape[1])
+        for shared, joint_fpc in zip(self._shared_by_stage, self._joint_fpcs, strict=True):
+            if any(stage.clusters for stage in shared.stages):
+                covariance -= self._within_clusters(deltas, phase.persistence, shared, joint_fpc)
+                counted += joint_fpc[shared.unit_of_id]
+        if not self._ids_mark_units:
+            return covariance
+
+        # C_design and C_response hold the rest of each shared unit's product with itself.
+        singles = []
+        for (influence, response), scale, rows in zip(sides, phase.scales, self.rows, strict=True):
+            single = response.inflated_loss(influence, phase.disposition).times(scale)
+            singles.append(single.sum_by(Groups.singletons(len(scale)))[rows])
+        first_group, second_group = self._groups_of_ids
+        persistence = phase.persistence[first_group] * (first_group == second_group)
+        return covariance - ((1 - counted) * persistence) @ (singles[0] * singles[1])
+
+    @cached_property
+    def _groups_of_ids(self) -> list[Integers]:
+        """The group of each shared id in each sample, each of shape (shared ids,)."""
+        return [groups.codes[rows] for groups, rows in zip(self._groups, self.rows, strict=True)]
+
+    def _within_clusters(
+        self, deltas: list[Influence], persistence: Floats, shared: SharedUnits, joint_fpc: Floats
+    ) -> Floats:
+        """Return Σ k*_j φ_g (Σ δ_i) (Σ δ'_i) over each group's part of each shared cluster.
+
+        `deltas` holds each sample's δ_i, and the result has the shape (statistics,).
+        """
+        unshared = len(joint_fpc)  # The clusters of one sample alone get this code, and k*_j = 0.
+        cluster_codes = []
+        for stage, units in zip(shared.stages, shared.units, strict=True):
+            positions = np.full(stage.units.size, unshared)
+            positions[units] = np.arange(len(units))
+            cluster_codes.append(positions[stage.units.codes])
+        # These three partitions are of the first sample's rows, followed by the second's.
+        clusters = Groups(np.concatenate(cluster_codes), unshared + 1)
+        groups = Groups(np.concatenate([each.codes for each in self._groups]), len(persistence))
+        parts = groups.cross(clusters)
+        coefficient = persistence[groups.codes] * np.append(joint_fpc, 0)[clusters.codes]
+        first_rows = len(cluster_codes[0])
+        first = deltas[0].sum_by(parts.take(slice(first_rows)))
+        second = deltas[1].sum_by(parts.take(slice(first_rows, None)))
+        return coefficient[parts.example_row] @ (first * second)
+
+    def _cancelled_by_neighbours(self, sides: tuple[Side, ...], phase: LastingPhase) -> Floats:
+        """Return what neighbours in one group share, which cancels in their local covariance.
+
+        That covariance is t'Qt', which holds Q_ij φ_g δ_i δ'_j for each such pair, and Q_ij is
+        mostly negative. The result is the negative of their sum, of shape (statistics,).
+        """
+        shared = self._shared_by_stage[0]
+        deltas, unit_groups = [], []
+        for position, (stage, units) in enumerate(zip(shared.stages, shared.units, strict=True)):
+            lost = sides[position].influence.lost_if(phase.disposition)
+            deltas.append(lost.times(phase.scales[position]).sum_by(stage.units)[units])
+            unit_groups.append(self._groups[position].codes[stage.units.example_row[units]])
+        pairs = sparse.coo_array(self._shared_neighbourhoods.quadratic_form, copy=True)
+        first_group, second_group = unit_groups[0][pairs.row], unit_groups[1][pairs.col]
+        in_one_group = (first_group == second_group) & (pairs.row != pairs.col)
+        pairs.data *= in_one_group * phase.persistence[first_group]
+        return np.asarray(-(deltas[0] * (pairs @ deltas[1])).sum(axis=0))
