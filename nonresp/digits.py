@@ -1,7 +1,10 @@
 """Numbers as text, with only the digits that their precision supports."""
 
 import math
+from statistics import NormalDist
 from typing import Any
+
+import numpy as np
 
 
 def places(se: float, estimate: float = math.nan) -> int:
@@ -29,14 +32,40 @@ def rounding(se: float, estimate: float = math.nan) -> int:
     return 2 - math.floor(math.log10(se)) if 1000 <= se < math.inf else places(se, estimate)
 
 
-def implied_se(row: Any) -> float:
-    """Return a row's standard error, or a quarter of its interval if the error is 0 or absent."""
-    return float(row["se"] if row["se"] > 0 else (row["upper"] - row["lower"]) / 4)
+def implied_se(rows: Any, confidence: float = 0.95) -> Any:
+    """Return the larger of the standard error and the one that the interval implies.
+
+    The interval implies half its width over z, the normal critical value. Either may be missing.
+    `rows` is one row of estimates, which gives a number, or a table, which gives a column.
+    """
+    z = NormalDist().inv_cdf((1 + confidence) / 2)
+    return np.fmax(rows["se"], (rows["upper"] - rows["lower"]) / 2 / z)
+
+
+def visible_places(value: float, decimals: int) -> int:
+    """Return `decimals`, or as many more as keep a value that is not 0 from showing as 0."""
+    if not 0 < abs(value) <= 10.0**-decimals / 2:
+        return decimals
+    return min(-math.floor(math.log10(abs(value))), 12)
 
 
 def row_rounding(row: Any) -> int:
-    """Return the decimal places for one row of estimates."""
-    return rounding(implied_se(row), row["estimate"])
+    """Return the decimal places for one row of estimates, which follow its interval."""
+    decimals = rounding(implied_se(row), row["estimate"])
+    # One long arm must not round away a count that is certain, at the end of the other arm.
+    decimals = max(decimals, min(rounding(row["se"]), 0))
+    has_one_sign = row["lower"] >= 0 or row["upper"] <= 0
+    return visible_places(row["estimate"], decimals) if has_one_sign else decimals
+
+
+def se_text(se: float, decimals: int) -> str:
+    """Write a standard error. It shows as 0 only if it is 0, which marks an exact figure."""
+    return number(se, visible_places(se, decimals))
+
+
+def cv_places(cv: float, decimals: int = 0) -> int:
+    """Return the decimal places of a CV as a percentage, so that only a CV of 0 shows as 0%."""
+    return visible_places(100 * cv, decimals)
 
 
 def number(value: float, decimals: int = 0) -> str:

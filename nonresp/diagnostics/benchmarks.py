@@ -69,7 +69,7 @@ class Benchmark(Options):
 
         The two figures are taken as independent, so each arm of the estimate's interval combines
         with the benchmark's margin of error as a root sum of squares. The arms are used, and not
-        the standard error, since the interval may be lopsided, or wide where that error is 0.
+        the standard error, since the interval may be lopsided, or have no such error.
         """
         benchmark_margin = self.se * ndtri((1 + confidence) / 2)
         gap = estimate["estimate"] - self.value

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from nonresp.digits import number, percent, places, rounding
+from nonresp.digits import number, percent, places, row_rounding
 from nonresp.reporting import figures, tables
 from nonresp.reporting.responding import frame_variables
 from nonresp.reporting.section import Context, Section
@@ -115,9 +115,10 @@ def on_the_outcomes(section: Section, context: Context) -> None:
     bias = before.estimate - after.estimate
     if not (bias.abs() > 1e-9 * after.estimate.abs()).any():
         return
+    decimals = map(row_rounding, after.to_dict("records"))
     columns = {
         "Estimate": tables.subjects(after),
-        "Bias removed": (list(map(number, bias, map(rounding, after.se, after.estimate))), str),
+        "Bias removed": (list(map(number, bias, decimals)), str),
         "Relative": (divide(bias.to_numpy(), after.estimate.abs().to_numpy(), np.nan), percent),
         "In standard errors": (divide(bias.to_numpy(), after.se.to_numpy(), np.nan), 1),
     }

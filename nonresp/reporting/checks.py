@@ -9,7 +9,7 @@ import pandas as pd
 from nonresp.diagnostics.benchmarks import Benchmark
 from nonresp.diagnostics.rates import response_rates
 from nonresp.diagnostics.waves import stopped_early
-from nonresp.digits import implied_se, level, number, percent, rounding
+from nonresp.digits import level, number, percent, row_rounding, se_text
 from nonresp.errors import BlankWarning, InputError, collected_warnings, listing, prefixed
 from nonresp.estimation.estimates import Inference
 from nonresp.estimation.requests import differences, statistics
@@ -61,12 +61,12 @@ def _benchmark_row(benchmark: Benchmark, context: Context) -> dict[str, str]:
         verdict = "Too few answers"
     elif np.isnan(gap["lower"]):
         verdict = "No test"
-    elif after["se"] == 0 < before["se"]:
+    elif after["se"] == 0 and before["upper"] > before["lower"]:
         verdict = "Fixed by the weighting"
     elif gap["lower"] == gap["upper"] and np.isclose(after["estimate"], benchmark.value, rtol=1e-3):
         verdict = "Agrees"  # A complete census has no interval, and the benchmark may be rounded.
     size = max(abs(benchmark.value), abs(after["estimate"]))
-    decimals = rounding(implied_se(after), size)
+    decimals = row_rounding({**after.to_dict(), "estimate": size})
     estimates = {"Unadjusted": before, "Adjusted": after, "Gap": gap}
     cells = {name: number(row["estimate"], decimals) for name, row in estimates.items()}
     limits = tables.interval(gap, decimals) if verdict in ("Agrees", "Differs") else ""
@@ -127,7 +127,7 @@ def _by_wave(
     gap = gaps[gaps.level == f"{wave_names[-1]} - {wave_names[0]}"].iloc[0]
     decimals, too_few = tables.shared_places(means), means.n < tables.FEWEST_SHOWN
     columns["Mean in the wave"] = means.estimate.mask(too_few), decimals
-    columns["SE"] = means.se.mask(too_few), decimals
+    columns["SE"] = [se_text(se, decimals) for se in means.se.mask(too_few)], str
     if not study.adjusted.sample.subsample:
         if_stopped = [_adjusted_mean(study, sample, outcome) for sample in samples.values()]
         enough = means.n.cumsum() >= tables.FEWEST_SHOWN

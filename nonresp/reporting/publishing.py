@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.analysis.loading import LoadedAnalysis
-from nonresp.diagnostics.publishable import is_difference
+from nonresp.diagnostics.publishable import coefficient_of_variation, is_difference
 from nonresp.errors import collected_warnings
 from nonresp.estimation.requests import is_binary
 from nonresp.reporting import tables
@@ -24,10 +24,10 @@ MARKS = {CAUTION: "*", SUPPRESS: "†", TOO_FEW: "‡"}
 
 def as_shown(analysis: LoadedAnalysis, estimates: pd.DataFrame) -> pd.DataFrame:
     """Return the estimates labelled, with a `cv` and a `tier`, and blank where withheld."""
-    publishable = analysis.options.publishable
-    size = estimates.estimate.abs().replace(0, np.nan)
-    rows = estimates.assign(cv=(estimates.se / size).mask(is_difference(estimates)))
-    rows["tier"] = publishable.tiers(estimates, _binary_outcomes(analysis))
+    publishable, confidence = analysis.options.publishable, analysis.options.confidence
+    cv = coefficient_of_variation(estimates, confidence)
+    rows = estimates.assign(cv=cv.replace(np.inf, np.nan))
+    rows["tier"] = publishable.tiers(estimates, _binary_outcomes(analysis), confidence)
     too_few = (rows.domain != "") & rows.n.between(1, tables.FEWEST_SHOWN - 1)
     rows.loc[too_few | _small_differences(analysis.adjusted, rows), "tier"] = TOO_FEW
     # The default rule only marks a figure. An agency's rule withholds it, and the unadjusted too.
@@ -49,7 +49,7 @@ def _binary_outcomes(analysis: LoadedAnalysis) -> list[str]:
 
 
 def _small_differences(adjusted: Survey, rows: pd.DataFrame) -> "pd.Series[bool]":
-    """Return which rows are differences from a group with too few answers to be shdomain_rows.
+    """Return which rows are differences from a group with too few answers to be shown.
 
     A difference's `n` covers both of its groups together, so each group is counted afresh here.
     """

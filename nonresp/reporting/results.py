@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.diagnostics.publishable import is_difference
-from nonresp.digits import number, percent, row_rounding
+from nonresp.digits import cv_places, number, percent, row_rounding, se_text
 from nonresp.errors import PrecisionWarning, collected_warnings, listing, plural
 from nonresp.estimation.requests import statistics
 from nonresp.estimation.study import Study
@@ -77,7 +77,7 @@ def _unbroken(name: str) -> str:
 def _precision_columns(
     rows: pd.DataFrame, decimals: Sequence[int], confidence: float
 ) -> dict[str, Any]:
-    cv = rows.cv, partial(percent, decimals=0)
+    cv = [percent(cv, cv_places(cv)) for cv in rows.cv], str
     return {"CV": cv} | tables.intervals(rows, decimals, confidence)
 
 
@@ -89,7 +89,7 @@ def _side_by_side(
         "Answers": after.n,
         "Unadjusted": (list(map(number, before.estimate, decimals)), str),
         "Adjusted": (_marked(after, decimals), str),
-        "SE": (list(map(number, after.se, decimals)), str),
+        "SE": (list(map(se_text, after.se, decimals)), str),
         **_precision_columns(after, decimals, confidence),
         "df": (after.df, tables.df_text),
     }
@@ -98,7 +98,7 @@ def _side_by_side(
 def _about_intervals(section: Section, context: Context) -> None:
     """Write how the intervals were made, and any reason why they may miss too often."""
     options, rows = context.options, tables.overall_adjusted(context.estimates)
-    rows = rows[rows.outcome.isin(options.outcomes) & (rows.se > 0)]
+    rows = rows[rows.outcome.isin(options.outcomes) & (rows.upper > rows.lower)]
     method = options.inference.method
     shape = "Where an outcome has a long tail, its interval reaches further on that side."
     if options.interval == "symmetric" or isinstance(method, StevensOlsen):
@@ -106,7 +106,8 @@ def _about_intervals(section: Section, context: Context) -> None:
     imputed = _IMPUTATION_NOTE if options.impute else ""
     section.say(f"Standard errors are by {method.describe()}. {shape} {imputed}")
     study, reasons = context.study, []
-    if long_tailed := [name for name in rows.outcome.unique() if _has_long_tail(study, name)]:
+    varying = rows.outcome[rows.se > 0].unique()
+    if long_tailed := [name for name in varying if _has_long_tail(study, name)]:
         reasons.append(
             f"a few units carry most of the variance of {context.labels.names(long_tailed)}"
         )

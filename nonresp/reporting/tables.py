@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nonresp.digits import implied_se, level, number, p_value, percent, places, rounding
+from nonresp.digits import (
+    implied_se,
+    level,
+    number,
+    p_value,
+    percent,
+    places,
+    row_rounding,
+    se_text,
+)
 from nonresp.errors import abridged
 from nonresp.reporting.markdown import Format, Markdown, short_table, table
 
@@ -125,7 +134,8 @@ def intervals(rows: pd.DataFrame, decimals: Iterable[int], confidence: float) ->
 
 def precision(rows: pd.DataFrame, decimals: int, confidence: float) -> dict[str, Any]:
     """Return a table's columns of standard errors and intervals."""
-    return {"SE": (rows.se, decimals)} | intervals(rows, repeat(decimals), confidence)
+    errors = [se_text(se, decimals) for se in rows.se]
+    return {"SE": (errors, str)} | intervals(rows, repeat(decimals), confidence)
 
 
 def shared_places(rows: pd.DataFrame) -> int:
@@ -133,7 +143,8 @@ def shared_places(rows: pd.DataFrame) -> int:
     ses = pd.Series(list(map(implied_se, rows.to_dict("records"))), dtype=float)
     positive = ses[ses > 0]
     decimals = places(positive.median() if len(positive) else np.nan, rows.estimate.abs().max())
-    return decimals or min(rounding(positive.min()), 0)
+    uncertain = rows[(ses > 0).to_numpy()].to_dict("records")
+    return decimals or min(max(map(row_rounding, uncertain), default=0), 0)
 
 
 def compared(

@@ -15,7 +15,7 @@ from nonresp.analysis.profile import Profile, data_changes
 from nonresp.analysis.revisits import Revisits, row_key
 from nonresp.analysis.series import Series
 from nonresp.analysis.trend import FEWEST_FOR_A_SLOPE, Trend, row_keys, times_of
-from nonresp.digits import level, number, percent, rounding
+from nonresp.digits import level, number, percent, row_rounding, visible_places
 from nonresp.errors import collected_warnings
 from nonresp.files.settings import read_settings, with_parameters
 from nonresp.reporting import figures, tables
@@ -140,7 +140,7 @@ class TrendReport:
         """Return the sentences that state a change or a slope, and whether it could be chance."""
         kind = _kind(row)
         size = row[kind]
-        decimals = rounding(row.se, size)
+        decimals = _decimals(row)
         subject = f"the {row['statistic']} of {escape(row['outcome'])}"
         period = f"{escape(row['from'])} to {escape(row['to'])}"
         unit = f" {escape(row['unit'])}" if row["unit"] else ""
@@ -155,6 +155,8 @@ class TrendReport:
         if row["lower"] == row["upper"] == 0:
             return f"{statement}."
         if not row["lower"] <= 0 <= row["upper"]:
+            # A limit that is clear of 0 must not show as 0.
+            decimals = visible_places(min(abs(row["lower"]), abs(row["upper"])), decimals)
             limits = f"{interval} for the {kind} {tables.interval(row, decimals)}"
             return f"{statement} ({limits}). That is more than chance explains."
         lower, upper = number(row["lower"], decimals), number(row["upper"], decimals)
@@ -189,7 +191,7 @@ class TrendReport:
         if set(runs) <= set(by_run.index):
             unadjusted_size = np.polyfit(times, by_run.unadjusted[runs], 1)[0]
             if np.sign(size) * (size - unadjusted_size) > distance_from_zero:
-                unadjusted = number(unadjusted_size, rounding(row.se, size))
+                unadjusted = number(unadjusted_size, _decimals(row))
                 yield (
                     f"Without adjustment, {subject} is only {unadjusted}, so the finding rests on"
                     " the adjustment."
@@ -313,7 +315,7 @@ class TrendReport:
         return join(section.shown)
 
     def method(self) -> Markdown:
-        """Return how the standard errors were computed.
+        """Return how the standard errors and intervals were computed.
 
         Returns
         -------
@@ -327,10 +329,19 @@ class TrendReport:
                 f"Units with the same {self.labels.names(self.options.revisits)} were surveyed"
                 " again. Changes and slopes allow for their covariance, through each adjustment."
             )
-        else:
+        elif not revisits.shares_groups:
             sentences.append(
                 "The samples are taken as independent. If the same units were surveyed again, that"
                 " usually overstates the standard error of a change."
+            )
+        if revisits.shares_groups:
+            sentences.append(
+                "Changes and slopes allow for groups that respond or refuse together in each run."
+            )
+        if not self.trend.is_symmetric:
+            sentences.append(
+                "The interval of a change or a slope is built from the intervals of the runs, so it"
+                " may be lopsided, or wider than its standard error suggests."
             )
         if revisits.shares_a_source:
             sentences.append("The tilts share a source, so much of its error cancels in a change.")
@@ -352,6 +363,11 @@ def _keys(shown: pd.DataFrame) -> list[str]:
 
 def _kind(rows: "pd.DataFrame | pd.Series[Any]") -> str:
     return "slope" if "slope" in rows else "change"
+
+
+def _decimals(row: "pd.Series[Any]") -> int:
+    """Return the decimal places for a change or a slope."""
+    return row_rounding(row.rename({_kind(row): "estimate"}))
 
 
 def _rows_of(table: pd.DataFrame, key: str) -> pd.DataFrame:

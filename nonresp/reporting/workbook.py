@@ -13,7 +13,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
 from nonresp.analysis.loading import LoadedAnalysis
-from nonresp.digits import level, row_rounding
+from nonresp.digits import cv_places, level, row_rounding, visible_places
 from nonresp.errors import collected_warnings
 from nonresp.reporting import publishing, tables
 from nonresp.reporting.answer import assumption
@@ -23,7 +23,7 @@ WIDEST_COLUMN = 40
 """The greatest width of a column, in characters."""
 MOST_MEASURES = 3000
 """The most estimates across a sheet. Each takes five of the sheet's 16,384 columns."""
-WHOLE_NUMBER, PERCENT = "#,##0", "0.0%"
+WHOLE_NUMBER = "#,##0"
 
 
 class Column(NamedTuple):
@@ -56,14 +56,16 @@ def write_workbook(analysis: LoadedAnalysis, estimates: pd.DataFrame, folder: Pa
             columns += _precision_columns(rows, style)
         _add_sheet(book, f"By {unit_table.title}", columns)
     before, after = tables.sides(shown)
-    styles = [_number_format(row_rounding(row)) for row in after.to_dict("records")]
+    decimals = [max(row_rounding(row), 0) for row in after.to_dict("records")]
+    styles = list(map(_number_format, decimals))
+    se_styles = list(map(_number_format, map(visible_places, after.se, decimals)))
     names = ["outcome", "statistic", "unit", "domain", "level"]
     columns = [Column(name.capitalize(), after[name]) for name in names]
     columns += [
         Column("Answers", after.n, WHOLE_NUMBER),
         Column("Unadjusted", before.estimate, styles),
         Column("Adjusted", after.estimate, styles),
-        Column("SE", after.se, styles),
+        Column("SE", after.se, se_styles),
         Column("df", after.df, "#,##0.0"),
         *_precision_columns(after, styles),
     ]
@@ -73,7 +75,8 @@ def write_workbook(analysis: LoadedAnalysis, estimates: pd.DataFrame, folder: Pa
         options.description,
         f"The estimates are adjusted for nonresponse. {assumed}",
         f"Standard errors (SE) are by {options.inference.method.describe()}.",
-        "The coefficient of variation (CV) is the SE over the estimate.",
+        "The coefficient of variation (CV) is the SE over the estimate. Where the interval implies"
+        " a larger SE, or the SE is empty, the CV uses the SE that the interval implies.",
         f"Lower and Upper are the limits of a {level(options.confidence)} interval.",
         *publishing.notes(analysis, after.tier),
     ]
@@ -87,7 +90,7 @@ def write_workbook(analysis: LoadedAnalysis, estimates: pd.DataFrame, folder: Pa
 
 def _precision_columns(rows: pd.DataFrame, style: str | Sequence[str]) -> list[Column]:
     return [
-        Column("CV", rows.cv, PERCENT),
+        Column("CV", rows.cv, [f"0.{'0' * cv_places(cv, 1)}%" for cv in rows.cv]),
         Column("Lower", rows.lower, style),
         Column("Upper", rows.upper, style),
         Column("Flag", rows.tier.map(publishing.MARKS)),

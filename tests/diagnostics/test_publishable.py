@@ -6,14 +6,15 @@ import pytest
 from scipy.stats import binomtest
 
 import nonresp as nr
-from nonresp.diagnostics.publishable import Publishable
+from nonresp.diagnostics.publishable import Publishable, coefficient_of_variation
 from tests.support import small
 
 
 def rows(estimate, se, statistic="mean", n=100, df=None):
     table = pd.DataFrame({"estimate": estimate, "se": se, "statistic": statistic, "n": n})
     table = table.assign(outcome="y", df=table.n - 1 if df is None else df)
-    return table.assign(lower=table.estimate - 2 * table.se, upper=table.estimate + 2 * table.se)
+    margin = 1.9599 * table.se  # This is just under z, so the standard error sets the CV.
+    return table.assign(lower=table.estimate - margin, upper=table.estimate + margin)
 
 
 def test_two_tiers_of_cv():
@@ -86,3 +87,27 @@ def test_the_mean_of_a_binary_outcome_is_a_proportion():
     rule = Publishable(proportions="nchs")
     assert list(rule.tiers(means)) == ["suppress"]
     assert list(rule.tiers(means, ["y"])) == [""]
+
+
+@pytest.mark.parametrize(("confidence", "z"), [(0.95, 1.959964), (0.9, 1.644854)])
+def test_the_cv_follows_the_interval(confidence, z):
+    table = rows([100.0, 100, -100, 100], [0.2, np.nan, 30, 0])
+    table = table.assign(lower=[89, 89, -110, 100], upper=[169, 169, -90, 100])
+    cv = coefficient_of_variation(table, confidence)
+    assert list(cv) == pytest.approx([0.4 / z, 0.4 / z, 0.3, 0])
+    wide = "caution" if confidence == 0.95 else "suppress"
+    tiers = Publishable(cv=[0.1, 0.22]).tiers(table, confidence=confidence)
+    assert list(tiers) == [wide, wide, "suppress", ""]
+
+
+def test_nchs_judges_a_proportion_without_a_standard_error_by_its_interval():
+    """The interval of 0.45 to 0.55 is that of 384 answers, and 0.3 to 0.7 that of 24."""
+    table = rows([0.0, 1, 0, 0.5, 0.5], np.nan, "proportion", 400)
+    table = table.assign(lower=[0, 0.99, 0, 0.45, 0.3], upper=[0.01, 1, 0.2, 0.55, 0.7])
+    tiers = Publishable(proportions="nchs").tiers(table)
+    assert list(tiers) == ["caution", "caution", "suppress", "", "suppress"]
+
+
+def test_nchs_does_not_pass_a_wide_interval_for_its_small_standard_error():
+    table = rows([0.5, 0.5], 0.03, "proportion", 400).assign(lower=0.44, upper=[0.56, 0.8])
+    assert list(Publishable(proportions="nchs").tiers(table)) == ["", "suppress"]
