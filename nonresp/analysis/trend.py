@@ -124,6 +124,8 @@ class Trend:
         run_arms = np.array(
             [figures["estimate"] - figures["lower"], figures["upper"] - figures["estimate"]]
         )
+        # Limits that coincide, as among tied values, are no interval unless the figure is exact.
+        run_arms[:, (figures["lower"] == figures["upper"]) & (figures["se"] != 0)] = np.nan
         correlations = self._credible_correlations(used, se)
         below, above = combined_arms(coefficients, run_arms, correlations)
         limits = np.array([estimate - below, estimate + above])

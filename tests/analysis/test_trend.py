@@ -291,6 +291,11 @@ def test_a_slope_takes_the_arms_that_face_each_way(series_of):
     assert trend.changes[["se", "lower", "upper"]].isna().all(axis=None)
 
 
+def test_tied_limits_give_a_change_no_interval(series_of):
+    changes = trend_of_figures(series_of(panel()), (2, np.nan, 2, 2), (3, 1, 1, 5)).changes
+    assert changes[["se", "lower", "upper"]].isna().all(axis=None)
+
+
 def test_arithmetic_does_not_move_a_limit_off_zero(series_of):
     figures = (0.1 + 0.2, 0, 0.1 + 0.2, 0.1 + 0.2), (0.2, np.nan, 0.1, 0.3)
     assert trend_of_figures(series_of(panel()), *figures).changes.upper[0] == 0

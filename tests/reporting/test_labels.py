@@ -174,10 +174,11 @@ def test_an_agencys_rule_withholds_and_the_workbook_agrees(write_analysis, tmp_p
     book = openpyxl.load_workbook(tmp_path / "estimates.xlsx")
     assert book.sheetnames == ["By game unit", "All estimates", "Notes"]
     cells = {row[0].value: row for row in book["By game unit"].iter_rows()}
-    name, *_, mean, cv_cell, _, _, flag = cells["=Alder"]
+    name, *_, mean, cv_cell, lower, upper, flag = cells["=Alder"]
     assert (name.data_type, flag.value, cv_cell.number_format) == ("s", "*", "0.0%")
     assert mean.value == approx(answers.mean()["RAW_a"], rel=1e-12)
-    assert cv_cell.value == approx(cv["RAW_a"], rel=0.02)
+    assert cv_cell.value == approx((upper.value - lower.value) / 2 / 1.959964 / mean.value)
+    assert cv_cell.value > cv["RAW_a"]
     assert [cell.value for cell in cells["c"][-5:]] == [None] * 4 + ["†"]
     assert any("Withheld" in cell.value for (cell,) in book["Notes"].iter_rows())
 
