@@ -119,7 +119,10 @@ def test_every_public_name_has_an_example_that_stands_alone(thing):
 
 
 def public_callables():
-    owners = {nr.Survey: vars(nr.Survey), Sensitivity: ["curve", "tipping_point", "bounds"]}
+    owners = {
+        nr.Survey: vars(nr.Survey),
+        Sensitivity: ["curve", "tipping_point", "range", "bounds"],
+    }
     owners[nr.Scores] = ["recipes", "balance"]
     members = [getattr(owner, name) for owner, names in owners.items() for name in names]
     members += [getattr(home, name) for home in (nr, nr.formulas) for name in home.__all__]

@@ -79,7 +79,7 @@ def page() -> str:
     followers = {
         "Status": [
             *members("survey", nr.Survey, vars(nr.Survey)),
-            *members("sensitivity", Sensitivity, ["curve", "tipping_point", "bounds"]),
+            *members("sensitivity", Sensitivity, ["curve", "tipping_point", "range", "bounds"]),
         ],
         "Scores": list(members("scores", nr.Scores, ["recipes", "balance"])),
         "load_analysis": list(described(LoadedAnalysis)),

@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from scipy.special import ndtri
 
 from nonresp.estimation.requests import is_binary
 from nonresp.sampling.groups import Floats, Mask
@@ -32,9 +33,7 @@ class Scale:
         """Return the score of each value, with the shape of `y`."""
         if self.score != "rank":
             return (y > 0) * 1.0 if self.score == "any" else y
-        order = np.argsort(self.values)
-        ordered, shares = self.values[order], np.r_[0, self.weights[order].cumsum()]
-        return shares[ordered.searchsorted(y, "left")] + shares[ordered.searchsorted(y, "right")]
+        return 2 * mid_ranks(y, self.values, self.weights)
 
     @property
     def is_bounded(self) -> bool:
@@ -44,6 +43,18 @@ class Scale:
     def unit(self) -> float:
         """A natural step of the score: 1 if it is bounded, or else its standard deviation."""
         return 1.0 if self.is_bounded else standard_deviation(self.values, self.weights)
+
+
+def mid_ranks(y: Floats, values: Floats, weights: Floats) -> Floats:
+    """Return the weighted share of `values` below each y, plus half the share equal to it."""
+    order = np.argsort(values)
+    ordered, shares = values[order], np.r_[0, weights[order].cumsum()] / weights.sum()
+    return (shares[ordered.searchsorted(y, "left")] + shares[ordered.searchsorted(y, "right")]) / 2
+
+
+def normal_scores(values: Floats, weights: Floats) -> Floats:
+    """Return Φ⁻¹ of each value's mid-rank: Φ⁻¹((rank − ½) / m), for m equal `weights`."""
+    return np.asarray(ndtri(mid_ranks(values, values, weights)))
 
 
 def standard_deviation(values: Floats, weights: Floats) -> float:

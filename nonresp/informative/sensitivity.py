@@ -1,11 +1,12 @@
 """How wrong an estimate could be, if responding depends on the outcome itself.
 
 The curve redoes the survey's weighting with a tilt at each value of γ, and a tipping point is where
-that curve crosses a threshold. The bounds assume only limits on the outcome. See
-docs/informative.md.
+that curve crosses a threshold. The range widens the interval by the effect of a moderate link. The
+bounds assume only limits on the outcome. See docs/informative.md.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -18,6 +19,7 @@ from nonresp.errors import InputError, WeightingWarning, collected_warnings, plu
 from nonresp.estimation.estimates import Inference, Interval, Request
 from nonresp.estimation.estimator import Answers, Estimator
 from nonresp.estimation.requests import check_statistic, is_binary, statistics
+from nonresp.informative.moderate import moderate_shifts, with_response_step
 from nonresp.informative.odds import LogOdds, require_variation, tilt_of
 from nonresp.informative.scale import Scale, Score, standard_deviation
 from nonresp.informative.tilt import BOUNDED_ADVICE, Tilt, TiltAt
@@ -27,9 +29,7 @@ from nonresp.sampling.groups import Floats, Groups, Mask
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import PURSUED_ELIGIBLE, Disposition
 from nonresp.weighting.base import Step
-from nonresp.weighting.chain import Chain, response_step_index
-from nonresp.weighting.classes import Classes
-from nonresp.weighting.eligibility import Eligibility
+from nonresp.weighting.chain import Chain
 
 WIDEST_ODDS_RATIO = 4
 """The default curve runs from one over this odds ratio up to it, per `unit` of the outcome."""
@@ -179,16 +179,17 @@ class Sensitivity:
             return [
                 self._survey_tilt.at(odds) if step is self._survey_tilt else step for step in steps
             ]
-        position = response_step_index([step.parts(False)[0] for step in steps])
-        if position is None:
-            position = sum(isinstance(step, Eligibility) for step in steps)
-            steps.insert(position, Classes())
+        steps, position = with_response_step(steps)
         steps.insert(position + 1, TiltAt(self.outcome, (), odds, scale=scale, with_classes=False))
         return steps
 
+    def _plain_requests(self, estimator: Estimator) -> Iterator[Request]:
+        """Yield the one request for the statistic, just as the survey itself would make it."""
+        return statistics(estimator, [self.outcome], [self.statistic], as_amounts=True)
+
     def _request(self, estimator: Estimator, gamma: float | None) -> Request:
         """Return the request for the statistic, with the steps refitted at γ unless it is None."""
-        (request,) = statistics(estimator, [self.outcome], [self.statistic], as_amounts=True)
+        (request,) = self._plain_requests(estimator)
         quantity, chain = request.quantity, request.quantity.chain
         if gamma is not None:
             columns, narrowed = (
@@ -201,6 +202,7 @@ class Sensitivity:
                 weights = chain.weights * quantity.domains.population
                 scores = self._scale(quantity.numerator)
                 mean = np.average(scores, weights=weights)
+                scores = np.where(chain.sample.responded, scores, np.nan)
                 asked = estimator.sample.route(self.outcome).asked
                 columns = columns.replaced(self.outcome, np.where(asked, scores, mean))
             # Those who skipped the outcome are in doubt too, except to the survey's own tilt.
@@ -292,6 +294,45 @@ class Sensitivity:
                     continue  # a later step cannot meet its totals under so strong a tilt
         return np.nan
 
+    @working("Finding the range")
+    def range(self) -> tuple[float, float]:
+        """Return limits that allow for chance, and for a moderate link of response to outcome.
+
+        Under a moderate link, the odds of responding halve or double for each unit of the outcome's
+        normal score, within classes, and on top of any tilt of the survey's own. The range runs
+        from the lower of those two estimates to the higher, plus the arms of the survey's interval.
+        It does not depend on `score`.
+
+        Returns
+        -------
+        tuple of float
+            The lower limit and the upper limit. Both are NaN if the estimate has no interval.
+        """
+        inference = Inference.of(self.confidence, None, self.interval)
+        with collected_warnings():  # The survey's own estimates give these warnings.
+            reported = self.estimator.table(self._plain_requests, "adjusted", inference).iloc[0]
+        return range_around(self, reported.lower, reported.upper)
+
+    def _moderate_shifts(self) -> list[float]:
+        """Return the changes in the estimate under a moderate link, one for each way.
+
+        Imputed values are in doubt too, so the changes are those among the observed answers.
+        """
+        with collected_warnings():  # Refitting repeats warnings that the survey has already given.
+            (request,) = self._plain_requests(self.estimator)
+            if self._observed is not self._chain.sample:
+                # If the steps cannot be fitted without the imputed values, take those as answers.
+                with suppress(InputError):
+                    (observed,) = self._plain_requests(replace(self.estimator, observed_only=True))
+                    return moderate_shifts(observed.quantity)
+            return moderate_shifts(request.quantity)
+
+    def _within_certain_bounds(self, lower: float, upper: float) -> tuple[float, float]:
+        """Return the limits cut at 0 where no answer is negative, and at 1 for a share."""
+        least = 0.0 if self._values[self._observed.responded].min() >= 0 else -np.inf
+        most = 1.0 if self.is_binary and self.statistic == "mean" else np.inf
+        return max(lower, least), min(upper, most)
+
     @working("Finding the bounds")
     def bounds(self, least: float | None = None, most: float | None = None) -> tuple[float, float]:
         """Return the estimates if every unit that gave no answer had the least value, or the most.
@@ -353,6 +394,15 @@ def tilt_on_outcome(estimator: Estimator, outcome: str) -> Tilt | None:
     """Return the survey's first tilt on this outcome, if it has one."""
     tilts = (step for step in estimator.steps if isinstance(step, Tilt))
     return next((tilt for tilt in tilts if tilt.outcome == outcome), None)
+
+
+def range_around(sensitivity: Sensitivity, lower: float, upper: float) -> tuple[float, float]:
+    """Return the range for a moderate link, around the estimate's interval, which it holds."""
+    if np.isnan([lower, upper]).any():
+        return np.nan, np.nan
+    shifts = sensitivity._moderate_shifts()
+    lowest, highest = sensitivity._within_certain_bounds(lower + min(shifts), upper + max(shifts))
+    return float(min(lowest, lower)), float(max(highest, upper))
 
 
 def at_half_and_twice(sensitivity: Sensitivity) -> list[float]:

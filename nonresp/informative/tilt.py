@@ -192,11 +192,7 @@ class TiltAt(Step):
             require_labels(classes, sample.rows(PURSUED_ELIGIBLE), remedy)
             classes = by_phase(sample, classes) if sample.subsample else classes
         else:
-            classes = step_input.classes or Groups.whole(len(sample))
-            # Nonrespondents need no label for calibration, but here their class decides the shift.
-            unlabelled = classes.blank()[classes.codes] & sample.rows(PURSUED_ELIGIBLE)
-            if unlabelled.any() and not (unlabelled & sample.responded).any():
-                classes = Groups.whole(len(sample))
+            classes = response_classes(step_input)
         values = sample.columns.complete_numbers(self.outcome, sample.responded, "the tilt")
         require_variation(self.outcome, values[sample.responded], "this survey", self.score)
         empty = (sample.count_units(classes, RESPONDENTS) == 0) & (
@@ -211,6 +207,37 @@ class TiltAt(Step):
         if not tilting.scale.is_bounded:
             tilting.check_crowding(step_input)
         return tilting
+
+
+def response_classes(step_input: StepInput) -> Groups:
+    """Return the response step's classes, or one class if it has none that suit a tilt."""
+    sample = step_input.sample
+    classes = step_input.classes or Groups.whole(len(sample))
+    # Nonrespondents need no label for calibration, but here their class decides the shift.
+    unlabelled = classes.blank()[classes.codes] & sample.rows(PURSUED_ELIGIBLE)
+    if unlabelled.any() and not (unlabelled & sample.responded).any():
+        return Groups.whole(len(sample))
+    return classes
+
+
+def rate_sums(sample: Sample, with_item_blanks: bool) -> tuple[CellSum, ...]:
+    """Return the sums R and P of `Tilting`, then K and E if the response rate φ needs them.
+
+    If `with_item_blanks`, respondents who were asked an item and left it blank count as resolved.
+    """
+    resolved = RESOLVED | {Disposition.ITEM_MISSING} if with_item_blanks else RESOLVED
+    sums: tuple[CellSum, ...] = CellSum("base", resolved), CellSum("base", PURSUED)
+    # Under a follow-up, units of unknown eligibility have been shared between its phases.
+    if sample.has(Disposition.UNKNOWN) and not sample.subsample:
+        sums += CellSum("base", KNOWN), CellSum("base", EVERYONE)
+    return sums
+
+
+def response_rate(terms: Sequence[Floats]) -> Floats:
+    """Return φ = (Σ R / Σ P) · (Σ K / Σ E), from the classes' totals of the `rate_sums`."""
+    resolved, pursued, *eligibility = terms
+    rate = divide(resolved, pursued, 1.0)
+    return rate * divide(eligibility[0], eligibility[1], 1.0) if eligibility else rate
 
 
 class Tilting(Adjustment):
@@ -241,11 +268,17 @@ class Tilting(Adjustment):
     def __init__(self, step: TiltAt, classes: Groups, values: Floats, sample: Sample) -> None:
         self.step, self.covariates = step, [name for name in classes.labels if name != "phase"]
         withheld = np.zeros(len(sample), dtype=bool) if sample.withheld is None else sample.withheld
+        # A unit that left only another item blank did respond, with its own value of the outcome.
+        self.has_value = sample.responded
+        if sample.item_gaps:
+            unit_respondents = sample.before_item_blanks.responded
+            values = sample.columns.numbers(step.outcome, unit_respondents)
+            self.has_value = unit_respondents & np.isfinite(values)
         # A nonrespondent has no outcome, but needs a cell so that its weight counts in φ. It
         # borrows the outcome of any respondent of its class, which adds nothing to W or to t̄.
         answered = np.flatnonzero(sample.responded)
         stand_in = values[answered[classes.take(answered).example_row]]
-        values = np.where(sample.responded, values, stand_in[classes.codes])
+        values = np.where(self.has_value, values, stand_in[classes.codes])
         self.cells = classes.cross(Groups.distinct(values), Groups(withheld.astype(np.intp), 2))
         self.cell_classes = classes.take(self.cells.example_row)
         self.withheld = withheld[self.cells.example_row, None]  # shape (cells, 1)
@@ -253,14 +286,11 @@ class Tilting(Adjustment):
         self.scale = step.scale_in(sample)
         # The tilts t_c have shape (cells, 1).
         self.tilt = tilt_of(step.odds.gamma, self.scale(self.y), self.cell_classes)[:, None]
+        blanks_gave_outcome = bool((self.has_value & ~sample.responded).any())
         self.required_sums = (
             CellSum("weights", RESPONDENTS),
-            CellSum("base", RESOLVED),
-            CellSum("base", PURSUED),
+            *rate_sums(sample, blanks_gave_outcome),
         )
-        # Under a follow-up, units of unknown eligibility have been shared between its phases.
-        if sample.has(Disposition.UNKNOWN) and not sample.subsample:
-            self.required_sums += CellSum("base", KNOWN), CellSum("base", EVERYONE)
         gamma, se = step.odds
         origin = (
             f", as the source's follow-up estimates (γ = {gamma:.3g}, SE {se:.3g})" if se else ""
@@ -305,8 +335,11 @@ class Tilting(Adjustment):
             )
 
     def revised_chance(self, chance: Floats, factor: Floats) -> Floats:
-        """Return p_i / g_c, at most 1: a larger weight implies a smaller chance. Shape (rows,)."""
-        return np.minimum(chance / factor[self.cells.codes, 0], 1)
+        """Return p_i / g_c, at most 1: a larger weight implies a smaller chance. Shape (rows,).
+
+        A unit with no value of the outcome keeps its chance, since its cell is only borrowed.
+        """
+        return np.where(self.has_value, np.minimum(chance / factor[self.cells.codes, 0], 1), chance)
 
     def _class_figures(self, sums: list[Floats]) -> tuple[Floats, Floats, list[Floats]]:
         """Return t̄, φ, and the terms of φ: Σ R and Σ P, then Σ K and Σ E if there are any.
@@ -320,10 +353,7 @@ class Tilting(Adjustment):
         # their weight is not tilted.
         answered = resolved + pursued * self.withheld
         terms = [classes.sum(cell_sums) for cell_sums in (answered, pursued, *eligibility)]
-        rate = divide(terms[0], terms[1], 1.0)
-        if eligibility:
-            rate = rate * divide(terms[2], terms[3], 1.0)
-        return mean_tilt, rate, terms
+        return mean_tilt, response_rate(terms), terms
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
         """Return the factors g_c = φ + (1 − φ) · t_c / t̄, with shape (cells, replicates)."""

@@ -11,7 +11,7 @@ from nonresp.digits import number, row_rounding
 from nonresp.errors import InputError, collected_warnings
 from nonresp.informative.direction import Indication, Verdict, from_benchmark, from_lateness, weigh
 from nonresp.informative.scores.step import Scores
-from nonresp.informative.sensitivity import at_half_and_twice, for_report
+from nonresp.informative.sensitivity import range_around
 from nonresp.informative.tilt import Tilt
 from nonresp.reporting import tables
 from nonresp.reporting.section import Context
@@ -85,10 +85,10 @@ def verdict(context: Context) -> str:
     if rounded(abs(movement)) != rounded(0):
         verb = "raised" if movement > 0 else "lowered"
         grounds.append(f"Adjustment {verb} the estimate by {rounded(abs(movement))}.")
-    if len(set(span)) > 1:
+    if span:
         grounds.append(
-            "A moderate link between responding and the outcome could put the estimate at"
-            f" {' to '.join(span)}."
+            "A moderate link between responding and the outcome, together with chance, could put"
+            f" the true {headline.statistic} at {' to '.join(span)}."
         )
     subject = f"estimated {headline.statistic} of {context.labels.name(headline.outcome)}"
     conclusion, advice = _conclusion_and_advice(evidence, subject, next_step)
@@ -96,14 +96,16 @@ def verdict(context: Context) -> str:
 
 
 def _plausible_range(context: Context, headline: Any) -> list[float]:
-    """Return the estimates at half and twice the assumed odds ratio, the smaller first.
+    """Return the range for a moderate link, around the interval that the report prints.
 
-    The list is empty where no sensitivity analysis can be made.
+    The list is empty where no sensitivity analysis can be made, or a link would change nothing.
     """
+    interval = headline.lower, headline.upper
     with suppress(InputError):
         statistic = headline.statistic.replace("proportion", "mean")
-        sensitivity = for_report(context.adjusted.sensitivity(headline.outcome, statistic))
-        return sorted(at_half_and_twice(sensitivity))
+        span = range_around(context.adjusted.sensitivity(headline.outcome, statistic), *interval)
+        if not np.allclose(span, interval, rtol=1e-9, atol=0, equal_nan=True):
+            return list(span)
     return []
 
 

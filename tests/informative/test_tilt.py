@@ -118,3 +118,52 @@ def test_a_source_that_leads_back_to_itself_stops(analysis, source):
     (analysis.parent / "other.yml").write_text(analysis.read_text().replace(source, "survey.yml"))
     with pytest.raises(nr.InputError, match="names itself"):
         nr.load_analysis(analysis)
+
+
+def hunters_with_blank_days():
+    """A synthetic census, in which some who hunted left their days blank."""
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"answered": np.arange(200) % 2, "success": random.integers(0, 2, 200)})
+    frame["hunted"] = random.choice(["yes", "no"], 200, p=[0.9, 0.1])
+    frame["days"] = random.poisson(6, 200).astype(float)
+    frame["days"] = frame.days.where((frame.hunted == "yes") & (random.random(200) > 0.4))
+    return frame.assign(
+        **{name: frame[name].where(frame.answered == 1) for name in frame.columns[1:]}
+    )
+
+
+def tilted_days(frame):
+    survey = nr.Survey(frame, nr.Design(population="census"), nr.Status("answered", 1, 0))
+    survey = survey.asked(days={"when": {"hunted": "yes"}, "otherwise": 0})
+    return survey.adjust(nr.Tilt("success", odds_ratio=4))
+
+
+@pytest.mark.filterwarnings("ignore::nonresp.SurveyWarning")
+@pytest.mark.parametrize("variance", ["linearized", "jackknife"])
+def test_with_blanks_in_an_item_the_order_of_the_rows_does_not_matter(variance):
+    frame = hunters_with_blank_days()
+    first, second = (
+        one(
+            tilted_days(frame.sort_values("success", ascending=up)).total("days", variance=variance)
+        )
+        for up in (True, False)
+    )
+    assert (first.estimate, first.se) == approx((second.estimate, second.se))
+
+
+@pytest.mark.filterwarnings("ignore::nonresp.SurveyWarning")
+def test_the_weight_for_blanks_in_another_item_is_not_tilted():
+    """Four respondents keep a weight of 1 on average, and the 4 nonrespondents go 1 to 4.
+
+    So a successful hunter weighs 2 × (1/2 + 1/2 × 0.4), and the other 2 × (1/2 + 1/2 × 1.6). Each
+    weight is then doubled for the blank days.
+    """
+    frame = pd.DataFrame(
+        {
+            "answered": [1] * 4 + [0] * 4,
+            "hunted": ["yes"] * 4 + [None] * 4,
+            "success": [1, 0, 1, 0] + [None] * 4,
+            "days": [10, 2] + [None] * 6,
+        }
+    )
+    assert one(tilted_days(frame).total("days")).estimate == approx(2.8 * 10 + 5.2 * 2)

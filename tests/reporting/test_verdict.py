@@ -1,5 +1,7 @@
 """The first page's verdict, on synthetic surveys whose figures can be worked by hand."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,11 +58,29 @@ def test_the_deer_harvest_is_probably_too_high():
     assert text.count(". ") == 6
 
 
-def test_with_no_evidence_it_gives_the_sensitivity(verdict_of):
-    """The nonrespondents' share would be 1/3 or 2/3, so the whole's is 0.433 or 0.567."""
+def test_with_no_evidence_it_gives_the_sensitivity(verdict_of, tmp_path):
+    """The scores are ±0.6745, so the odds ratio is 2^1.349 = 2.547.
+
+    The 40,000 nonrespondents' share is then 0.5 ± 0.2181, which moves the total by 8,724.
+    """
     text = verdict_of()
     assert text.startswith("There is no evidence on whether the estimated total of y")
-    assert "43,330 to 56,670" in text
+    printed = Report(tmp_path / "a.yml")._context.headlines.iloc[1]
+    assert range_in(text) == approx([printed.lower - 8724, printed.upper + 8724], abs=6)
+
+
+def range_in(text):
+    limits = re.search(r"could put the true total at ([\d,]+) to ([\d,]+)\.", text).groups()
+    return [float(limit.replace(",", "")) for limit in limits]
+
+
+@pytest.mark.parametrize(
+    "keys", ["confidence: 0.8", "interval: symmetric", "variance: {bootstrap: {replicates: 5}}"]
+)
+def test_the_range_is_built_on_the_printed_interval(verdict_of, tmp_path, keys):
+    text = verdict_of(keys)
+    printed = Report(tmp_path / "a.yml")._context.headlines.iloc[1]
+    assert range_in(text) == approx([printed.lower - 8724, printed.upper + 8724], abs=6)
 
 
 def test_waves_are_carried_on_in_a_line(verdict_of):
