@@ -33,6 +33,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from nonresp.errors import InputError
 from nonresp.options import Options
 from nonresp.sampling.groups import Floats, Groups, Mask, divide
 from nonresp.sampling.sample import Sample
@@ -57,6 +58,14 @@ PERTURBATION = 1e-4
 
 Failures = Counter[str]
 """For each thing that went wrong in replicates, the number of replicates in which it did."""
+
+
+class Unsolved(str):
+    """A key of `Failures` that has no sound fallback, so that the replicates give no variance."""
+
+
+class ConvergenceError(InputError):
+    """A step found no weights for the real sample. In a replicate, that is `Unsolved` instead."""
 
 
 class CellSum(NamedTuple):
@@ -176,7 +185,8 @@ class Adjustment(ABC):
         The factor is 1 / p_i for a response step, and g_i for a calibration. `sums` has a
         (cells, replicates) array for each of `required_sums`, with any "frame" sum added in
         already. For the real sample, `failures` is None and a failure is an error. For
-        replicates, a failure is counted in `failures` instead.
+        replicates, a failure is counted in `failures` instead, as `Unsolved` if the factors are of
+        no use.
         """
 
     @abstractmethod

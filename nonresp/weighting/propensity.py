@@ -1,6 +1,7 @@
 """Response propensities: weighting by a model's chance of responding, or by classes of it."""
 
 import re
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -13,10 +14,24 @@ from nonresp.sampling.groups import Floats, Groups, Integers, divide
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import ELIGIBLE, RESPONDENTS, Disposition
 from nonresp.weighting.algebra import Table, factored, leverages
-from nonresp.weighting.base import Adjustment, CellSum, Failures, StepInput, WeightSource
+from nonresp.weighting.base import (
+    Adjustment,
+    CellSum,
+    ConvergenceError,
+    Failures,
+    StepInput,
+    Unsolved,
+    WeightSource,
+)
 from nonresp.weighting.classes import ClassAdjustment
 from nonresp.weighting.formula import Formula, ModelMatrix
-from nonresp.weighting.kinds import InverseChance, ResponseStep, reassign_emptied_targets
+from nonresp.weighting.imbalance import Imbalance
+from nonresp.weighting.kinds import (
+    Calibration,
+    InverseChance,
+    ResponseStep,
+    reassign_emptied_targets,
+)
 from nonresp.weighting.response_model import ResponseModel, check_separation, select
 
 NO_CHANCE = 1e-7
@@ -27,6 +42,11 @@ class Propensity(ResponseStep):
     """Divide each respondent's weight by its modelled chance of responding.
 
     The weight is w = d / p, where link(p) = x'β (Little, 1986).
+
+    A model of the wrong shape can leave a large bias, above all with a skewed covariate. So follow
+    this step with a calibration to the sample's totals of the model's variables, as in
+    `nr.Calibrate({"age": "sample"}, "raking")`. A warning says when the balance of those variables
+    shows that one is needed.
 
     Parameters
     ----------
@@ -88,10 +108,10 @@ class InversePropensity(InverseChance):
     """
 
     title = "Response propensity"
-    remedy = "Use propensity classes, or calibrate afterwards."
 
     def __init__(self, options: Propensity, matrix: ModelMatrix, step_input: StepInput) -> None:
         self.matrix, self.cells = matrix, matrix.cells
+        self.formula, self.step_input = Formula.parse(options.formula), step_input
         source: WeightSource = "weights" if options.weighted else "counts"
         self.required_sums = (
             CellSum(source, RESPONDENTS),
@@ -145,11 +165,30 @@ class InversePropensity(InverseChance):
         if not options.firth:
             check_separation(model, matrix, self.hits, self.trials, self.units)
         if not model.converged:
-            raise InputError(
+            raise ConvergenceError(
                 f"The response model '{options.formula}' did not converge. Simplify it, or try the"
                 " logit link or firth."
             )
         return model, path
+
+    def check(self, later: Sequence[Adjustment], kept: float) -> None:
+        """Warn once if the model's variables are out of balance, or else if the total drifted."""
+        fit_source = self.required_sums[0].source
+        imbalance = Imbalance(self.formula, self.model, self.cells, self.step_input, fit_source)
+        self.remedy = f"Add this step right after the propensity: {imbalance.calibration}"
+        calibrated = {
+            name
+            for step in later
+            if isinstance(step, Calibration | ClassAdjustment)
+            for name in step.covariates
+        }
+        if unbalanced := imbalance.unbalanced(calibrated):
+            WeightingWarning.warn(
+                f"The response model has the wrong shape: it leaves the respondents unlike the full"
+                f" sample in {quoted(unbalanced)}, so the estimates may be biased. {self.remedy}"
+            )
+        else:
+            super().check(later, kept)
 
     @property
     def margins(self) -> list[Groups]:
@@ -160,8 +199,7 @@ class InversePropensity(InverseChance):
         binomial = self.model.binomial
         beta, settled = binomial.fit(hits, trials, self.model.beta)
         if not settled.all():
-            failure = "the response model did not converge, and its last fit was used"
-            failures[failure] += int((~settled).sum())
+            failures[Unsolved("the response model did not converge")] += int((~settled).sum())
         return binomial.probabilities(beta)
 
     def forward(self, sums: list[Floats], failures: Failures | None = None) -> Floats:
