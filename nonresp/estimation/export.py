@@ -8,7 +8,7 @@ import pandas as pd
 from nonresp.errors import InputError, PrecisionWarning, quoted
 from nonresp.estimation.study import Study
 from nonresp.estimation.variance.base import Variance
-from nonresp.estimation.variance.replicates import Replicates
+from nonresp.estimation.variance.replicates import UNSOLVED_ADVICE, Replicates, describe_unsolved
 from nonresp.estimation.variance.response import Response
 from nonresp.sampling.groups import Floats
 from nonresp.weighting.base import PERTURBATION
@@ -40,9 +40,16 @@ def replicate_weights(study: Study, method: Variance) -> ReplicateWeights:
         raise InputError("Replicate weights need the variance to be jackknife or bootstrap.")
     weights: list[Floats] = [np.zeros((len(chain.sample), 0))]
     scales: list[Floats] = [np.zeros(0)]
+    unsolved: dict[str, int] = {}
     for replay, block in method.replay(chain, MOST_ENTRIES):
         weights.append(replay.weights(block.layers, len(block.scales)))
         scales.append(block.scales)
+        unsolved = replay.unsolved
+    if unsolved:
+        raise InputError(
+            f"{describe_unsolved(unsolved, sum(map(len, scales)))}, so the replicate weights would"
+            f" give false standard errors. {UNSOLVED_ADVICE}"
+        )
     for other in chain.perturbed:
         weights.append(other.weights[:, None])
         scales.append(np.array([PERTURBATION**-2]))

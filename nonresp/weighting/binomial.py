@@ -135,7 +135,7 @@ class Binomial:
                 if self.matrix.ndim == 3:
                     model = replace(self, matrix=model.matrix[still_moving])
                     largest_x = largest_x[still_moving]
-        return estimates, ~moving
+        return estimates, ~moving & np.isfinite(estimates).all(axis=0)
 
     def _score_and_information(
         self, hits: Floats, trials: Floats, beta: Floats, with_information: bool

@@ -24,7 +24,7 @@ from nonresp.weighting.algebra import (
     scaled_rows,
     solve_each,
 )
-from nonresp.weighting.base import Adjustment, Failures, StepInput
+from nonresp.weighting.base import Adjustment, ConvergenceError, Failures, StepInput, Unsolved
 from nonresp.weighting.kinds import Calibration, Counted, allowing_option_named_of
 from nonresp.weighting.margins import OF_THE_FRAME
 from nonresp.weighting.targets import MarginStep, Targets, as_margins
@@ -154,12 +154,11 @@ class MarginCalibration(Calibration):
         if met.all():
             return
         if failures is None:
-            raise InputError(
+            raise ConvergenceError(
                 f"{self.title} cannot meet the totals. The worst is"
                 f" {self.targets.describe_worst(weights, totals)}. {self.remedy}"
             )
-        failure = f"{self.title.lower()} missed its totals, and its nearest weights were used"
-        failures[failure] += int((~met).sum())
+        failures[Unsolved(f"{self.title.lower()} missed its totals")] += int((~met).sum())
 
     def directions(self, factor: Floats) -> Matrix:
         """Return ∂log g/∂λ = x g' / g, (cells, targets), where g' is the factor's slope by x'λ."""

@@ -6,7 +6,7 @@ import pandas as pd
 from nonresp.errors import InputError, listing
 from nonresp.options import Positive
 from nonresp.sampling.groups import Floats, Groups, Mask, divide
-from nonresp.weighting.base import Adjustment, CellSum, Failures, Step, StepInput
+from nonresp.weighting.base import Adjustment, CellSum, Failures, Step, StepInput, Unsolved
 
 
 class Trim(Step):
@@ -93,7 +93,7 @@ class Trimming(Adjustment):
                 " limit, or give the calibration bounds."
             )
         if failures is not None and failed.any():
-            failures["trimming could not keep the total, and was skipped"] += int(failed.sum())
+            failures[Unsolved("trimming could not keep the total")] += int(failed.sum())
             trimmed[:, failed] = unit_weights[:, failed]
         # A hair inside the limit, so that rounding cannot carry a weight over it.
         trimmed[trimmed == self.upper] *= 1 - 1e-15

@@ -111,13 +111,18 @@ def test_a_replicate_that_empties_a_class_keeps_its_total(step, method):
         assert note.startswith("In 1 of 4 replicates")
 
 
-def test_a_replicate_that_misses_its_totals_is_counted():
+def test_a_replicate_that_misses_its_totals_leaves_no_standard_error():
     survey = small("RRRRRR", x=[1, 2, 3, 4, 5, 30], c="aaaaaa")
     adjusted = survey.adjust(nr.Calibrate({"c": {"a": 60}, "x": 450}, "raking"))
     with pytest.warns(
         nr.SurveyWarning, match="In 1 of 6 replicates, calibration missed its totals"
     ):
-        adjusted.mean("y", variance="jackknife")
+        row = one(adjusted.mean("y", variance="jackknife"))
+    assert np.isfinite(row.estimate)
+    assert np.isnan([row.se, row.lower, row.upper]).all()
+    assert one(adjusted.mean("y")).se > 0
+    with pytest.raises(nr.InputError, match=r"In 1 of 6 replicates.*false standard errors"):
+        adjusted.replicate_weights("jackknife")
 
 
 @quiet

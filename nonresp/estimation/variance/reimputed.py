@@ -24,7 +24,7 @@ from nonresp.estimation.variance.replay import Replay, SingleReplay, times_layer
 from nonresp.imputation.completion import Completion
 from nonresp.imputation.task import TRACE_WEIGHT, Replicate
 from nonresp.sampling.groups import Floats, Groups
-from nonresp.weighting.base import Failures
+from nonresp.weighting.base import ConvergenceError, Failures, Unsolved
 from nonresp.weighting.chain import Chain
 
 
@@ -129,6 +129,9 @@ class ShaoSitter(Reimputation):
             fresh = real.redone(Replicate(multipliers, self.removed_share, self.random, failures))
             if self.reweights:
                 weights = self._reweighted(replay.chain, fresh, layers, failures)
+        except ConvergenceError:
+            fresh = real
+            failures[Unsolved("a step did not converge on the values imputed afresh")] += 1
         except InputError:
             fresh = real
             failures[
@@ -136,7 +139,7 @@ class ShaoSitter(Reimputation):
             ] += 1
         if weights is None:
             weights = replay.weights(layers, 1)[:, 0]
-        replay.failures.update(set(failures))  # Each kind of failure counts once in a replicate.
+        replay.failures.update(list(failures))  # Each kind of failure counts once in a replicate.
         for quantity, imputation in self.uses:
             columns = [quantity.numerator, quantity.denominator]
             for side, variable in enumerate(imputation.variables):
@@ -159,7 +162,9 @@ class ShaoSitter(Reimputation):
                 # A step changed the column after imputation, so only the imputed pool is replaced.
                 columns = columns.patched(name, fresh.schedule.pools[name], fresh.columns)
         with collected_warnings():  # The user has had these warnings for the real sample.
-            replay = SingleReplay(chain.rebound(columns), redoes_choices=True, failures=failures)
+            replay = SingleReplay(
+                chain.rebound(columns), redoes_choices=True, failures=failures, real_chain=chain
+            )
             return replay.weights(layers, 1)[:, 0]
 
     def remainder(self, quantity: Quantity) -> Floats:

@@ -23,9 +23,14 @@ from scipy import sparse
 from nonresp.estimation.variance.perturbations import Layer
 from nonresp.estimation.variance.quantity import Quantity
 from nonresp.sampling.groups import Floats, Groups, Integers
-from nonresp.sampling.status import RESPONDENTS, Dispositions
-from nonresp.weighting.base import Adjustment, Failures, with_frame_sum_added
+from nonresp.sampling.status import EVERYONE, RESPONDENTS, Dispositions
+from nonresp.weighting.base import Adjustment, Failures, Unsolved, with_frame_sum_added
 from nonresp.weighting.chain import Chain
+from nonresp.weighting.kinds import Scaling
+
+MOST_GROWTH = 5
+"""A replicate has blown up if its respondents' Σ |w_ib| is over this many times the real Σ |w_i|,
+beyond any growth in the base weights themselves, as when a huge cluster is drawn many times."""
 
 GroupedValues = tuple[Floats, Groups]
 """Values of shape (rows,), and the groups within which to sum them."""
@@ -78,6 +83,8 @@ class Replay:
     """Whether the steps make their discrete choices again, such as where to cut classes."""
     failures: Failures = field(default_factory=Failures)
     """The number of replicates in which each kind of failure has happened so far."""
+    real_chain: Chain | None = None
+    """The real sample's chain, if `chain` is bound to one replicate's imputed values."""
     _plans: dict[Hashable, SumPlan] = field(default_factory=dict)
     _products: dict[Hashable, LayerProduct] = field(default_factory=dict)
 
@@ -106,8 +113,49 @@ class Replay:
                 column = values, adjustment.cells
                 sums.append(self._cell_sums(column, dispositions, acting + earlier, width))
             sums = with_frame_sum_added(adjustment.required_sums, sums)
-            step_factors.append(Layer(adjustment.cells, adjustment.forward(sums, self.failures)))
+            latest = Layer(adjustment.cells, adjustment.forward(sums, self.failures))
+            if _may_blow_up(adjustment, [*multipliers, *step_factors, latest]):
+                latest = self._without_blow_ups(multipliers, [*step_factors, latest], width)
+            step_factors.append(latest)
         return multipliers + step_factors
+
+    @property
+    def unsolved(self) -> dict[str, int]:
+        """The failures so far that leave the replicates without a variance, with their counts."""
+        return {kind: times for kind, times in self.failures.items() if isinstance(kind, Unsolved)}
+
+    @cached_property
+    def _most_weight(self) -> float:
+        """The largest sound Σ |w_ib| of the respondents, where the base weights have not grown."""
+        chain = self.real_chain or self.chain
+        stages = [chain.sample.base_weights, *(fitted.weights for fitted in chain.fitted_steps)]
+        return MOST_GROWTH * max(float(np.abs(weights) @ chain.answered) for weights in stages)
+
+    @cached_property
+    def _all_base_weights(self) -> GroupedValues:
+        return self.chain.sample.base_weights, Groups.whole(len(self.chain.sample))
+
+    def _total_size(self, dispositions: Dispositions, layers: list[Layer], width: int) -> Floats:
+        """Return Σ |d_i times every layer| over the rows with these dispositions, (replicates,)."""
+        sizes = [layer._replace(table=np.abs(layer.table)) for layer in layers]
+        return self._cell_sums(self._all_base_weights, dispositions, sizes, width).sum(axis=0)
+
+    def _without_blow_ups(self, multipliers: list[Layer], steps: list[Layer], width: int) -> Layer:
+        """Return the factors of the last of the `steps`, and count the replicates that blew up.
+
+        A step can meet its equations with absurd weights, as when a model leaves a respondent
+        almost no chance, or a calibration's weights cancel. Such a replicate gets factors of 1, so
+        that the later steps can run.
+        """
+        latest, total = steps[-1], self._total_size(RESPONDENTS, multipliers + steps, width)
+        if (total <= self._most_weight).all():
+            return latest
+        sampling = [layer for layer in multipliers if layer.disposition not in EVERYONE]
+        base_growth = self._total_size(EVERYONE, sampling, width) / self._all_base_weights[0].sum()
+        blown_up = ~(total <= self._most_weight * np.maximum(base_growth, 1))
+        if blown_up.any():
+            self.failures[Unsolved("a step gave weights of absurd size")] += int(blown_up.sum())
+        return latest._replace(table=np.where(blown_up, 1.0, latest.table))
 
     def _cell_sums(
         self, column: GroupedValues, dispositions: Dispositions, layers: list[Layer], width: int
@@ -216,6 +264,14 @@ class SingleReplay(Replay):
         """Return a sum that a step reads, such as Σ λ_ib d_i, of shape (cells, 1), row by row."""
         values, cells = column
         return cells.sum(times_layers(values * self.chain.sample.rows(dispositions), layers))
+
+
+def _may_blow_up(adjustment: Adjustment, layers: list[Layer]) -> bool:
+    """Return whether a step's weights need checking. Its factors are the last of `layers`."""
+    if not (isinstance(adjustment, Scaling) and np.isfinite(layers[-1].table).all()):
+        return True
+    # Ratios of sums cannot overshoot their targets, unless weights of both signs cancel.
+    return any(layer.table.min() < 0 for layer in layers)
 
 
 def times_layers(values: Floats, layers: Sequence[Layer]) -> Floats:

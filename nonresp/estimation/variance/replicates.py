@@ -39,6 +39,16 @@ MOST_WORK = 2e10
 """The most rows times replicates in all: about a quarter of an hour with a continuous covariate."""
 SLOW_JACKKNIFE = 5000
 """The number of replicates from which the delete-one jackknife takes seconds, and says so."""
+UNSOLVED_ADVICE = (
+    "Merge levels that have few respondents, widen any bounds, use fewer totals or terms, or take"
+    " the log of a skewed column in a response model."
+)
+
+
+def describe_unsolved(unsolved: dict[str, int], replicates: int) -> str:
+    """Return the opening of a sentence on the first failure, which may have caused any others."""
+    failure, times = next(iter(unsolved.items()))
+    return f"In {times:,} of {plural(replicates, 'replicate')}, {failure}"
 
 
 class Replicates(Variance):
@@ -58,6 +68,13 @@ class Replicates(Variance):
     def _warn_if_slow(self, replicates: int, rows: int) -> None:
         """Warn before starting if the work grows faster than the data. By default it does not."""
 
+    def _other_method(self, quantity: Quantity) -> str:
+        """Return a sentence that offers linearization, where it could replace the replicates."""
+        imputation = quantity.imputation
+        if quantity.chain.sample.design.replicates or (imputation and imputation.indirect):
+            return ""
+        return " Or use the default variance, which needs no replicates."
+
     def borrowed_share(self, chain: Chain) -> Floats:
         """Return f_i (1 − p_i), the share of a lone respondent's variance that it must borrow.
 
@@ -72,7 +89,8 @@ class Replicates(Variance):
         """Yield each block's λ_ib and c_b, with the `Replay` that turns them into w_ib and θ̂_b.
 
         `limit` is the most rows times replicates in all, and `widest` the most replicates in a
-        block. After the last block, warn of anything that failed in the replicates.
+        block. After the last block, warn of each failure that had a fallback. The caller must
+        deal with any others, which are in `Replay.unsolved`.
         """
         rows = len(chain.sample)
         width = min(max(BLOCK_ENTRIES // rows, 1), widest)
@@ -89,10 +107,11 @@ class Replicates(Variance):
             yield replay, block
             finished += len(block.scales)
         for failure, times in replay.failures.items():
-            PrecisionWarning.warn(
-                f"In {times:,} of {plural(replicates, 'replicate')}, {failure}. If that is many,"
-                " merge small classes or simplify the steps."
-            )
+            if failure not in replay.unsolved:
+                PrecisionWarning.warn(
+                    f"In {times:,} of {plural(replicates, 'replicate')}, {failure}. If that is"
+                    " many, merge small classes or simplify the steps."
+                )
 
     @one_blas_thread()
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
@@ -101,24 +120,37 @@ class Replicates(Variance):
         A replicate that empties a domain has no mean or ratio there. The sum over the others is
         then scaled up, by Σ c_b over their share of it. Two terms that replicates cannot show are
         added: the remainder of V_imputation, and the variance that lone respondents borrow.
+
+        V is NaN if a step failed to converge in any replicate. The failures are the most extreme
+        replicates, so the others alone would give too small a variance.
         """
         chain = quantities[0].chain
         reimputation = self._reimputation(quantities) if quantities[0].imputation else None
         sums_of_squares = [np.zeros(len(quantity.estimate)) for quantity in quantities]
         # Σ c_b over the replicates in which each statistic is defined, and over all of them.
         defined_scales = [np.zeros_like(squares) for squares in sums_of_squares]
-        total_scale = 0.0
+        total_scale, replicates = 0.0, 0
+        unsolved: dict[str, int] = {}
         widest = 1 if reimputation and reimputation.reweights else WIDEST_BLOCK
         for replay, (layers, scales) in self.replay(chain, widest=widest):
             total_scale += scales.sum()
+            replicates += len(scales)
             if reimputation:
                 estimates = reimputation.estimates(replay, layers, len(scales))
             else:
                 estimates = replay.estimates(quantities, replay.factors(layers, len(scales)))
+            if unsolved := replay.unsolved:
+                continue  # The remaining replicates serve only to count the failures.
             for index, quantity in enumerate(quantities):
                 errors = estimates[index] - quantity.estimate[:, None]  # (statistics, replicates)
                 sums_of_squares[index] += np.nan_to_num(errors) ** 2 @ scales
                 defined_scales[index] += np.isfinite(errors) @ scales
+        if unsolved:
+            PrecisionWarning.warn(
+                f"{describe_unsolved(unsolved, replicates)}, so the standard errors and intervals"
+                f" are empty. {UNSOLVED_ADVICE}{self._other_method(quantities[0])}"
+            )
+            return [np.full(len(quantity.estimate), np.nan) for quantity in quantities]
         borrowed_share = self.borrowed_share(chain)
         variances: list[Floats] = []
         for quantity, squares, defined in zip(
