@@ -19,7 +19,7 @@ from nonresp.informative.sensitivity import range_around
 from nonresp.project import ROOT
 
 POPULATIONS = ROOT.parent / "shared" / "populations"
-DRAWS = 200
+DRAWS = 500
 STATUS = nr.Status.of("answered", 1, 0)
 REAL = {
     "School scores": ("schools", "api00", "meals", 500),
@@ -83,7 +83,7 @@ def measure(scenario: Scenario, link: np.ndarray, draws: int) -> str:
             adjusted = survey.adjust(nr.Classes("band"))
             row = adjusted.mean("y").iloc[-1]
             # This is `range()`, without working the interval out a second time.
-            lower, upper = range_around(adjusted.sensitivity("y"), row.lower, row.upper)
+            lower, upper = range_around(adjusted.sensitivity("y"), row)
         widening = (upper - lower) / (row.upper - row.lower)
         rows.append((lower <= truth <= upper, row.lower <= truth <= row.upper, widening))
     covered, by_interval, widenings = np.array(rows, dtype=float).T

@@ -2,8 +2,9 @@
 
 python -m benchmarks.units [--draws N] [--only TEXT]
 
-Every hunter has one tag, for one of 40 units of very unequal size. About 55% report, and more of the
-successful ones do. Some of the rest are telephoned, at a rate that depends on age, and 55% answer.
+Every hunter has one tag, for one of 40 units of very unequal size. About 55% report, and more of
+the successful ones do. Some of the rest are telephoned, at a rate that depends on age, and 55%
+answer.
 """
 
 import argparse
@@ -59,7 +60,7 @@ class State(NamedTuple):
 
 
 def season(case: Case, state: State, random: np.random.Generator) -> pd.DataFrame:
-    """Return every hunter of one year, with the truth and what became of the report and the call."""
+    """Return one year's hunters, with the truth and what became of the report and the call."""
     size = case.hunters
     unit = random.choice(UNITS, size, p=state.share_of_hunters)
     age = random.choice(3, size, p=[0.1, 0.65, 0.25])

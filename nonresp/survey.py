@@ -18,8 +18,8 @@ from nonresp.diagnostics.screening import Screening, screen
 from nonresp.diagnostics.weights import weight_summary
 from nonresp.errors import InputError, quoted
 from nonresp.estimation import requests
-from nonresp.estimation.estimates import Inference, Interval, Request
 from nonresp.estimation.export import ReplicateWeights, replicate_weights
+from nonresp.estimation.request import Inference, Interval, Request
 from nonresp.estimation.requests import Estimands, check_statistic, differences, statistics
 from nonresp.estimation.study import Study
 from nonresp.estimation.variance.base import Variance
@@ -731,7 +731,7 @@ class Survey:
         Returns
         -------
         Sensitivity
-            An object with the methods `curve`, `tipping_point` and `bounds`.
+            An object with the methods `curve`, `tipping_point`, `range` and `bounds`.
         """
         if score is None:
             tilt = tilt_on_outcome(self.study.adjusted, outcome)

@@ -10,7 +10,7 @@ from nonresp.diagnostics.benchmarks import Benchmark
 from nonresp.diagnostics.publishable import Publishable
 from nonresp.diagnostics.waves import Waves
 from nonresp.errors import InputError
-from nonresp.estimation.estimates import Inference, Interval
+from nonresp.estimation.request import Inference, Interval
 from nonresp.estimation.requests import Estimands
 from nonresp.estimation.variance.base import Variance
 from nonresp.estimation.variance.methods import Default, as_variance

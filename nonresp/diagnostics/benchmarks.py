@@ -11,8 +11,8 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from nonresp.errors import InputError, quoted, suggestion
-from nonresp.estimation.estimates import Inference
 from nonresp.estimation.estimator import Estimator
+from nonresp.estimation.request import Inference
 from nonresp.estimation.requests import statistics
 from nonresp.options import Options
 from nonresp.sampling.columns import Columns

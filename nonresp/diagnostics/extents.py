@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import InputError, collected_warnings
-from nonresp.estimation.estimates import Inference, Request
 from nonresp.estimation.estimator import Estimator
+from nonresp.estimation.request import Inference, Request
 from nonresp.estimation.variance.linearized import Linearized
 from nonresp.estimation.variance.methods import Default
 from nonresp.estimation.variance.quantity import Quantity

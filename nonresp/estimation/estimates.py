@@ -18,9 +18,7 @@ from nonresp.estimation.limits.rules import (
     precision_of_differences,
     unbounded,
 )
-from nonresp.estimation.request import Inference as Inference
-from nonresp.estimation.request import Interval as Interval
-from nonresp.estimation.request import Request as Request
+from nonresp.estimation.request import Inference, Request
 from nonresp.estimation.variance import intervals
 from nonresp.estimation.variance.base import Variance
 from nonresp.estimation.variance.linearized import Moments

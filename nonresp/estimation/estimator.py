@@ -10,8 +10,9 @@ import pandas as pd
 
 from nonresp.errors import BlankWarning, InputError, ReadingWarning, plural, prefixed, quoted
 from nonresp.estimation.blanks import check_subpopulation, describe_routed_gaps, likely_skip_pattern
-from nonresp.estimation.estimates import BOUNDS, Inference, Request, tabulate
+from nonresp.estimation.estimates import BOUNDS, tabulate
 from nonresp.estimation.pooled import pooled_table
+from nonresp.estimation.request import Inference, Request
 from nonresp.imputation.completion import Completion
 from nonresp.progress import announce
 from nonresp.sampling.domains import Domains

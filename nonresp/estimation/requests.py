@@ -11,10 +11,10 @@ from pydantic import BeforeValidator, Field
 
 from nonresp.errors import DesignWarning, InputError, plural, quoted, suggestion
 from nonresp.estimation.blanks import check_levels
-from nonresp.estimation.estimates import Request
 from nonresp.estimation.estimator import Estimator
 from nonresp.estimation.limits.certain import imputed_rows
 from nonresp.estimation.quantiles import Distributions, Quantile
+from nonresp.estimation.request import Request
 from nonresp.estimation.variance.quantity import Quantity
 from nonresp.imputation.use import ImputationUse, Variable
 from nonresp.options import Names, Options, Several, as_tuple
@@ -190,11 +190,12 @@ def with_declared_limits(request: Request, limits: tuple[float, float] | None) -
     if rows := np.count_nonzero(outside & observed & quantity.domains.population):
         DesignWarning.warn(
             f"'{request.outcome}' lies outside its limits, {least:g} to {most:g}, in"
-            f" {plural(rows, 'row')}, so its intervals ignore them. Correct those rows or the limits."
+            f" {plural(rows, 'row')}, so its intervals ignore them. Correct those rows, or"
+            " the limits."
         )
         return request
     # An outcome that could exceed 1 is no 0/1 outcome, even if no answer so far does.
-    binary = request.binary and 0 <= least and most <= 1
+    binary = request.binary and least >= 0 and most <= 1
     return request._replace(declared_limits=limits, binary=binary)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import prefixed
-from nonresp.estimation.estimates import COLUMNS, Inference
+from nonresp.estimation.estimates import COLUMNS
 from nonresp.estimation.estimator import Estimator
+from nonresp.estimation.request import Inference
 from nonresp.estimation.requests import Estimands
 from nonresp.imputation.completion import Completion
 from nonresp.imputation.options import Impute

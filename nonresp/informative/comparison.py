@@ -8,11 +8,12 @@ import pandas as pd
 from scipy.special import ndtri, stdtr
 
 from nonresp.errors import InputError
-from nonresp.estimation.estimates import Inference, Request, tabulate
+from nonresp.estimation.estimates import tabulate
+from nonresp.estimation.request import Inference, Request
 from nonresp.estimation.requests import is_binary
 from nonresp.estimation.study import HasStudy
 from nonresp.estimation.variance.quantity import Quantity
-from nonresp.informative.followup import by_phase
+from nonresp.informative.followup import PHASES, by_phase
 from nonresp.informative.odds import log_odds, require_variation
 from nonresp.progress import working
 from nonresp.sampling.domains import Domains
@@ -109,8 +110,11 @@ def _compare(
     inside = survey.study.adjusted.population(outcome)
     # The domains are the first respondents, the follow-up, and those outside the population.
     codes = np.where(inside, by_phase(sample, Groups.whole(len(sample))).codes, 2)
-    phases = Domains(codes, 3, inside=lambda _: inside)
-    by_phase_means = Request(outcome, "mean", Quantity(chain, phases, values, chain.answered))
+    labels, keys = {"phase": [*PHASES, ""]}, {"phase": np.arange(3)}
+    phases = Domains(codes, 3, labels, keys, inside=lambda _: inside)
+    by_phase_means = Request(
+        outcome, "mean", Quantity(chain, phases, values, chain.answered), is_binary(values)
+    )
     means = by_phase_means.quantity.estimate
     contrast = Quantity(chain, phases, values, chain.answered, np.array([[1.0], [-1.0], [0.0]]))
     request = Request(outcome, "mean difference", contrast, compared=by_phase_means)

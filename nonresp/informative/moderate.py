@@ -13,6 +13,7 @@ likewise, among those who were asked the item. See "The range" in docs/informati
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import InstanceOf
@@ -31,8 +32,17 @@ MODERATE_ODDS_RATIO = 2
 """A moderate link multiplies or divides the odds of responding by this, per unit of z_i."""
 
 
-def moderate_shifts(quantity: Quantity) -> list[float]:
-    """Return the changes in an overall total or mean under a moderate link, one for each way."""
+class LinkEffect(NamedTuple):
+    """What a moderate link, in one direction, does to an overall total or mean."""
+
+    shift: float
+    """The change in the estimate."""
+    se_ratio: float
+    """Roughly, the standard error under the link over that without it."""
+
+
+def moderate_effects(quantity: Quantity) -> list[LinkEffect]:
+    """Return the effects of a moderate link, one for each direction."""
     chain = quantity.chain
     sample = chain.sample
     # Units outside the outcome's population take the middle score, which tilts them least.
@@ -41,12 +51,21 @@ def moderate_shifts(quantity: Quantity) -> list[float]:
     scores[scored] = normal_scores(quantity.numerator[scored], base_weights[scored])
     steps, position = with_response_step(chain.steps)
     position = max([position, *(at for at, step in enumerate(steps) if isinstance(step, Tilt))])
-    shifts = []
+    effects, spread = [], _spread(quantity)
     for odds_ratio in (1 / MODERATE_ODDS_RATIO, MODERATE_ODDS_RATIO):
         link = _Link(odds_ratio**-scores, chain.item_steps)
         linked = Chain.fit(sample, [*steps[: position + 1], link, *steps[position + 1 :]])
-        shifts.append(float(replace(quantity, chain=linked).estimate[0] - quantity.estimate[0]))
-    return shifts
+        moved = replace(quantity, chain=linked)
+        shift = float(moved.estimate[0] - quantity.estimate[0])
+        effects.append(LinkEffect(shift, _spread(moved) / spread if spread else 1.0))
+    return effects
+
+
+def _spread(quantity: Quantity) -> float:
+    """Return √Σ w_i² e_i², for the residuals e_i of the outcome from its weighted mean."""
+    weights = quantity.chain.weights * quantity.domains.population
+    residuals = quantity.numerator - np.average(quantity.numerator, weights=weights)
+    return float(np.sqrt(((weights * residuals) ** 2 / quantity.chain.sample.count).sum()))
 
 
 def with_response_step(steps: Sequence[Step]) -> tuple[list[Step], int]:

@@ -7,7 +7,8 @@ import pandas as pd
 from pydantic import Field
 
 from nonresp.errors import InputError
-from nonresp.estimation.estimates import Inference, tabulate
+from nonresp.estimation.estimates import tabulate
+from nonresp.estimation.request import Inference
 from nonresp.estimation.requests import check_statistic, statistics
 from nonresp.estimation.study import Study
 from nonresp.estimation.variance.intervals import critical_value

@@ -10,16 +10,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from nonresp.errors import InputError, WeightingWarning, collected_warnings, plural, suggestion
-from nonresp.estimation.estimates import Inference, Interval, Request
 from nonresp.estimation.estimator import Answers, Estimator
-from nonresp.estimation.requests import check_statistic, is_binary, statistics
-from nonresp.informative.moderate import moderate_shifts, with_response_step
+from nonresp.estimation.limits.certain import certain_bounds
+from nonresp.estimation.request import Inference, Interval, Request
+from nonresp.estimation.requests import check_statistic, is_binary, statistics, with_declared_limits
+from nonresp.informative.moderate import LinkEffect, moderate_effects, with_response_step
 from nonresp.informative.odds import LogOdds, require_variation, tilt_of
 from nonresp.informative.scale import Scale, Score, standard_deviation
 from nonresp.informative.tilt import BOUNDED_ADVICE, Tilt, TiltAt
@@ -301,7 +302,7 @@ class Sensitivity:
         Under a moderate link, the odds of responding halve or double for each unit of the outcome's
         normal score, within classes, and on top of any tilt of the survey's own. The range runs
         from the lower of those two estimates to the higher, plus the arms of the survey's interval.
-        It does not depend on `score`.
+        An arm grows where the link raises the standard error. The range does not depend on `score`.
 
         Returns
         -------
@@ -311,12 +312,12 @@ class Sensitivity:
         inference = Inference.of(self.confidence, None, self.interval)
         with collected_warnings():  # The survey's own estimates give these warnings.
             reported = self.estimator.table(self._plain_requests, "adjusted", inference).iloc[0]
-        return range_around(self, reported.lower, reported.upper)
+        return range_around(self, reported)
 
-    def _moderate_shifts(self) -> list[float]:
-        """Return the changes in the estimate under a moderate link, one for each way.
+    def _moderate_effects(self) -> list[LinkEffect]:
+        """Return the effects of a moderate link, one for each direction.
 
-        Imputed values are in doubt too, so the changes are those among the observed answers.
+        Imputed values are in doubt too, so the effects are those among the observed answers.
         """
         with collected_warnings():  # Refitting repeats warnings that the survey has already given.
             (request,) = self._plain_requests(self.estimator)
@@ -324,14 +325,8 @@ class Sensitivity:
                 # If the steps cannot be fitted without the imputed values, take those as answers.
                 with suppress(InputError):
                     (observed,) = self._plain_requests(replace(self.estimator, observed_only=True))
-                    return moderate_shifts(observed.quantity)
-            return moderate_shifts(request.quantity)
-
-    def _within_certain_bounds(self, lower: float, upper: float) -> tuple[float, float]:
-        """Return the limits cut at 0 where no answer is negative, and at 1 for a share."""
-        least = 0.0 if self._values[self._observed.responded].min() >= 0 else -np.inf
-        most = 1.0 if self.is_binary and self.statistic == "mean" else np.inf
-        return max(lower, least), min(upper, most)
+                    return moderate_effects(observed.quantity)
+            return moderate_effects(request.quantity)
 
     @working("Finding the bounds")
     def bounds(self, least: float | None = None, most: float | None = None) -> tuple[float, float]:
@@ -396,13 +391,19 @@ def tilt_on_outcome(estimator: Estimator, outcome: str) -> Tilt | None:
     return next((tilt for tilt in tilts if tilt.outcome == outcome), None)
 
 
-def range_around(sensitivity: Sensitivity, lower: float, upper: float) -> tuple[float, float]:
-    """Return the range for a moderate link, around the estimate's interval, which it holds."""
-    if np.isnan([lower, upper]).any():
+def range_around(
+    sensitivity: Sensitivity, row: Any, declared_limits: tuple[float, float] | None = None
+) -> tuple[float, float]:
+    """Return the range for a moderate link, which holds the interval in this row of estimates."""
+    if np.isnan([row.lower, row.upper]).any():
         return np.nan, np.nan
-    shifts = sensitivity._moderate_shifts()
-    lowest, highest = sensitivity._within_certain_bounds(lower + min(shifts), upper + max(shifts))
-    return float(min(lowest, lower)), float(max(highest, upper))
+    falling, rising = sorted(sensitivity._moderate_effects())
+    lowest = row.estimate + falling.shift - (row.estimate - row.lower) * max(falling.se_ratio, 1)
+    highest = row.estimate + rising.shift + (row.upper - row.estimate) * max(rising.se_ratio, 1)
+    with collected_warnings():  # The survey's own estimates give these warnings.
+        (request,) = sensitivity._plain_requests(sensitivity.estimator)
+        least, most = certain_bounds(with_declared_limits(request, declared_limits))[:, 0]
+    return float(min(max(lowest, least), row.lower)), float(max(min(highest, most), row.upper))
 
 
 def at_half_and_twice(sensitivity: Sensitivity) -> list[float]:

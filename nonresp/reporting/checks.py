@@ -11,7 +11,7 @@ from nonresp.diagnostics.rates import response_rates
 from nonresp.diagnostics.waves import stopped_early
 from nonresp.digits import level, number, percent, row_rounding, se_text
 from nonresp.errors import BlankWarning, InputError, collected_warnings, listing, prefixed
-from nonresp.estimation.estimates import Inference
+from nonresp.estimation.request import Inference
 from nonresp.estimation.requests import differences, statistics
 from nonresp.estimation.study import Study
 from nonresp.reporting import tables

@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 
 from nonresp.analysis.labels import Labels
-from nonresp.digits import contrast, level, number, odds_step, p_value, places, rounding, units
+from nonresp.digits import (
+    contrast,
+    level,
+    number,
+    odds_step,
+    p_value,
+    places,
+    rounding,
+    row_rounding,
+    units,
+)
 from nonresp.errors import InputError, collected_warnings, listing
 from nonresp.informative.comparison import FollowupComparison, compare_followups
 from nonresp.informative.sensitivity import Sensitivity, at_half_and_twice, for_report
@@ -155,7 +165,7 @@ class LabelledSensitivity(NamedTuple):
     def number(self, value: float) -> str:
         """Return a value as text, rounded as the survey's own estimate is."""
         reported = self.sensitivity.reported
-        return number(value, rounding(reported.se, reported.estimate))
+        return number(value, row_rounding(reported))
 
     @property
     def compared(self) -> str:

@@ -103,7 +103,8 @@ def _plausible_range(context: Context, headline: Any) -> list[float]:
     interval = headline.lower, headline.upper
     with suppress(InputError):
         statistic = headline.statistic.replace("proportion", "mean")
-        span = range_around(context.adjusted.sensitivity(headline.outcome, statistic), *interval)
+        sensitivity = context.adjusted.sensitivity(headline.outcome, statistic)
+        span = range_around(sensitivity, headline, context.options.limits.get(headline.outcome))
         if not np.allclose(span, interval, rtol=1e-9, atol=0, equal_nan=True):
             return list(span)
     return []

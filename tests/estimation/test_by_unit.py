@@ -144,6 +144,7 @@ def test_a_variance_of_zero_is_not_believed(estimate, method):
     assert row.upper - row.lower > 0.01
 
 
+@quiet
 def test_a_figure_that_the_weighting_fixes_is_exact():
     survey = small("RRN RRN", c="aaa bbb", km=[2.0] * 6)
     adjusted = survey.adjust(nr.Poststratify("c", {"a": 20, "b": 40}))
@@ -193,7 +194,8 @@ def test_limits_that_the_answers_pass_are_not_used():
 
 
 def test_an_estimate_beyond_what_is_possible_is_pointed_out_and_its_remedy_works():
-    survey = small("RRRR RRNNNN", CENSUS, d="aaaa bbbbbb", y=[1, 1, 1, 0, 1, 0] + [np.nan] * 4)
-    with pytest.warns(nr.SurveyWarning, match="'a' of 'd' lies beyond"):
+    answers = [1, 1, 1, 0, 1, 0, np.nan, 1, 0] + [np.nan] * 4
+    survey = small("RRRR RRN RRNNNN", CENSUS, d="aaaa bbb cccccc", y=answers)
+    with pytest.warns(nr.SurveyWarning, match="'a'.* of 'd' lies beyond"):
         survey.adjust(nr.Classes()).total("y", "d")
-    assert list(survey.adjust(nr.Classes("d")).total("y", "d").estimate) == [3, 3]
+    assert list(survey.adjust(nr.Classes("d")).total("y", "d").estimate) == [3, 1.5, 3]

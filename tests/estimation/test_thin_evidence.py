@@ -29,8 +29,14 @@ def test_a_dominant_cluster_gets_the_jackknifes_residual_and_few_degrees_of_free
 
 def test_clusters_of_one_size_are_left_alone():
     survey = nr.Survey(clustered([5] * 6), nr.Design("w", cluster="cluster"))
-    row = one(survey.mean("y", confidence=0.5))
-    assert row.upper - row.lower == approx(2 * stats.t.ppf(0.75, 5) * row.se, rel=0.05)
+    row = one(survey.mean("y"))
+    means = survey.study.frame.groupby("cluster").y.mean().to_numpy()
+    residuals = (means - means.mean()) / np.sqrt(30)
+    skew, t = (residuals**3).sum() / row.se**3, stats.t.ppf(0.975, 5)
+    hall = row.estimate - row.se * 3 / skew * (
+        np.cbrt(1 + skew * (np.array([t, -t]) - skew / 6)) - 1
+    )
+    assert (row.lower, row.upper) == approx(hall)
 
 
 @quiet
@@ -81,7 +87,7 @@ def test_a_sample_by_size_keeps_the_degrees_of_freedom_of_its_respondents():
     size = np.geomspace(1, 300, 60)
     frame = pd.DataFrame({"w": 1000 / size, "answered": np.arange(60) % 3 > 0})
     noise = np.random.default_rng(3).normal(10, 1, 60)
-    frame = frame.assign(by_size=size * noise, level=noise).where(frame.answered, frame, axis=0)
+    frame = frame.assign(by_size=size * noise, level=noise - 10)
     survey = nr.Survey(frame, nr.Design("w"), nr.Status("answered", True, False))
     by_size, level = survey.total(["by_size", "level"]).df
     assert by_size == approx(39)

@@ -34,19 +34,27 @@ def shifts(y, carried, z=None):
     return np.array(tilted) * carried.sum() - carried @ y
 
 
-def beyond_the_interval(survey, outcome="y", statistic="total", **options):
-    row = one(getattr(survey, statistic)(outcome, **options))
-    return np.array(survey.sensitivity(outcome, statistic, **options).range()) - [
-        row.lower,
-        row.upper,
-    ]
+def beyond_the_interval(survey, outcome="y", statistic="total"):
+    """The fall and the rise in the estimate, to which the range adds the interval's arms."""
+    effects = survey.sensitivity(outcome, statistic)._moderate_effects()
+    return sorted(effect.shift for effect in effects)
 
 
 @pytest.mark.parametrize("options", [{}, {"confidence": 0.8}, {"interval": "symmetric"}])
-def test_the_range_adds_the_tilted_estimates_to_the_arms(options):
-    survey = small("RRRRRR NNN", y=ANSWERS + [None] * 3)
-    assert beyond_the_interval(survey, **options) == approx(shifts(ANSWERS, 5.0))
-    assert beyond_the_interval(survey, "y", "mean", **options) == approx(shifts(ANSWERS, 5.0) / 90)
+@pytest.mark.parametrize(("statistic", "size"), [("total", 1), ("mean", 90)])
+def test_the_range_adds_the_arms_to_the_tilted_estimates(options, statistic, size):
+    y = np.array(ANSWERS) + 50.0
+    survey = small("RRRRRR NNN", y=[*y, None, None, None])
+    row = one(getattr(survey, statistic)("y", **options))
+
+    def spread(weights):
+        return np.linalg.norm(weights * (y - np.average(y, weights=weights)))
+
+    tilts = [odds ** scores(y) for odds in (0.5, 2)]
+    growth = [max(spread(10 + 30 * t / t.sum()) / spread(np.full(6, 15)), 1) for t in tilts]
+    arms = np.array([row.lower, row.upper]) - row.estimate
+    expected = row.estimate + shifts(y, 5.0) / size + arms * growth
+    assert survey.sensitivity("y", statistic, **options).range() == approx(expected)
 
 
 def test_the_range_ignores_the_score():

@@ -156,8 +156,12 @@ def test_an_agencys_rule_withholds_and_the_workbook_agrees(write_analysis, tmp_p
     frame.loc[frame.RAW_unit == "c", "RAW_kill"] = np.r_[np.zeros(57), 9, 9, 9]
     frame.loc[frame.RAW_unit == "c", ["RAW_status", "RAW_went"]] = "RAW_in", "Yes"
     frame.loc[0, ["RAW_unit", "RAW_status", "RAW_went", "RAW_kill"]] = "d", "RAW_in", "Yes", 7
+    # The CV follows the interval, and a symmetric one leaves it at about the textbook's.
     path = write_analysis(
-        frame, publishable={"cv": [0.115, 0.5]}, adjust=[{"classes": {"by": "RAW_unit"}}]
+        frame,
+        publishable={"cv": [0.115, 0.5]},
+        adjust=[{"classes": {"by": "RAW_unit"}}],
+        interval="symmetric",
     )
     answers = frame.query("RAW_status == 'RAW_in'").fillna(0).groupby("RAW_unit").RAW_kill
     cv = answers.sem() / answers.mean()

@@ -110,7 +110,7 @@ def certain_bounds(request: Request, known_sizes: Floats | None = None) -> Float
 
 
 def within(limits: Floats, estimate: Floats, bounds: Floats) -> Floats:
-    """Cut the limits at the bounds. An estimate that is itself past a bound stays in its interval."""
+    """Cut the limits at the bounds. An estimate that is past a bound stays in its interval."""
     return np.clip(limits, np.minimum(bounds[0], estimate), np.maximum(bounds[1], estimate))
 
 

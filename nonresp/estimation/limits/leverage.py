@@ -1,8 +1,8 @@
 """What a few dominant units hide from the linearized variance.
 
-An estimate follows a unit with a high leverage h, so that unit's residual is too small. Deleting the
-unit, as the jackknife does, would show the residual divided by 1 − h. The usual n / (n − 1) allows
-for the mean leverage h̄ already, so a residual whose leverage is large is multiplied by
+An estimate follows a unit with a high leverage h, so that unit's residual is too small. Deleting
+the unit, as the jackknife does, would show the residual divided by 1 − h. The usual n / (n − 1)
+allows for the mean leverage h̄ already, so a residual whose leverage is large is multiplied by
 
     (1 − h̄) / (1 − h).
 

@@ -1,8 +1,8 @@
-"""The residuals of a domain's statistic, and those that the survey's other answers would have there.
+"""The residuals of a domain's statistic, and those that other answers would have in the domain.
 
-A total's residual is e_i = y_i − c, and a ratio's is e_i = y_i − θ v_i − c, for the domain's estimate θ
-and a centre c. A domain with few answers does not show how large its residuals could be, so the
-rules for such a domain ask what residual any other answer would have had in it.
+A total's residual is e_i = y_i − c, and a ratio's is e_i = y_i − θ v_i − c, for the domain's
+estimate θ and a centre c. A domain with few answers does not show how large its residuals could be,
+so the rules for such a domain ask what residual any other answer would have had in it.
 """
 
 from dataclasses import dataclass

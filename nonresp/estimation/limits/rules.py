@@ -1,14 +1,16 @@
 """The rules that turn a variance into an interval, in their order.
 
-1. The interval's shape suits the outcome: Hall's for an amount, the logit for a share, and the gamma
+1. The interval's shape suits the outcome: Hall's for an amount, the logit for a share, and the
+gamma
    for the unseen part after a follow-up. Dominant units widen it (`leverage`), and so may the
    other domains' spread (`pooled_spread`).
 2. A variance of 0 is believed only for a figure that is exact. Any other gets its limits from
    `unanimity` or `unseen`, and no standard error.
 3. No limit passes what is `certain`.
 
-A difference takes its arms from its two domains'. See docs/variance.md, "Intervals". Limits and arms
-have the shape (2, statistics), with the lower in row 0, and other arrays the shape (statistics,).
+A difference takes its arms from its two domains'. See docs/variance.md, "Intervals". Limits and
+arms have the shape (2, statistics), with the lower in row 0, and other arrays the shape
+(statistics,).
 """
 
 from dataclasses import dataclass
@@ -90,7 +92,7 @@ class DomainIntervals:
         by_unseen_part, shows_no_variance = self._uses_unseen_part, self._shows_no_variance
         arms = np.abs(self._shaped_limits(df) - estimate)
         if by_unseen_part.any():
-            unseen_df = self._unseen.degrees_of_freedom(df)
+            unseen_df = self._unseen.degrees_of_freedom(df, self.variance)
             df = np.where(by_unseen_part, np.minimum(unseen_df, self.inference.method.most_df), df)
             unseen_arms = self._unseen.arms(self._se_with_leverage, df, confidence)
             arms = np.where(by_unseen_part, unseen_arms, arms)
@@ -208,7 +210,7 @@ class DomainIntervals:
 
     @cached_property
     def _uses_unseen_part(self) -> Mask:
-        """Whether the limits come from `unseen`: after a follow-up, or where no answer stands in."""
+        """Whether the limits are the gamma's: after a follow-up, or where no answer stands in."""
         if self.quantity.chain.sample.subsample:
             chosen = self._shows_no_variance if self._is_symmetric else ~self._is_exact
         elif (chosen := self._shows_no_variance).any():
@@ -244,9 +246,10 @@ class DomainIntervals:
         is_equal = unexplained & unanimity.has_equal_answers(self.request)
         if is_equal.any() and not self.request.binary:
             PrecisionWarning.warn(
-                f"Every answer to '{self.request.outcome}' is the same in {domains.where(is_equal)},"
-                " which does not show that all the units there are alike. There is no standard"
-                " error, and the interval allows for some units like those elsewhere."
+                f"Every answer to '{self.request.outcome}' is the same in"
+                f" {domains.where(is_equal)}, which does not show that all the units there are"
+                " alike. There is no standard error, and the interval allows for some units like"
+                " those elsewhere."
             )
         if (unexplained & ~is_equal).any():
             PrecisionWarning.warn(

@@ -1,9 +1,9 @@
 """Limits for a statistic whose variance is estimated as 0, although some units went unobserved.
 
 That happens where the answers are all the same, most often 0. It does not show that every unit is
-alike. So as many units are supposed to differ as Korn and Graubard's (1998) limit allows, each by as
-much as the survey's other answers do. The rule is ours. See docs/variance.md, "A domain whose answers
-are all the same". Arrays have the shape (domains,).
+alike. So as many units are supposed to differ as Korn and Graubard's (1998) limit allows, each by
+as much as the survey's other answers do. The rule is ours. See docs/variance.md, "A domain whose
+answers are all the same". Arrays have the shape (domains,).
 """
 
 import numpy as np
@@ -49,7 +49,7 @@ def has_equal_answers(request: Request) -> Mask:
 
 
 def known_without_asking(request: Request) -> Mask:
-    """Return the domains in which a variance of 0 is right, since no answer could change the figure."""
+    """Return the domains in which a variance of 0 is right, as no answer could change it."""
     quantity = request.quantity
     sample, domains = quantity.chain.sample, quantity.domains
     if not request.columns:

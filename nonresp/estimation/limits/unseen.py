@@ -2,14 +2,14 @@
 
 After a follow-up, a small domain may hold a handful of the follow-up's answers, or none. Its unseen
 total R = Σ ω_i w_i y_i is then like a weighted count of rare events, with a variance V that is
-itself poorly known. Fay and Feuer (1997) give such a count the limits of a gamma distribution, after
-adding one more event. We add half of one. With a and b for what one more answer would add to R and
-to V, the limits of R are the quantiles of a gamma with
+itself poorly known. Fay and Feuer (1997) give such a count the limits of a gamma distribution,
+after adding one more event. We add half of one. With a and b for what one more answer would add to
+R and to V, the limits of R are the quantiles of a gamma with
 
     mean R + a / 2,    variance V + b / 2,    a = ω w s,    b = ω w² s².
 
-Here w is the weight of a follow-up's answer, ω is its chance of going unobserved, and s = Σ y² / Σ y
-is the size of a typical event.
+Here w is the weight of a follow-up's answer, ω is its chance of going unobserved, and s = Σ y² / Σ
+y is the size of a typical event.
 
 The extension to any total, mean or ratio is ours. The residuals e_i of the statistic are split into
 a positive and a negative part, and each part gets those limits. The statistic's upper arm then
@@ -91,7 +91,7 @@ class UnseenPart:
         weight = np.minimum(weight, size * chain.rescaling + 1) * self._silent.any()
         return weight, divide(summed(chance[classes.codes]), size).clip(0, 1)
 
-    def degrees_of_freedom(self, satterthwaite_df: Floats) -> Floats:
+    def degrees_of_freedom(self, satterthwaite_df: Floats, variance: Floats) -> Floats:
         """Return the follow-up's degrees of freedom, or the domain's own if those are more.
 
         The gamma allows for a domain having few answers, so the domain's own would count that
@@ -101,7 +101,7 @@ class UnseenPart:
         respondents = Respondents.of(self.quantity)
         if respondents.are_grouped:
             df = np.minimum(df, respondents.df_of_design_and_followup)
-        return np.maximum(df, satterthwaite_df)
+        return np.where(variance > 0, np.maximum(df, satterthwaite_df), df)
 
     def arms(self, se: Floats, df: Floats, confidence: float) -> Floats:
         """Return how far each statistic's limits lie below and above it, as (2, domains)."""
@@ -114,7 +114,7 @@ class UnseenPart:
         # The variance is shared between the parts as their squares are.
         shares = divide(squares, squares.sum(axis=0), otherwise=0.5)
         variance = (se * residuals.denominators) ** 2 * shares
-        # Clusters can make the variance so large that the gamma would have no right tail to speak of.
+        # Clusters can make the variance so large that the gamma would lose its upper tail.
         unseen = np.maximum(unseen, np.sqrt(variance) / 2)
 
         weight, answer_chance = self.one_more_answer
