@@ -8,7 +8,6 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 from typer import Argument, Option
 
@@ -78,9 +77,6 @@ def _tune_process() -> None:
     """Suit the process to our work. The command may do so, and the library may not."""
     atexit.register(gc.freeze)  # Collecting garbage on the way out only delays the prompt.
     gc.set_threshold(50_000)  # A workbook's cells would set off collections that find nothing.
-    # Until glibc has once freed a block this large, it gives the replicates' arrays back to the
-    # system at every turn of their loop (see M_MMAP_THRESHOLD in the manual of mallopt).
-    np.empty(32_000_000, dtype=np.uint8)
 
 
 @app.callback()

@@ -57,6 +57,21 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def reserved_memory(entries: int) -> Iterator[None]:
+    """Keep room for this many array entries during a loop that makes and frees large arrays.
+
+    glibc gives the free top of its heap back to the system, so at each turn of the loop the memory
+    would return page by page, which can double the loop's time. Holding the last of many small
+    pieces leaves the others as a gap that the arrays reuse. No setting changes, and the gap is
+    released when the block ends.
+    """
+    piece = 8000  # A piece this small comes from the heap, and is not mapped on its own.
+    pieces = [np.empty(piece) for _ in range(entries // piece)]
+    del pieces[:-1]
+    yield
+
+
 def chunks(rows: int, width: int) -> list[slice]:
     """Split the rows of a matrix with `width` columns into runs that fit the processor's cache."""
     step = max(CHUNK // width, 256)

@@ -28,13 +28,15 @@ from nonresp.estimation.variance.response import Response
 from nonresp.options import Natural
 from nonresp.progress import announce
 from nonresp.sampling.groups import Floats, divide
-from nonresp.weighting.algebra import one_blas_thread
+from nonresp.weighting.algebra import one_blas_thread, reserved_memory
 from nonresp.weighting.chain import Chain
 
 BLOCK_ENTRIES = 1 << 22
 """The most rows times replicates in one block, which bounds the memory used."""
 WIDEST_BLOCK = 32
 """The most replicates in one block."""
+WORKING_ARRAYS = 16
+"""About how many arrays of rows by replicates a block needs at one time."""
 MOST_WORK = 2e10
 """The most rows times replicates in all: about a quarter of an hour with a continuous covariate."""
 SLOW_JACKKNIFE = 5000
@@ -102,10 +104,11 @@ class Replicates(Variance):
             )
         self._warn_if_slow(replicates, rows)
         replay, finished = Replay(chain, self.redoes_choices), 0
-        for block in blocks:
-            announce("Redoing the steps in each replicate", finished / replicates)
-            yield replay, block
-            finished += len(block.scales)
+        with reserved_memory(min(WORKING_ARRAYS * rows * max(width, 4), 4 * BLOCK_ENTRIES)):
+            for block in blocks:
+                announce("Redoing the steps in each replicate", finished / replicates)
+                yield replay, block
+                finished += len(block.scales)
         for failure, times in replay.failures.items():
             if failure not in replay.unsolved:
                 PrecisionWarning.warn(
