@@ -180,7 +180,7 @@ def test_declared_limits_and_the_populations_size_bound_the_rest():
     answers = [3, 3, 0, np.nan]
     assert upper(small("RRRN", CENSUS, y=answers), limits={"y": [0, 3]}) == approx([9, 9 / 4])
     sample = small("RRRN", nr.Design(population=40), y=answers)
-    assert upper(sample, limits={"y": [0, 3]}) == approx([6 + 37 * 3, (6 + 37 * 3) / 40], rel=0.03)
+    assert upper(sample, limits={"y": [0, 3]}) == approx([6 + 37 * 3, 3])
     bag = small("RRRN", y=answers, tags=[3, 4, 2, np.nan])
     assert upper(bag, ratios=[["y", "tags"]], limits={"y/tags": [0, 1]})[-1] == 1
     counts = small("RRRR", nr.Design(population=40), y=[1, 0, 0, 1], d="aabb").total("y", "d")

@@ -78,13 +78,16 @@ def unobserved_in_census(request: Request) -> Floats:
 def certain_bounds(request: Request, known_sizes: Floats | None = None) -> Floats:
     """Return the bounds of each domain's statistic.
 
-    `known_sizes` holds the most units that each domain could have, and infinity where that is
-    unknown. A census needs none, since its rows show it.
+    For a total, `known_sizes` holds the most units that each domain could have, and infinity where
+    that is unknown. A census needs none, since its rows show it. Only in a census is a mean held to
+    more than the range of one unit.
     """
     quantity, sample = request.quantity, request.quantity.chain.sample
     domains, (least, most) = quantity.domains, unit_range(request)
-    is_total = quantity.denominator is None
-    observed = sample.count * (sample.responded & ~imputed_rows(request))
+    is_total, extremes = quantity.denominator is None, np.tile([[least], [most]], domains.size)
+    if not (is_total or (sample.layout.is_census and (request.binary or quantity.is_mean))):
+        return extremes
+    observed = sample.responding_count * ~imputed_rows(request)
     if not _weights_count_units(quantity.chain):
         observed, unobserved = 0 * observed, np.full(domains.size, np.inf)
     elif sample.layout.is_census:
@@ -94,14 +97,12 @@ def certain_bounds(request: Request, known_sizes: Floats | None = None) -> Float
     else:
         unobserved = np.full(domains.size, np.inf)
     answers = domains.sum(observed * quantity.numerator)
-    if is_total:
-        return answers + np.array(
-            [_times(unobserved, min(least, 0)), _times(unobserved, max(most, 0))]
+    if quantity.denominator is None:
+        least_unseen, most_unseen = (
+            _times(unobserved, min(least, 0)),
+            _times(unobserved, max(most, 0)),
         )
-    extremes = np.tile([[least], [most]], domains.size)
-    if not (request.binary or _is_mean(quantity)):
-        return extremes
-    assert quantity.denominator is not None
+        return answers + np.array([least_unseen, most_unseen])
     units = domains.sum(observed * quantity.denominator)
     is_bounded = np.isfinite(unobserved)
     unobserved = np.where(is_bounded, unobserved, 0)
@@ -112,10 +113,6 @@ def certain_bounds(request: Request, known_sizes: Floats | None = None) -> Float
 def within(limits: Floats, estimate: Floats, bounds: Floats) -> Floats:
     """Cut the limits at the bounds. An estimate that is past a bound stays in its interval."""
     return np.clip(limits, np.minimum(bounds[0], estimate), np.maximum(bounds[1], estimate))
-
-
-def _is_mean(quantity: Quantity) -> bool:
-    return quantity.denominator is quantity.chain.answered
 
 
 def _weights_count_units(chain: Chain) -> bool:

@@ -132,6 +132,16 @@ def _in_calibration(quantity: Quantity) -> _Cells | None:
 
 
 def _of_clusters(quantity: Quantity) -> _Cells | None:
+    """Return the primary clusters' leverages, from a cache for a total or a mean."""
+    if not (quantity.denominator is None or quantity.is_mean):
+        return _cluster_cells(quantity)
+    cache, key = quantity.chain.cache, ("leverage", quantity.domains.cache_key, quantity.is_mean)
+    if key not in cache:
+        cache[key] = _cluster_cells(quantity)
+    return cache[key]
+
+
+def _cluster_cells(quantity: Quantity) -> _Cells | None:
     """Return the primary clusters' leverages, if any is large.
 
     A total has none, unless a calibration has turned it into a ratio to the population's size.

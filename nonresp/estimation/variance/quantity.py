@@ -49,6 +49,11 @@ class Quantity:
         return Response.of(self.chain)
 
     @property
+    def is_mean(self) -> bool:
+        """Whether the denominator counts every respondent, as a mean's or a proportion's does."""
+        return self.denominator is self.chain.answered
+
+    @property
     def levels(self) -> NDArray[np.object_]:
         """Each statistic's name, of shape (statistics,): its domain, or "a - b" for two."""
         names = np.array(self.domains.names, dtype=object)

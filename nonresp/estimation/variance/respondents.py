@@ -94,7 +94,7 @@ class Respondents:
 
         Those are all of a domain's respondents, unless the share is a ratio of two 0/1 columns.
         """
-        if quantity.denominator is None or quantity.denominator is self.chain.answered:
+        if quantity.denominator is None or quantity.is_mean:
             return self.effective_size, self.respondents
         counted = quantity.denominator.take(self.rows)
         total_weight = self.domains_of_all_rows.sum(self.chain.weights * quantity.denominator)
@@ -229,7 +229,7 @@ class Respondents:
         """
         return self._squared_weight * self.response.unobserved_chance.take(self.rows)
 
-    def _cell_df(self, quantity: Quantity) -> Floats:
+    def _cell_df(self, derivatives: Floats) -> Floats:
         """Return the degrees of freedom ν_h = (Σ c_i)² / Σ c_i² − 1, of shape (cells,).
 
         c_i is ω_i w_i², a respondent's expected part of V_h if all answers vary alike. In a sample
@@ -237,9 +237,18 @@ class Respondents:
         ν_h is m_h − 1. A cell without nonresponse, or with one respondent, has 0 and stays out of
         Satterthwaite's sums. See docs/variance.md, "Degrees of freedom".
         """
-        cells, parts = self._cells, self._residual_coefficient
-        if self._varies_with_size(quantity):
-            parts = parts / self._base_weights**2
+        if self._varies_with_size(derivatives):
+            return self._df_of_parts(self._residual_coefficient / self._base_weights**2)
+        return self._cell_df_if_alike
+
+    @cached_property
+    def _cell_df_if_alike(self) -> Floats:
+        """ν_h if all answers vary alike, which every such outcome shares. The shape is (cells,)."""
+        return self._df_of_parts(self._residual_coefficient)
+
+    def _df_of_parts(self, parts: Floats) -> Floats:
+        """Return ν_h, of shape (cells,), for the parts c_i, of shape (answers,)."""
+        cells = self._cells
         df = divide(cells.sum(parts) ** 2, cells.sum(parts**2 / self.count)) - 1
         return np.where(self._cell_incomplete & (self._cell_size > 1), np.maximum(df, 1), 0)
 
@@ -254,25 +263,26 @@ class Respondents:
         first_weights = self._base_weights[self._cells.example_row]
         return bool((self._base_weights != first_weights.take(self._cells.codes)).any())
 
-    def _varies_with_size(self, quantity: Quantity) -> bool:
+    def _varies_with_size(self, derivatives: Floats) -> bool:
         """Return whether d_i |u_i| is much more even than |u_i|, as it is in a sample by size."""
         if not self._has_unequal_base_weights:
             return False
-        sizes = np.abs(quantity.weight_derivatives.take(self.rows))
+        sizes = np.abs(derivatives)
 
         def squared_cv(values: Floats) -> float:
-            mean = self.count @ values / self.count.sum()
-            return float(self.count @ (values - mean) ** 2 / self.count.sum() / (mean**2 or 1))
+            counted = self.count * values
+            return float(
+                self.respondents.sum() * (counted @ values) / (counted.sum() ** 2 or 1) - 1
+            )
 
         return squared_cv(sizes * self._base_weights) < squared_cv(sizes) / 2
 
-    def _residuals(self, quantity: Quantity, groups: Groups, group_sizes: Floats) -> Floats:
+    def _residuals(self, derivatives: Floats, groups: Groups, group_sizes: Floats) -> Floats:
         """Return e_i, each respondent's u_i less its group's unweighted mean, of shape (answers,).
 
         `group_sizes`, of shape (groups,), counts the respondents. See docs/variance.md, "Degrees
         of freedom".
         """
-        derivatives = quantity.weight_derivatives.take(self.rows)
         means = divide(groups.sum(derivatives * self.count), group_sizes)
         return derivatives - means.take(groups.codes)
 
@@ -291,8 +301,9 @@ class Respondents:
         def summed(by_cell: Floats) -> Floats:
             return quantity.variance_by_statistic(self._cell_domains.sum(by_cell))
 
-        cells, cell_size, cell_df = self._cells, self._cell_size, self._cell_df(quantity)
-        residuals = self._residuals(quantity, cells, cell_size)
+        derivatives = quantity.weight_derivatives.take(self.rows)
+        cells, cell_size, cell_df = self._cells, self._cell_size, self._cell_df(derivatives)
+        residuals = self._residuals(derivatives, cells, cell_size)
         cell_variance = cells.sum(self._residual_coefficient * residuals**2)
         cell_variance *= divide(cell_size, cell_size - 1) * (cell_df > 0)
         squares_over_df = summed(divide(cell_variance**2, cell_df))
@@ -309,12 +320,13 @@ class Respondents:
         if not len(lone_rows):
             return np.zeros(len(quantity.estimate))
         base_weights = self.chain.sample.layout.weight
+        derivatives = quantity.weight_derivatives.take(self.rows)
         lenders = Lenders.of(
             self._cells,
             self.count,
             answers=quantity.numerator.take(self.rows),
             base_weights=base_weights.take(self.rows),
-            residuals=self._residuals(quantity, self._cells, self._cell_size),
+            residuals=self._residuals(derivatives, self._cells, self._cell_size),
             df=self._cell_size - 1,
         )
         lone_domains = self.domains_of_all_rows.take(lone_rows)
@@ -323,7 +335,7 @@ class Respondents:
             in_domain = lenders.among(self._cell_domains.codes == domain)
             lent[position] = in_domain.variance(quantity.numerator[row], base_weights[row])
         # Where no class has a variance to lend, s² is that of all the domain's respondents.
-        squares = self.count * self._residuals(quantity, self.domains, self.respondents) ** 2
+        squares = self.count * self._residuals(derivatives, self.domains, self.respondents) ** 2
         domain_variance = divide(self.domains.sum(squares), self.respondents - 1)
         lent = np.where(lent > 0, lent, domain_variance[lone_domains.codes])
         share = self.response.unobserved_chance if share is None else share
