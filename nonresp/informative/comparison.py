@@ -110,8 +110,9 @@ def _compare(
     inside = survey.study.adjusted.population(outcome)
     # The domains are the first respondents, the follow-up, and those outside the population.
     codes = np.where(inside, by_phase(sample, Groups.whole(len(sample))).codes, 2)
-    labels, keys = {"phase": [*PHASES, ""]}, {"phase": np.arange(3)}
-    phases = Domains(codes, 3, labels, keys, inside=lambda _: inside)
+    phases = Domains(
+        codes, 3, {"phase": [*PHASES, ""]}, {"phase": np.arange(3)}, inside=lambda _: inside
+    )
     by_phase_means = Request(
         outcome, "mean", Quantity(chain, phases, values, chain.answered), is_binary(values)
     )
