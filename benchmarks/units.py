@@ -164,7 +164,10 @@ def main() -> None:
                 cells += f" | {width.sum() / rows.truth.sum():.2f} | {of_changes:.1%}"
                 print(f"| {case.name} | {key[1].capitalize()} {key[0]} | {cells} |", flush=True)
                 missed |= coverage(rows) < 0.93 or of_changes < 0.92 or impossible(rows).any()
-                missed |= key[1] == "total" and coverage(rows) > 0.98
+                # A sample's smallest units expect under one event, and then any interval covers.
+                missed |= key[1] == "total" and coverage(rows) > (
+                    0.98 if case.sampled == 1 else 0.99
+                )
     sys.exit("Some case is out of bounds." if missed else 0)
 
 
