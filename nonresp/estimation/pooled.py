@@ -92,6 +92,7 @@ def pooled_table(tables: Sequence[pd.DataFrame], confidence: float) -> pd.DataFr
     # A draw whose answers are tied has limits but no standard error: it showed no variance.
     errors = np.where(np.isnan(errors) & np.isfinite(uppers), 0, errors)
     estimate, se, df, fmi = rubin(estimates, errors**2, dfs.mean(axis=0))
+    df = np.maximum(df, 1)  # Below 1, the critical value runs to millions.
     arms = np.array([estimates - lowers, uppers - estimates])
     within_draws = ((arms / critical_value(dfs, confidence)) ** 2).mean(axis=1)
     # The variance between the draws is shared between the arms as that within them is.

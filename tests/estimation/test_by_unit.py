@@ -32,6 +32,7 @@ TAGS = [
 ]
 """A synthetic census. 64 of 1,200 answer the call, none of them in A. All of D reported."""
 WEIGHT = 1200 / 64
+T_OVER_Z = stats.t.ppf(0.975, 63) / stats.norm.ppf(0.975)
 
 
 def hunters(unit_on_tag=True, placeholder=None):
@@ -49,9 +50,8 @@ def by_level(table):
 @quiet
 def test_a_unit_that_the_call_missed_has_the_gamma_limits_of_half_an_answer():
     row = by_level(hunters().total("y", "unit")).loc["A"]
-    tail = stats.norm.sf(stats.t.ppf(0.975, 63))
     mean, variance = (WEIGHT - 1) / 2, WEIGHT * (WEIGHT - 1) / 2
-    upper = 30 + stats.gamma.isf(tail, mean**2 / variance, scale=variance / mean)
+    upper = 30 + T_OVER_Z * stats.gamma.ppf(0.975, mean**2 / variance, scale=variance / mean)
     assert (row.estimate, row.lower, row.upper) == approx((30, 30, upper))
     assert np.isnan(row.se)
 
@@ -60,9 +60,10 @@ def test_a_unit_that_the_call_missed_has_the_gamma_limits_of_half_an_answer():
 def test_a_unit_with_one_answer_has_fay_and_feuers_limits_with_half_their_correction():
     row = by_level(hunters().total("y", "unit")).loc["B"]
     mean, variance = 1.5 * (WEIGHT - 1), row.se**2 + WEIGHT * (WEIGHT - 1) / 2
-    limits = 31 + np.array(stats.gamma.interval(0.954, mean**2 / variance, scale=variance / mean))
-    # The product's residuals are centred on the follow-up's mean, which is 1 / 64 here.
-    assert (row.lower, row.upper) == approx(limits, rel=0.02)
+    limits = 31 + np.array(stats.gamma.interval(0.95, mean**2 / variance, scale=variance / mean))
+    arms = T_OVER_Z * (limits - row.estimate)
+    # Our residuals are centred on the follow-up's mean, which is 1 / 64 here.
+    assert (row.lower - row.estimate, row.upper - row.estimate) == approx(arms, rel=0.03)
 
 
 @quiet
@@ -199,3 +200,11 @@ def test_an_estimate_beyond_what_is_possible_is_pointed_out_and_its_remedy_works
     with pytest.warns(nr.SurveyWarning, match="'a'.* of 'd' lies beyond"):
         survey.adjust(nr.Classes()).total("y", "d")
     assert list(survey.adjust(nr.Classes("d")).total("y", "d").estimate) == [3, 1.5, 3]
+
+
+@quiet
+def test_a_count_from_two_answers_stays_within_reason():
+    survey = small("R" * 12, d="aa" + "b" * 10, y=[1, 0] * 6, w=[10] * 11 + [20])
+    row = by_level(survey.total("y", "d")).loc["a"]
+    assert (row.df, row.se) == approx((1, 10))
+    assert row.upper == approx(10 + 3 * stats.t.ppf(0.975, 1) * 10)

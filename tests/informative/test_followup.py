@@ -203,8 +203,8 @@ def test_a_follow_up_whose_answers_are_all_alike_still_has_an_interval():
     with pytest.warns(nr.SurveyWarning, match="all alike"):
         total = one(adjusted.total("y"))
     # Half a success of weight 75 adds 74 / 2 to the total, and 75 × 74 / 2 to its variance.
-    tail = stats.norm.sf(stats.t.ppf(0.975, 11))
-    assert (total.lower, total.upper) == approx((30, 30 + stats.gamma.isf(tail, 37 / 75, scale=75)))
+    arm = stats.gamma.ppf(0.975, 37 / 75, scale=75) * stats.t.ppf(0.975, 11) / stats.norm.ppf(0.975)
+    assert (total.lower, total.upper) == approx((30, 30 + arm))
     assert np.isnan(total.se)
     assert np.isnan(nr.compare_followups(adjusted, "y").surveys.p[0])
 

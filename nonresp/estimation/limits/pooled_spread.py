@@ -16,8 +16,8 @@ The rule is ours. See docs/variance.md, "Small domains of a skewed outcome". Arr
 """
 
 import numpy as np
-from scipy.special import ndtri
 
+from nonresp.estimation.variance.intervals import positive
 from nonresp.estimation.variance.quantity import Quantity
 from nonresp.estimation.variance.respondents import Respondents
 from nonresp.sampling.groups import Floats, Mask, divide
@@ -48,9 +48,9 @@ def pooled_arms(quantity: Quantity, se: Floats, measured: Mask, confidence: floa
     pooled *= 1 + 2 * np.sqrt(max(kurtosis - 1, 0) / df.sum())
     pooled_df = ANSWERS_PER_SQUARED_SKEW * max(skewness, 0) ** 2
     squared_cv = (pooled_df * pooled + df * domain_squared_cv) / (pooled_df + df)
-    log_margin = ndtri((1 + confidence) / 2) * np.sqrt(squared_cv * inverse_size)
-    has_floor = squared_cv > domain_squared_cv
-    arms[:, usable] = estimate * np.abs(np.expm1([-log_margin, log_margin])) * has_floor
+    floor_se = estimate * np.sqrt(squared_cv * inverse_size)
+    limits = positive(estimate, floor_se, np.full(len(estimate), np.inf), confidence)
+    arms[:, usable] = np.abs(limits - estimate) * (squared_cv > domain_squared_cv)
     return arms
 
 

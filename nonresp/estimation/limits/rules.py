@@ -181,11 +181,19 @@ class DomainIntervals:
 
     @cached_property
     def _has_no_variance(self) -> Mask:
-        """Whether the variance is 0, or is only what lone respondents borrow around zeros."""
+        """Whether the variance is 0, or equal answers show only a trace or a borrowed one."""
         is_zero = self.variance == 0
-        if not self.request.binary and (no_total := self.quantity.estimate == 0).any():
-            is_zero |= no_total & unanimity.has_equal_answers(self.request)
+        suspect = self._has_trace_of_variance | (
+            (self.quantity.estimate == 0) & (not self.request.binary)
+        )
+        if (suspect & ~is_zero).any():
+            is_zero |= suspect & unanimity.has_equal_answers(self.request)
         return is_zero & self.quantity.domains.in_population
+
+    @property
+    def _has_trace_of_variance(self) -> Mask:
+        """Whether the variance could be what a step's tolerance, such as raking's, leaves of 0."""
+        return self.variance <= (1e-6 * self.quantity.estimate) ** 2
 
     @cached_property
     def _has_doubtful_answers(self) -> Mask:
@@ -195,12 +203,13 @@ class DomainIntervals:
     @cached_property
     def _is_exact(self) -> Mask:
         """Whether the figure rests on no one unobserved, or on no answer."""
-        # Raking meets its totals only to a tolerance, which leaves a trace of variance.
-        exact = self._has_no_variance | (self.variance <= (1e-6 * self.quantity.estimate) ** 2)
+        exact = self._has_no_variance | self._has_trace_of_variance
         if not exact.any():
             return exact
         all_observed = ~self._has_doubtful_answers
         if self.quantity.chain.sample.layout.is_census:
+            # Weights that stand for other domains cannot move a 0, or a mean of equal answers.
+            all_observed |= (self.quantity.estimate == 0) | (self.quantity.denominator is not None)
             all_observed &= certain.unobserved_in_census(self.request) == 0
         return exact & (all_observed | unanimity.known_without_asking(self.request))
 

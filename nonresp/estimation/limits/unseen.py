@@ -24,7 +24,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammainccinv, gammaincinv, ndtr
+from scipy.special import gammaincinv
 
 from nonresp.estimation.limits.certain import MAY_BE_ELIGIBLE, could_be_in
 from nonresp.estimation.limits.residuals import Residuals
@@ -122,9 +122,11 @@ class UnseenPart:
         added_total = answer_chance * weight * typical.size_biased
         added_variance = added_total * weight * typical.size_biased
         low, high = _gamma_limits(
-            unseen + added_total / 2, variance + added_variance / 2, df, confidence
+            unseen + added_total / 2, variance + added_variance / 2, confidence
         )
-        could_be_less, could_be_more = np.maximum(unseen - low, 0), np.maximum(high - unseen, 0)
+        t_over_z = critical_value(df, confidence) / critical_value(np.array(np.inf), confidence)
+        could_be_less = np.maximum(unseen - low, 0) * t_over_z
+        could_be_more = np.maximum(high - unseen, 0) * t_over_z
         # The units that a part could gain or lose would change a ratio's denominator too.
         per_residual, denominators = typical.denominator_per_residual, residuals.denominators
         grown = denominators + could_be_more * per_residual
@@ -133,14 +135,8 @@ class UnseenPart:
         return np.hypot(rising, falling[::-1])
 
 
-def _gamma_limits(
-    mean: Floats, variance: Floats, df: Floats, confidence: float
-) -> tuple[Floats, Floats]:
-    """Return the lower and upper quantiles of the gamma distribution with these moments.
-
-    Each tail has the normal probability beyond t*, which allows for few degrees of freedom.
-    """
-    tail = np.maximum(ndtr(-critical_value(df, confidence)), np.finfo(float).tiny)
+def _gamma_limits(mean: Floats, variance: Floats, confidence: float) -> tuple[Floats, Floats]:
+    """Return the lower and upper quantiles of the gamma distribution with these moments."""
     shape, scale = divide(mean**2, variance, 1.0), divide(variance, mean)
-    low, high = gammaincinv(shape, tail) * scale, gammainccinv(shape, tail) * scale
+    low, high = (gammaincinv(shape, (1 + side * confidence) / 2) * scale for side in (-1, 1))
     return np.where(variance > 0, low, mean), np.where(variance > 0, high, mean)

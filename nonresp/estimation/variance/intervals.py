@@ -19,6 +19,8 @@ from nonresp.sampling.groups import Floats, divide
 
 EDGE = 1e-12
 """A share this close to 0 or to 1 is taken to be exactly there."""
+LONGEST_LOG_ARM = 3
+"""About the arm, over t* SE, that a count of one event has with many degrees of freedom."""
 LARGEST_EXPONENT = 700
 """The exponential of much more than this overflows."""
 
@@ -55,11 +57,14 @@ def skewed(estimate: Floats, se: Floats, df: Floats, skew: Floats, confidence: f
 def positive(estimate: Floats, se: Floats, df: Floats, confidence: float) -> Floats:
     """Return the log-scale limits θ exp(±t* SE / θ), for a count with no known ceiling.
 
-    The shape is (2, statistics): row 0 holds the lower limits, and row 1 the upper. See the total
-    of a 0/1 outcome in docs/variance.md, "Intervals".
+    With very few degrees of freedom the exponential runs to thousands of times the count, so the
+    upper arm is at most `LONGEST_LOG_ARM` times t* SE. The shape is (2, statistics): row 0 holds
+    the lower limits, and row 1 the upper. See the total of a 0/1 outcome in docs/variance.md,
+    "Intervals".
     """
     log_ratios = symmetric(np.zeros_like(se), divide(se, estimate), df, confidence)
-    return estimate * np.exp(np.clip(log_ratios, -LARGEST_EXPONENT, LARGEST_EXPONENT))
+    ratios = np.exp(np.minimum(log_ratios, LARGEST_EXPONENT))
+    return estimate * np.minimum(ratios, 1 + LONGEST_LOG_ARM * np.abs(log_ratios))
 
 
 def korn_graubard(
