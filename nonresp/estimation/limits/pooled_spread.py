@@ -50,7 +50,8 @@ def pooled_arms(quantity: Quantity, se: Floats, measured: Mask, confidence: floa
     squared_cv = (pooled_df * pooled + df * domain_squared_cv) / (pooled_df + df)
     floor_se = estimate * np.sqrt(squared_cv * inverse_size)
     limits = positive(estimate, floor_se, np.full(len(estimate), np.inf), confidence)
-    arms[:, usable] = np.abs(limits - estimate) * (squared_cv > domain_squared_cv)
+    is_raised = squared_cv > domain_squared_cv * (1 + 1e-9)  # Rounding must not decide a tie.
+    arms[:, usable] = np.abs(limits - estimate) * is_raised
     return arms
 
 
