@@ -13,7 +13,7 @@ from nonresp.estimation.blanks import check_levels
 from nonresp.files.suspects import likely_missing_codes
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.groups import Floats, Groups, Mask
-from nonresp.sampling.labels import UNCLEAR
+from nonresp.sampling.labels import UNCLEAR, label_of
 from nonresp.sampling.replicated import warn_of_unnamed_replicates
 
 MOST_CODES = 40
@@ -23,11 +23,22 @@ MOST_LEVELS = 12
 MOST_PATTERNS = 50
 """The most patterns of blanks that a status is tested against, so that wide files stay fast."""
 _NOT_AN_OUTCOME = re.compile(r"\b(id|date|notes?|comments?|zip|phone|fips)( \d+)?$")
+_UNIT_NAME = re.compile(
+    r"(?<!\bper )(?<!\bin )(?<!\bat )\b(unit|[gwd]mu|dau|zone|district|county|region|state|school"
+    r"|site|village|tract|household|hh|hunter|angler|licen[cs]e|permit|code)"
+    r"( ?(id|no|num|number|hunted|fished))?( ?\d+)?$"
+)
+_AMOUNT_NAME = re.compile(r"\b(n|num|no of|number of|days|hours|years|miles|km|size|cost|total)\b")
 
 
 def words(name: str) -> str:
     """Return a name as lower-case words: `siteID` and `SITE_ID` both become `site id`."""
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().casefold()
+
+
+def is_named_for_a_unit(name: str) -> bool:
+    """Return whether a name such as `GMU` or `school_no` says which one, and not how many."""
+    return bool(_UNIT_NAME.search(words(name))) and not _AMOUNT_NAME.search(words(name))
 
 
 def suggested_settings(pattern: str, check: Callable[[], object]) -> list[Any]:
@@ -62,7 +73,7 @@ class Clues(Columns):
         self.levels = {name: int(self.series(name).nunique()) for name in self.frame.columns}
         self.blank = {name: self._blank_rows(name) for name in self.levels}
         self.titles = [name for name, blank in self.blank.items() if name and not blank.all()]
-        self.missing_codes = {name: likely_missing_codes(self.parsed(name)) for name in self.titles}
+        self.missing_codes = {name: self._missing_codes(name) for name in self.titles}
         self.unanswered = {
             name: self.blank[name] | self.series(name).isin(UNCLEAR).to_numpy()
             for name in self.titles
@@ -75,6 +86,14 @@ class Clues(Columns):
         blank = np.isnan(self.parsed(name)) if many else self.gaps(name, None)
         # With no number beside them, words such as NA and None are labels.
         return self.series(name).fillna("").eq("").to_numpy() if blank.all() else blank
+
+    def _missing_codes(self, name: str) -> list[str]:
+        values = self.parsed(name)
+        numbers = np.unique(values[np.isfinite(values)])
+        # Among words, a few negative numbers can only be codes.
+        if np.isinf(values).any() and len(numbers) <= 3 and (numbers < 0).all():
+            return list(map(label_of, numbers))
+        return likely_missing_codes(values)
 
     def is_complete(self, name: str) -> bool:
         return not self.blank[name].any()
@@ -102,10 +121,41 @@ class Clues(Columns):
         in_order = len(self) > MOST_LEVELS and (np.diff(values) > 0).all()
         return bool(in_order or np.ptp(values) == len(self) - 1)
 
+    def is_code(self, name: str) -> bool:
+        """Return whether a column's numbers seem to name units or places, and measure nothing."""
+        values = self.parsed(name)[~self.unanswered[name]]
+        distinct = np.unique(values)
+        if len(distinct) <= 2 or not np.isfinite(distinct).all() or (distinct % 1).any():
+            return False
+        if is_named_for_a_unit(name):
+            return True
+        if distinct[0] < 100 or len(distinct) > len(values) / 3:
+            return False
+        # Codes count up from 101 or 1001, or else they are long, of one length and not round.
+        counted = distinct[0] % 100 == 1 and np.median(np.diff(distinct)) == 1
+        one_length = len(label_of(distinct[0])) == len(label_of(distinct[-1])) >= 5
+        return bool(counted or (one_length and np.mean(distinct % 5 > 0) > 0.5))
+
+    def is_position(self, name: str) -> bool:
+        """Return whether a column's values could be coordinates, unlike ticked boxes or counts."""
+        if self.is_text(name):
+            return bool(self.series(name).astype(str).str.contains("°").any())
+        values = self.parsed(name)[~self.unanswered[name]]
+        values = values[np.isfinite(values)]
+        if not len(values):
+            return False
+        varied = self.levels[name] > MOST_LEVELS
+        fractional = (values != values.round(0 if varied else 1)).any()
+        large = np.abs(values).max() > 1000 if varied else np.abs(values).min() > 1000
+        # A bare x or y may be any variable, but only answers are often blank.
+        return bool((fractional or large) and (len(name) > 1 or self.blank[name].mean() < 0.05))
+
     def could_be_outcome(self, name: str) -> bool:
         """Return whether the column could be an outcome, unlike free text or codes such as 007."""
         cells = self.series(name)[~self.blank[name]].astype(str)
         if cells.str.fullmatch(r"0\d+").any() or _NOT_AN_OUTCOME.search(words(name)):
+            return False
+        if self.is_code(name):
             return False
         # Values such as 1:30 and 1,200 are parsed only once their column is named as an outcome.
         amounts = not self.is_text(name) or cells.str.fullmatch(r"[\d,:]+(\.\d+)?").all()

@@ -7,13 +7,19 @@ from nonresp.sampling.groups import BLANK, Floats
 
 _ANSWERED = (
     r"(respon(se|ded|dent)|complete\w*|sampled|surveyed|returned|answered|replied|received"
-    r"|measured|interview\w*)"
+    r"|measured|reported|submitted|interview\w*)"
+)
+_BROKEN_OFF = (
+    r"break ?off|broke off|abandon|(un|not )usable|^insuffici\w*$"
+    r"|(insuff\w*|not suffici\w*|too few) (partial|interview|data|answers|respon|complet)"
+    r"|partial.*(insuff|not suffici|too few|refus|reject)"
 )
 _MEANINGS = {
     "unknown": r"unknown|undeliver|not eval|undetermined|to sender",
     "ineligible": r"ineligib|no[nt] ?(eligib|target)|out of (scope|frame)|\bdry\b|deceased|vacant",
-    "partial": r"partial",
+    "partial": rf"^(?!.*({_BROKEN_OFF})).*partial",
     "nonrespondent": r"^(no|nr|false)$|refus|deni|declin|inacc|barrier|unsampl|not (at )?home"
+    rf"|{_BROKEN_OFF}"
     rf"|\b(no|not|non|never|un) ?(resp|reply|answer|contact|result|access|{_ANSWERED})",
     "respondent": rf"^((target|eligible|\d+) )?(yes|true|rr?|done|{_ANSWERED})$",
 }
@@ -24,6 +30,11 @@ def named_meaning(code: str) -> str | None:
     return next(
         (meaning for meaning, pattern in _MEANINGS.items() if re.search(pattern, words(code))), None
     )
+
+
+def is_unfinished(code: str) -> bool:
+    """Return whether a code's units began to answer, so that their answers do not show response."""
+    return bool(re.search(rf"{_BROKEN_OFF}|incomplete|unfinished|in progress|started", words(code)))
 
 
 def read_as_statuses(codes: list[str]) -> bool:
@@ -49,10 +60,10 @@ def meanings_of(codes: list[str], answered: Floats) -> dict[str, str | None]:
     if set(codes) == {"0", "1"}:
         respondent = "0" if answered[0] > answered[1] else "1"
         return {code: "respondent" if code == respondent else "nonrespondent" for code in codes}
-    meanings = {
-        code: named_meaning(code) or ("respondent" if share > 0.5 > answered.min() else None)
-        for code, share in zip(codes, answered, strict=True)
-    }
+    meanings = {code: named_meaning(code) for code in codes}
+    for code, share in zip(codes, answered, strict=True):
+        if not (meanings[code] or is_unfinished(code)) and share > 0.5 > answered.min():
+            meanings[code] = "respondent"
     respondents = [code for code in codes if meanings[code] == "respondent"]
     # Where codes spell out that a unit is in the target population, the others are outside it.
     spelt_out = all(map(_in_target, respondents))

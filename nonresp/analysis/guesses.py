@@ -6,15 +6,18 @@ from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtrc
 
 from nonresp.analysis.clues import MOST_CODES, MOST_LEVELS, Clues, likely_method, shares, words
-from nonresp.analysis.codes import meanings_of, named_meaning, read_as_statuses
+from nonresp.analysis.codes import is_unfinished, meanings_of, named_meaning, read_as_statuses
+from nonresp.analysis.design_columns import design_columns
+from nonresp.analysis.statuses import pursued, status_columns
 from nonresp.estimation.blanks import likely_skip_pattern
 from nonresp.files.suspects import likely_id
 from nonresp.sampling.coordinates import EASTING, LATITUDE, LONGITUDE, NORTHING
 from nonresp.sampling.design import Design
 from nonresp.sampling.edits import Edits
-from nonresp.sampling.groups import BLANK, Floats, Groups, Mask
+from nonresp.sampling.groups import Floats, Groups, Mask
 from nonresp.sampling.replicated import numbered
 from nonresp.sampling.sample import Sample
 
@@ -29,17 +32,13 @@ _ROLE_NAMES = {
     "count": r"count|freq(uency)?",
     "waves": r"((contact|response) )?wave|mailing",
 }
-_STATUS = re.compile(
-    r"status|disp(os\w+)?|resp(on(se|ded|dent))?|result|outcome( code)?|eval\w*|surveyed|sampled"
-    r"|returned|answered|replied|completed?"
-)
 _NOT_A_SURVEY_WEIGHT = re.compile(
     r"\b(k?g|lbs?|oz|grams|body|birth|fish|catch|carcass|dressed|live|cat|category|class|cell)\b"
 )
 _BASE, _FINAL = re.compile(r"base|design|initial"), re.compile(r"fi?nl|final|adj|\bcal|rake")
 _SURVEY_WEIGHT = re.compile(f"{_FINAL.pattern}|wgt|svy|survey|sampl")
 _ID = re.compile(r"(id|key|serial|seqn|licen[cs]e|permit)( (no|number|\d+))?$")
-_FOLLOWUP = re.compile(r"follow|call ?back|re ?contact|nrfu|sub ?sampl|(second|2nd) phase|phase ?2")
+_PERHAPS_A_WEIGHT = re.compile(r"base|factor|fac ?exp|fexp|mult(iplier)?|pond\w*")
 _SKIP_PATTERN_ADVICE = re.compile(r"\{when: \{(.*): (\[[^…]*\])\}, otherwise")
 
 
@@ -52,6 +51,8 @@ class Guesses:
     ----------
     choices : dict
         The columns that could have each role, the likeliest first.
+    unsure : dict
+        The columns that might have each role, where the evidence is too weak for a guess.
     coordinate_pairs : list of dict
         Pairs of columns that could be coordinates, keyed by x and y, or longitude and latitude.
     replicates : dict
@@ -61,21 +62,24 @@ class Guesses:
     def __init__(self, columns: Clues) -> None:
         self.columns = columns
         self.choices: dict[str, list[str]] = {}
+        self.unsure: dict[str, list[str]] = {}
         self.coordinate_pairs = self._coordinate_pairs()
         self.replicates: dict[str, object] = {}
         for role in ("year", "strata", "cluster"):
             self._choose(role, self._named_for(role))
-        self._choose("status", self._likely_statuses())
+        self._statuses = status_columns(columns, self.unassigned)
+        self._choose("status", self._statuses.likely)
+        if "status" not in self.choices:
+            self._doubt("status", self._statuses.unsure)
         self._choose("weight", sorted(self._named_for("weight"), key=self._weight_rank))
         self._find_replicates()
         if "weight" not in self.choices:
             self._choose("probability", self._named_for("probability"))
         if not self.choices.keys() & {"weight", "probability"}:
             self._choose("weight", list(filter(self._looks_like_a_weight, self.unassigned)))
-        if weight := self.roles.get("weight") or self.roles.get("probability"):
-            self._choose("strata", self.choices.get("strata") or self._weight_strata(weight))
         if not self.replicates:
             self._choose("population", self._named_for("population"))
+        self._find_design()
         self._choose("waves", self._named_for("waves"))
         self._choose("id", self._likely_ids())
         self._choose("count", self._likely_counts())
@@ -83,6 +87,10 @@ class Guesses:
     def _choose(self, role: str, names: list[str]) -> None:
         if names:
             self.choices[role] = names
+
+    def _doubt(self, role: str, names: list[str]) -> None:
+        if names and role not in self.choices:
+            self.unsure[role] = list(dict.fromkeys(names))
 
     @property
     def roles(self) -> dict[str, str]:
@@ -165,39 +173,31 @@ class Guesses:
                 for stem in eastings
                 if stem in northings
             ]
+        return [pair for pair in pairs if all(map(columns.is_position, pair.values()))]
 
-        def is_position(name: str) -> bool:
-            values = columns.parsed(name)
-            large_or_fractional = (
-                np.nanmax(np.abs(values)) > 1000 or (values[np.isfinite(values)] % 1).any()
-            )
-            # A bare x or y may be any variable, but only answers are often blank.
-            return bool(
-                large_or_fractional and (len(name) > 1 or columns.blank[name].mean() < 0.05)
-            )
-
-        return [pair for pair in pairs if all(map(is_position, pair.values()))]
-
-    def _likely_statuses(self) -> list[str]:
-        coded = [name for name in self.unassigned if self.columns.levels[name] <= MOST_CODES]
-        scores = {name: score for name in coded if (score := self._status_score(name)) > 0.7}
-        return sorted(scores, key=scores.__getitem__, reverse=True)
-
-    def _status_score(self, name: str) -> float:
-        """Return how much the column looks like a status, from 0 to 3.
-
-        Its name, the words of its codes, and the blanks that it explains each add up to 1.
-        """
-        columns, codes = self.columns, self.columns.groups([name], exact=True).names
-        name_score = bool(_STATUS.fullmatch(words(name))) + bool(_STATUS.search(words(name)))
-        meanings = {named_meaning(code) for code in codes} - {None}
-        if read_as_statuses(codes) or (name_score and "respondent" in meanings):
-            return name_score / 2 + 1 + columns.explains_blanks(name)
-        # A question that others follow explains their blanks too, but its answers are plain words.
-        cryptic = len(codes) <= MOST_LEVELS / 2 and max(map(len, codes)) <= 2
-        hinted = name_score == 2 or cryptic or (meanings and "yes" not in map(words, codes))
-        filled_in = columns.unanswered[name].mean() <= name_score / 10
-        return name_score / 2 + columns.explains_blanks(name) if hinted and filled_in else 0.0
+    def _find_design(self) -> None:
+        """Choose the strata and clusters that name and shape agree on, and list the doubtful."""
+        columns, roles = self.columns, self.roles
+        weight = roles.get("weight") or roles.get("probability")
+        if not weight:
+            named = [name for name in self.unassigned if _PERHAPS_A_WEIGHT.fullmatch(words(name))]
+            self._doubt("weight", [name for name in named if self._values_suit("weight", name)])
+        if self.replicates:
+            return
+        chosen = [roles[role] for role in ("strata", "cluster") if role in roles]
+        weights = columns.parsed(weight) if weight else None
+        found = design_columns(columns, chosen + self.unassigned, weights)
+        for role in ("strata", "cluster"):
+            self._choose(role, self.choices.get(role) or found.confirmed[role])
+        weight_strata = self._weight_strata(weight) if weight else []
+        # Many groups, each with a weight of its own, are as likely to be clusters as strata.
+        if weight_strata and columns.levels[weight_strata[0]] <= MOST_LEVELS:
+            self._choose("strata", self.choices.get("strata") or weight_strata)
+        free = self.unassigned
+        clusters = found.candidates("cluster") + found.grouping
+        self._doubt("cluster", [name for name in clusters if name in free])
+        strata = found.candidates("strata") + weight_strata
+        self._doubt("strata", [name for name in strata if name in free])
 
     def _weight_strata(self, weight: str) -> list[str]:
         """Return the columns whose levels match the weight's values one to one, as strata may."""
@@ -264,7 +264,8 @@ class Guesses:
         """The columns that are filled in under some status codes, and blank under others."""
         meanings = np.array(list(map(named_meaning, self.codes.names)))
         respondent_codes = meanings == "respondent"
-        nonrespondent_codes = meanings == "nonrespondent"
+        unfinished = np.array(list(map(is_unfinished, self.codes.names)))
+        nonrespondent_codes = (meanings == "nonrespondent") & ~unfinished
         # Nonrespondents who were followed up may have answers, so judge by the other rows, unless
         # a code has no others.
         judged = ~np.any([np.zeros(len(self.columns)), *self._followup_rows.values()], axis=0)
@@ -284,9 +285,9 @@ class Guesses:
 
     @cached_property
     def _followup_rows(self) -> dict[str, Mask]:
-        """The rows that are filled in, for each column that is named like a follow-up's status."""
-        coded = [name for name in self.unassigned if self.columns.levels[name] <= MOST_LEVELS]
-        return {name: ~self.columns.blank[name] for name in coded if _FOLLOWUP.search(words(name))}
+        """The rows that were pursued, for each column that may be a follow-up's status."""
+        names = [name for name in self._statuses.followups if name in self.unassigned]
+        return {name: pursued(self.columns, name) for name in names}
 
     @cached_property
     def followup(self) -> dict[str, object]:
@@ -304,17 +305,62 @@ class Guesses:
         for name, marked in self._followup_rows.items():
             codes = columns.groups([name], exact=True)
             by_meaning = defaultdict(list)
-            for code, share in zip(codes.names, shares(codes, answered), strict=True):
+            evidence = zip(codes.names, shares(codes, answered), codes.sum(marked), strict=True)
+            for code, share, marked_rows in evidence:
                 likely = "respondent" if share > 0.5 else "nonrespondent"
-                if code != BLANK:
+                if marked_rows:
                     by_meaning[named_meaning(code) or likely].append(code)
-            if (
-                nonrespondents[marked].all()
-                and answered[marked].any()
-                and "respondent" in by_meaning
-            ):
+            has_answers = answered[marked].any() or read_as_statuses(codes.names)
+            if nonrespondents[marked].all() and has_answers and "respondent" in by_meaning:
                 return {"column": name, **by_meaning}
         return {}
+
+    @cached_property
+    def not_pursued(self) -> dict[str, list[str]]:
+        """The follow-up's column and its codes, such as "Not called", that must read as blanks."""
+        if not self.followup:
+            return {}
+        name = str(self.followup["column"])
+        unmarked = ~(self._followup_rows[name] | self.columns.blank[name])
+        codes = sorted(set(self.columns.series(name)[unmarked]))
+        return {name: codes} if codes else {}
+
+    @cached_property
+    def followup_strata(self) -> list[str]:
+        """The covariates between whose levels the follow-up's rate differs beyond chance."""
+        if not self.followup:
+            return []
+        marked = self._followup_rows[str(self.followup["column"])]
+        rows = self.codes.rows(self.codes.sum(marked) > 0)
+        rate, uneven = marked[rows].mean(), []
+        if rate == 1 or "count" in self.choices:
+            return []
+        for name in self.covariates:
+            groups = self.columns.groups([name]).take(rows)
+            sizes = groups.sum()
+            excess = (groups.sum(marked[rows]) - rate * sizes)[sizes > 0]
+            chi_square = np.sum(excess**2 / sizes[sizes > 0]) / (rate * (1 - rate))
+            if chdtrc(len(excess) - 1, chi_square) < 0.001:
+                uneven.append(name)
+        return uneven
+
+    @cached_property
+    def later_statuses(self) -> list[str]:
+        """The other statuses, which only some units have, such as that of a panel's next wave."""
+        columns = self.columns
+        return [
+            name
+            for name in self.choices.get("status", [])[1:]
+            if not columns.is_complete(name) and read_as_statuses(columns.groups([name]).names)
+        ]
+
+    @cached_property
+    def code_columns(self) -> list[str]:
+        """The columns with no role whose numbers seem to name units or places."""
+        taken = {*self.covariates, *self.unsure.get("strata", []), *self.unsure.get("cluster", [])}
+        return [
+            name for name in self.unassigned if name not in taken and self.columns.is_code(name)
+        ]
 
     @cached_property
     def meanings(self) -> dict[str, str | None]:
@@ -329,7 +375,13 @@ class Guesses:
             # The least likely base weight may be a final weight, which only respondents have.
             evidence = [columns.parsed(name) > 0 for name in self.choices.get("weight", [])[-1:]]
         answered = np.any(evidence or [np.zeros(len(columns), dtype=bool)], axis=0)
-        return meanings_of(self.codes.names, shares(self.codes, answered))
+        return meanings_of(self.codes.names, shares(self.codes, answered & ~self._reached_later))
+
+    @cached_property
+    def _reached_later(self) -> Mask:
+        """The rows that a follow-up marks, under the codes that it took only a subsample of."""
+        marked = np.any([np.zeros(len(self.columns)), *self._followup_rows.values()], axis=0)
+        return np.asarray(marked & self.codes.rows(shares(self.codes, marked) < 1))
 
     @cached_property
     def responded(self) -> Mask:
@@ -341,8 +393,15 @@ class Guesses:
     def outcomes(self) -> list[str]:
         """The likely outcomes: columns whose blanks follow the status, or else any measurements."""
         columns = self.columns
+        excluded = {*self.later_statuses, *self.unsure.get("weight", [])}
+        excluded |= {*self.unsure.get("cluster", []), *self.unsure.get("strata", [])[:1]}
+        excluded |= {
+            name for name in self._followup_rows if read_as_statuses(columns.groups([name]).names)
+        }
         answered = [
-            name for name in self.unassigned if not columns.blank[name][self.responded].all()
+            name
+            for name in self.unassigned
+            if name not in excluded and not columns.blank[name][self.responded].all()
         ]
         following = [name for name in answered if name in self._blank_by_status]
         outcomes = list(filter(columns.could_be_outcome, following))
@@ -365,12 +424,14 @@ class Guesses:
             name
             for name in known
             if all(self.columns.series(name)[rows].nunique() > 1 for rows in sides)
+            and name not in self.unsure.get("weight", [])
         ]
 
     @cached_property
     def frame_measurements(self) -> list[str]:
         """The other numeric columns known for every unit, which may be frame data or answers."""
         columns, taken = self.columns, {*self.covariates, *self.outcomes}
+        taken |= {name for names in self.unsure.values() for name in names}
         known = [
             name for name in self.unassigned if name not in taken and columns.is_complete(name)
         ]
@@ -386,13 +447,24 @@ class Guesses:
         """
         if not names or self.responded.sum() < 2:
             return {}
-        respondents = self.columns.frame.loc[self.responded, self.unassigned]
+        columns = self.columns
+        # A status is no filter, and a code for no answer is a blank and not a reason for one.
+        usable = [name for name in self.unassigned if name not in self.later_statuses]
+        respondents = columns.frame[usable].copy()
+        for name in respondents.columns:
+            if codes := columns.missing_codes[name]:
+                respondents[name] = respondents[name].mask(columns.equal_to(name, codes))
+        respondents = respondents[self.responded]
         sample = Sample.of(respondents, Design(), None, Edits())
         matches = {
             name: _SKIP_PATTERN_ADVICE.search(likely_skip_pattern(sample, name) or "")
             for name in names
         }
-        return {name: {when[1]: json.loads(when[2])} for name, when in matches.items() if when}
+        return {
+            name: {when[1]: json.loads(when[2])}
+            for name, when in matches.items()
+            if when and when[1] not in self.unsure.get("status", [])
+        }
 
 
 def _is_constant_within(groups: Groups, values: Floats | Mask) -> bool:

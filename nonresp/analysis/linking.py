@@ -39,6 +39,14 @@ def likely_join(sample: Clues, table: Clues, title: str) -> tuple[dict[str, Any]
     return options, Join(title, outside="drop", **options).onto(sample.frame, rows, title)[0]
 
 
+def unsummed_codes(table: Clues, options: dict[str, Any]) -> list[str]:
+    """Return the columns that a summed join with these options leaves out, as they hold codes."""
+    if "sum" not in options:
+        return []
+    ids = {options["id"].casefold(), *map(str.casefold, options.get("rename", {}))}
+    return [name for name in table.titles if name.casefold() not in ids and table.is_code(name)]
+
+
 def _likely_keys(sample: Clues, table: Clues, title: str) -> tuple[str, str]:
     """Return the names of the id columns of the sample and of the table.
 

@@ -13,7 +13,7 @@ import pandas as pd
 from nonresp.analysis.clues import Clues, suggested_settings
 from nonresp.analysis.examples import SCHEMA_LINE, write_new
 from nonresp.analysis.guesses import Guesses
-from nonresp.analysis.linking import likely_join
+from nonresp.analysis.linking import likely_join, unsummed_codes
 from nonresp.errors import DesignWarning, collected_warnings, listing, plural
 from nonresp.files import layout, workbook
 from nonresp.files.reading import Expected, Reading
@@ -35,7 +35,11 @@ _DESIGN_COMMENTS = {
     "count": "how many units a row stands for",
 }
 
-
+_DESIGN_DOUBTS = {
+    "weight": "use it if it is 1 over the chance of selection",
+    "strata": "use it if a sample was drawn within each of its values",
+    "cluster": "use it if only some of its values were drawn, and then rows within them",
+}
 _JOIN_COMMENTS = {
     "id": "it holds the same ids in both files",
     "rename": "the id has another name there",
@@ -76,20 +80,27 @@ def write_starter(
             before, columns = columns, Clues(frame)
             # A sum hides codes for no answer, so keep those seen before the join.
             columns.missing_codes |= table.missing_codes | before.missing_codes
-            joins.append((file, options))
+            joins.append((file, options, unsummed_codes(table, options)))
         guesses = Guesses(columns)
-        read |= _value_options(columns, guesses.outcomes)
+        patterns = guesses.skip_patterns(guesses.outcomes[:MOST_OUTCOMES])
+        filters = [name for when in patterns.values() for name in when]
+        read |= _value_options(columns, guesses.outcomes + filters, guesses.not_pursued)
         lines = [
             f"# Check each line marked GUESS. The data have {plural(len(columns), 'row')}, and the",
             f"# columns {listing(map(_yaml, columns.titles), 60)}.",
             *_source_lines(data, out, stem, read, joins, guesses),
             *_design_lines(guesses),
             *_status_lines(guesses),
-            *_estimate_lines(guesses),
+            *_estimate_lines(guesses, patterns),
         ]
     written = write_new({out.name: (SCHEMA_LINE + "\n".join(lines) + "\n").encode()}, out.parent)
     if unplaced := [_yaml(code) for code, meaning in guesses.meanings.items() if not meaning]:
         DesignWarning.warn(f"Place the status codes {listing(unplaced)} before you run it.")
+    if guesses.unsure or guesses.followup_strata or guesses.later_statuses:
+        DesignWarning.warn(
+            f"Settle the lines marked UNSURE in '{out.name}' before you run it. They name columns"
+            " that may belong to the design or the status, which the analysis does not yet use."
+        )
     return written
 
 
@@ -125,12 +136,16 @@ def _inspect(data: Path, user_options: dict[str, Any]) -> tuple[Clues, ReadOptio
     return Clues(frame if read.keys() <= {*user_options, "header"} else table()), read
 
 
-def _value_options(columns: Clues, outcomes: list[str]) -> ReadOptions:
-    """Return the options for the outcomes' missing codes and the marks between ticked boxes."""
-    missing = {name: codes for name in outcomes if (codes := columns.missing_codes[name])}
+def _value_options(
+    columns: Clues, answers: list[str], not_pursued: dict[str, list[str]]
+) -> ReadOptions:
+    """Return the options for the answers' missing codes and the marks between ticked boxes."""
+    missing = {name: codes for name in answers if (codes := columns.missing_codes[name])}
     boxes = {name: mark for name in columns.titles if (mark := columns.box_mark(name))}
+    blanks = {name: dict.fromkeys(codes, "") for name, codes in not_pursued.items()}
     options: ReadOptions = {
         "missing": (missing, "codes for no answer, as they lie far from the other values"),
+        "recode": (blanks, "the follow-up's column must be blank for those who were not pursued"),
         "multiple": (boxes, "the mark between ticked boxes"),
     }
     return {key: option for key, option in options.items() if option[0]}
@@ -162,12 +177,18 @@ def _likeliest_line(key: str, choices: Sequence[object], reason: str) -> str:
     return _guess_line(key, choices[0], reason, choices[1:])
 
 
+def _unsure_line(key: str, candidates: Sequence[object], advice: str) -> str:
+    """Return a comment that offers the first candidate as the key's value, and lists the others."""
+    also = f". Also possible: {listing(map(_yaml, candidates[1:]), 20)}" if candidates[1:] else ""
+    return f"# {key}: {_yaml(candidates[0])} # UNSURE: {advice}{also}"
+
+
 def _source_lines(
     data: Path,
     out: Path,
     stem: str,
     read: ReadOptions,
-    joins: list[tuple[Path, dict[str, Any]]],
+    joins: list[tuple[Path, dict[str, Any], list[str]]],
     guesses: Guesses,
 ) -> Iterator[str]:
     """Yield the lines for `title`, `parameters`, `data`, `read`, `id` and `join`."""
@@ -198,12 +219,15 @@ def _source_lines(
             "join: # found names a new column that marks the matched units. To split a sum into"
             " parts, add by: COLUMN."
         )
-    for join_file, join_options in joins:
+    for join_file, join_options, codes in joins:
         yield f"  - file: {_file_reference(join_file, out, year_in_name)}"
         yield from (
             _guess_line(f"    {key}", value, _JOIN_COMMENTS.get(key, ""))
             for key, value in join_options.items()
         )
+        if codes:
+            advice = "its numbers look like codes, so they are not summed. It can split the sums"
+            yield "    " + _unsure_line("by", codes, advice)
 
 
 def _file_reference(file: Path, out: Path, year: str | None) -> str:
@@ -224,6 +248,8 @@ def _design_lines(guesses: Guesses) -> Iterator[str]:
     for role, meaning in _DESIGN_COMMENTS.items():
         if role in guesses.choices:
             yield _likeliest_line(f"  {role}", guesses.choices[role], meaning)
+        elif role in guesses.unsure:
+            yield "  " + _unsure_line(role, guesses.unsure[role], _DESIGN_DOUBTS[role])
         elif role == "population":
             yield "  # population: NUMBER # or a column of each stratum's size, or census"
         elif role in ("weight", "strata", "cluster"):
@@ -250,7 +276,15 @@ def _status_lines(guesses: Guesses) -> Iterator[str]:
         yield "# No status column was found. Without one, every row counts as a respondent."
         yield "# Nonrespondents need rows too, or one row for each stratum with their count."
         yield "# status: {column: COLUMN, respondent: [CODE], nonrespondent: [CODE]}"
+        if candidates := guesses.unsure.get("status"):
+            advice = "use it in status if it says who responded. A question belongs under asked"
+            yield _unsure_line("  column", candidates, advice)
         return
+    if guesses.later_statuses:
+        yield (
+            f"# UNSURE: {listing(map(_yaml, guesses.later_statuses))} may say who responded at a"
+            " later stage, whose answers would need that status."
+        )
     yield "# A question that others follow, such as whether one hunted, belongs under asked."
     yield "# Every code must be in one list:"
     for (code, meaning), rows in zip(guesses.meanings.items(), guesses.codes.sum(), strict=True):
@@ -264,11 +298,16 @@ def _status_lines(guesses: Guesses) -> Iterator[str]:
             yield _guess_line(f"  {meaning}", codes, "from the codes and data" if codes else "")
 
 
-def _estimate_lines(guesses: Guesses) -> Iterator[str]:
+def _estimate_lines(guesses: Guesses, patterns: dict[str, dict[str, list[str]]]) -> Iterator[str]:
     """Yield the lines for the outcomes, skip patterns, covariates, waves and weighting."""
     outcomes, more = guesses.outcomes[:MOST_OUTCOMES], guesses.outcomes[MOST_OUTCOMES:]
     yield _guess_line("\noutcomes", outcomes, "what respondents gave", more)
-    if patterns := guesses.skip_patterns(outcomes):
+    if codes := guesses.code_columns:
+        yield (
+            f"# UNSURE: the numbers in {listing(map(_yaml, codes), 20)} look like codes, so they are"
+            " not outcomes. They may serve as domains."
+        )
+    if patterns:
         yield "asked: # Add otherwise: 0 beside when, if that is the value of those not asked."
     for name, when in patterns.items():
         yield _guess_line(f"  {_quoted(name)}", {"when": when}, "the others left it blank")
@@ -282,10 +321,12 @@ def _estimate_lines(guesses: Guesses) -> Iterator[str]:
     example = _yaml(covariates[0]) if covariates else "COLUMN"
     yield f"# domains: [{example}] # to estimate by group"
     if guesses.followup:
-        yield "\nadjust: # The follow-up is taken as a simple random subsample of nonrespondents."
-        yield _guess_line(
-            "  - followup", {"status": guesses.followup}, "it marks only nonrespondents"
-        )
+        yield "\nadjust: # With no design, the follow-up is a simple random subsample."
+        yield "  - followup:"
+        yield _guess_line("      status", guesses.followup, "it marks only nonrespondents")
+        if designs := [{"strata": name} for name in guesses.followup_strata]:
+            advice = "the share of nonrespondents who were pursued differs between its levels"
+            yield "      " + _unsure_line("design", designs, advice)
         return
     yield "\n# With no steps, respondents are taken as a random subsample. The report recommends"
     yield "# classes from among the covariates. If some nonrespondents were subsampled and pursued,"
