@@ -19,6 +19,7 @@ from pydantic import BeforeValidator
 from nonresp.analysis.inputs import check_undeclared_codes, read_data, with_other_files
 from nonresp.analysis.keys import Keys
 from nonresp.analysis.labels import Labels
+from nonresp.analysis.undeclared_design import warn_of_undeclared_design
 from nonresp.errors import DesignWarning, InputError
 from nonresp.estimation.requests import Estimands
 from nonresp.estimation.study import Study
@@ -211,6 +212,7 @@ class LoadedAnalysis:
         self.id  # noqa: B018  Check the ids first: repeated units would spoil every later check.
         edits = Edits.of(options.derive, options.asked, options.subpopulation, self.matches)
         sample = Sample.of(self.frame, options.design, options.status, edits)
+        warn_of_undeclared_design(sample, self.settings)
         for name in options.covariates:
             sample.columns.name(name)  # Raises if there is no such column.
         if options.waves:
