@@ -304,8 +304,8 @@ def _estimate_lines(guesses: Guesses, patterns: dict[str, dict[str, list[str]]])
     yield _guess_line("\noutcomes", outcomes, "what respondents gave", more)
     if codes := guesses.code_columns:
         yield (
-            f"# UNSURE: the numbers in {listing(map(_yaml, codes), 20)} look like codes, so they are"
-            " not outcomes. They may serve as domains."
+            f"# UNSURE: the numbers in {listing(map(_yaml, codes), 20)} look like codes, so"
+            " they are not outcomes. They may serve as domains."
         )
     if patterns:
         yield "asked: # Add otherwise: 0 beside when, if that is the value of those not asked."
