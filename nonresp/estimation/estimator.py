@@ -42,6 +42,8 @@ class Estimator:
     completion: Completion | None = None
     observed_only: bool = False
     """Whether imputed outcomes count as blank, as in the unadjusted estimate."""
+    is_baseline: bool = False
+    """Whether this is the unadjusted estimator that stands beside an adjusted one."""
     _chains: dict[bytes, Chain] = field(default_factory=dict)
     """The chains used most recently. A key packs the respondents that its chain leaves out, and the
     empty key is that of the chain with all of them."""
@@ -60,11 +62,11 @@ class Estimator:
     def without_steps(self, completion: Completion | None) -> "Estimator":
         """Return the unadjusted estimator, on imputed classes and domains but observed outcomes."""
         if completion is None:
-            return self
+            return replace(self, is_baseline=True)
         sample = replace(
             self.sample, columns=completion.columns, imputed_rows=completion.imputed_rows
         )
-        return Estimator(sample, (), completion, observed_only=True)
+        return Estimator(sample, (), completion, observed_only=True, is_baseline=True)
 
     @property
     def chain(self) -> Chain:
