@@ -20,7 +20,7 @@ from nonresp.imputation.models import ClassModel
 from nonresp.imputation.task import Fill, Task
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.groups import Floats, Groups, Integers, divide
-from nonresp.weighting.algebra import gram, solve_each
+from nonresp.weighting.algebra import gram, is_far_from_zero, solve_each
 
 CANDIDATES = 5
 """The number of nearest donors from which a blank draws one."""
@@ -56,7 +56,10 @@ class _ChainedColumn:
         """The column as numbers: amounts of shape (rows, 1), or indicators of (rows, levels)."""
         task = self.task
         if self.as_amounts:
-            return np.nan_to_num(np.where(task.pool, task.columns.parsed(task.column), 0))[:, None]
+            amounts = task.columns.parsed(task.column)
+            if is_far_from_zero(amounts[task.observed]):
+                amounts = amounts - amounts[task.observed].min()
+            return np.nan_to_num(np.where(task.pool, amounts, 0))[:, None]
         levels = task.columns.groups([task.column])
         if levels.size > MOST_LEVELS:
             raise InputError(
@@ -115,7 +118,9 @@ def _formula_matrix(task: Task, columns: Columns) -> Floats:
     weight = task.sample.layout.weight[:, None]
     if not task.options.formula:
         return weight
-    return np.column_stack([weight, task.predictors(columns)])
+    whole = Groups.whole(len(weight))
+    model = ClassModel.of_regression(whole, task.donors * 1.0, task.predictors(columns))
+    return np.column_stack([weight, model.predictors])
 
 
 def _match(column: _ChainedColumn, predictors: Floats) -> Integers:

@@ -201,7 +201,7 @@ def _prediction_bands(task: Task, predictors: Floats) -> Groups:
     """
     classes, donors = task.classes, np.flatnonzero(task.donors)
     values = np.where(task.donors, task.columns.sort_key(task.column), 0)
-    predictions = ClassModel(classes, task.weights, predictors, predictors).fit(values)[donors]
+    predictions = ClassModel.of_regression(classes, task.weights, predictors).fit(values)[donors]
     predictions = (predictions / (np.abs(predictions).max() or 1)).round(10)
     # Donors with equal predictions share their lowest rank, so that they fall in one band.
     ties, _ = distinct_points(np.column_stack([classes.codes[donors], predictions]))

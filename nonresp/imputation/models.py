@@ -6,7 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from nonresp.sampling.groups import Floats, Groups, Mask, divide
-from nonresp.weighting.algebra import generalized_inverse
+from nonresp.weighting.algebra import REDUNDANT, ROUNDING, generalized_inverse
+
+WELL_DETERMINED = 1e-6
+"""The least eigenvalue of A, scaled to a diagonal of ones, at which it is solved as it stands."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,24 @@ class ClassModel:
         """Return the model that predicts each class's weighted mean."""
         ones = np.broadcast_to(1.0, (len(weights), 1))
         return cls(classes, weights, ones, ones)
+
+    @classmethod
+    def of_regression(cls, classes: Groups, weights: Floats, predictors: Floats) -> "ClassModel":
+        """Return the regression on `predictors`, of shape (rows, coefficients), in each class.
+
+        A date, or a year beside its square, leaves A too near to singular to be solved. The model
+        then holds orthonormal predictors instead, which give the same predictions.
+        """
+        model = cls(classes, weights, predictors, predictors)
+        scale = divide(np.ones(1), np.sqrt(np.abs(np.diagonal(model._grams, axis1=1, axis2=2))))
+        eigenvalues = np.linalg.eigvalsh(model._grams * scale[:, :, None] * scale[:, None, :])
+        determined = (eigenvalues > WELL_DETERMINED).sum(axis=1)
+        only_levels = ((predictors == 0) | (predictors == 1)).all()
+        if only_levels or (determined == np.count_nonzero(scale, axis=1)).all():
+            return model
+        basis = _orthonormal(predictors, classes, model.donors)
+        restated = cls(classes, weights, basis, basis)
+        return restated if (restated.rank > determined).any() else model
 
     def reweighted(self, multipliers: Floats) -> "ClassModel":
         """Return the model with its weights times a replicate's `multipliers`, of shape (rows,)."""
@@ -93,3 +114,30 @@ class ClassModel:
         has_one_predictor = self.predictors.shape[1] == 1
         model = self if has_one_predictor else self.of_means(self.classes, self.weights)
         return np.abs(model.fit(squares))
+
+
+def _orthonormal(predictors: Floats, classes: Groups, donors: Mask) -> Floats:
+    """Return columns that span the predictors, and are orthonormal among each class's donors.
+
+    Both matrices have shape (rows, coefficients). Where a class's donors make a column redundant,
+    it holds 0, or 1 in any other row that lies outside the donors' span.
+    """
+    shares = divide(donors * 1.0, classes.sum(donors)[classes.codes])
+
+    def class_mean(values: Floats) -> Floats:
+        return classes.sum(shares * values)[classes.codes]
+
+    has_intercept = (predictors[donors, 0] == 1).all()
+    basis = np.zeros(predictors.shape, order="F")
+    for position, column in enumerate(predictors.T):
+        rest = column - class_mean(column) if position and has_intercept else column
+        least = np.maximum(
+            REDUNDANT * np.sqrt(class_mean(rest**2)), ROUNDING * np.sqrt(class_mean(column**2))
+        )
+        for _ in range(2):  # once more, for what rounding left behind
+            for earlier in basis.T[:position]:
+                rest = rest - class_mean(earlier * rest) * earlier
+        size = np.sqrt(class_mean(rest**2))
+        outside_span = ~donors & (np.abs(rest) > 1000 * least)
+        basis[:, position] = np.where(size > least, divide(rest, size), outside_span)
+    return basis

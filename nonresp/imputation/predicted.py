@@ -49,7 +49,7 @@ def _model(task: Task) -> ClassModel:
         return means
     predictors = task.predictors()
     if task.options.method == "regression":
-        return ClassModel(task.classes, task.weights, predictors, predictors)
+        return ClassModel.of_regression(task.classes, task.weights, predictors)
     if len(task.options.predictors) != 1 or predictors.shape[1] > 2:
         raise InputError(f"A ratio needs one numeric column, but got '{task.options.formula}'.")
     if negative := np.count_nonzero(predictors[:, -1] < 0):

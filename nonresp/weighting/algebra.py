@@ -18,6 +18,12 @@ from nonresp.sampling.groups import Floats, divide
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 RANK_TOLERANCE = 1e-12
+REDUNDANT = 1e-10
+"""A column is redundant if the columns before it leave less than this share of its size."""
+ROUNDING = 1e-15
+"""The share of a column's size, before centring, that may be no more than rounding error."""
+FAR_FROM_ZERO = 10
+"""Values need centring if the smallest is over this many times their range, as with dates."""
 CHUNK = 1 << 14
 """Entries worked on at a time: few enough to stay in the processor's cache."""
 TABLE_ENTRIES = 1 << 21
@@ -108,6 +114,11 @@ def gram(matrix: Matrix, weights: Floats) -> Floats:
     return total
 
 
+def is_far_from_zero(values: Floats) -> bool:
+    """Return whether the values vary, but by so little beside their size as to need centring."""
+    return bool(values.size and 0 < FAR_FROM_ZERO * np.ptp(values) < np.abs(values).min())
+
+
 def generalized_inverse(grams: Floats) -> Floats:
     """Invert a stack of X'WX, passing over redundant columns whatever their units."""
     scale = divide(np.ones(1), np.sqrt(np.abs(np.diagonal(grams, axis1=1, axis2=2))))
@@ -141,11 +152,18 @@ class Basis(NamedTuple):
     def of(cls, design: Floats, columns: Sequence[int]) -> "Basis":
         kept: list[int] = []
         orthonormal = np.empty((len(design), len(columns)), order="F")
+        first = design[:, list(columns[:1])].sum(axis=1)
+        modelled = first != 0
+        has_intercept = bool((first[modelled] == 1).all())
         for column in columns:
             rest, basis = design[:, column], orthonormal[:, : len(kept)]
+            least = ROUNDING * np.linalg.norm(rest)
+            if kept and has_intercept and is_far_from_zero(rest[modelled]):
+                rest = rest - rest[modelled].min() * modelled
+            least = max(least, REDUNDANT * np.linalg.norm(rest))
             for _ in range(2):  # once more, for what rounding left behind
                 rest = rest - basis @ (basis.T @ rest)
-            if np.linalg.norm(rest) > 1e-10 * np.linalg.norm(design[:, column]):
+            if np.linalg.norm(rest) > least:
                 orthonormal[:, len(kept)] = rest / np.linalg.norm(rest)
                 kept.append(column)
         basis = orthonormal[:, : len(kept)]

@@ -25,6 +25,7 @@ from nonresp.weighting.algebra import (
     solve_each,
 )
 from nonresp.weighting.base import Adjustment, ConvergenceError, Failures, StepInput, Unsolved
+from nonresp.weighting.constraints import Constraints
 from nonresp.weighting.kinds import Calibration, Counted, allowing_option_named_of
 from nonresp.weighting.margins import OF_THE_FRAME
 from nonresp.weighting.targets import MarginStep, Targets, as_margins
@@ -122,6 +123,7 @@ class MarginCalibration(Calibration):
 
     def __init__(self, targets: Targets, step_input: StepInput) -> None:
         self.targets, self.cells, self.keeps = targets, targets.cells, step_input.keeps
+        self.constraints = Constraints.of(targets, step_input.rows)
         self.required_sums = step_input.calibration_sums(targets.use_sample)
         self.frame_note = OF_THE_FRAME if step_input.also_counted else ""
         self.classes = max(self.margins, key=lambda levels: levels.size, default=None)
@@ -162,7 +164,7 @@ class MarginCalibration(Calibration):
 
     def directions(self, factor: Floats) -> Matrix:
         """Return ∂log g/∂λ = x g' / g, (cells, targets), where g' is the factor's slope by x'λ."""
-        return scaled_rows(self.targets.matrix, divide(self.slope, factor))
+        return scaled_rows(self.constraints.matrix, divide(self.slope, factor))
 
     def backward(
         self, sums: list[Floats], factor: Floats, log_factor_gradient: Floats
@@ -178,18 +180,20 @@ class MarginCalibration(Calibration):
         B is also the derivative of θ by the totals. Where the totals depend on the full sample, a
         second table hands B on to that sample's cell weights.
         """
-        matrix = self.targets.matrix
+        matrix = self.constraints.matrix
         if self._gram_inverse is None:
             self._gram_inverse = generalized_inverse(gram(matrix, sums[0] * self.slope))[0]
         coefficients = self._gram_inverse @ log_factor_gradient
         derivatives = [factored(scaled_rows(matrix, -factor), coefficients)]
         if self.targets.use_sample:
-            derivatives.append(factored(matrix, self.targets.backward(sums[1], coefficients)))
+            by_total = self.constraints.to_original(coefficients)
+            by_sample_total = self.targets.backward(sums[1], by_total)
+            derivatives.append(factored(matrix, self.constraints.from_original(by_sample_total)))
         return derivatives
 
     def leverage(self, sums: list[Floats]) -> Floats:
         """Return h_i per unit of weight, g' x'(Σ v g' x x')⁻¹ x, (cells,), for the slope g'."""
-        return (self.slope * leverages(self.targets.matrix, sums[0] * self.slope))[:, 0]
+        return (self.slope * leverages(self.constraints.matrix, sums[0] * self.slope))[:, 0]
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         totals = self.targets.totals([column[:, None] for column in sums])[:, 0]
@@ -223,7 +227,7 @@ class DistanceCalibration(MarginCalibration):
         For the real sample, also keep the slope g' that the backward pass needs.
         """
         weights, totals = sums[0], self.targets.totals(sums, failures)
-        factor, slope = self._solve(weights, totals)
+        factor, slope = self._solve(weights, self.constraints.totals(self.targets, totals, sums))
         met = self.targets.gaps(weights * factor, totals).max(axis=0) <= TOLERANCE
         self.require_met(met, weights * factor, totals, failures)
         if failures is None:
@@ -253,12 +257,12 @@ class DistanceCalibration(MarginCalibration):
     def _solve(self, weights: Floats, totals: Floats) -> tuple[Floats, Floats]:
         """Return F and its slope, each (cells, replicates), where the weights meet the totals.
 
-        `weights` is (cells, replicates), and `totals` is (targets, replicates). Newton's method
-        finds λ, and halves any step that does not bring the totals closer. The caller checks
-        whether they were met.
+        `weights` is (cells, replicates), and `totals` holds those of the constraints, (targets,
+        replicates). Newton's method finds λ, and halves any step that does not bring the totals
+        closer. The caller checks whether they were met.
         """
-        matrix = self.targets.matrix
-        size = np.maximum(np.abs(totals), self.targets.magnitudes(weights))
+        matrix = self.constraints.matrix
+        size = np.maximum(np.abs(totals), abs(matrix).T @ np.abs(weights))
 
         def relative_miss(predictor: Floats) -> Floats:
             reached = matrix.T @ (weights * self.distance(predictor)[0])
@@ -268,14 +272,15 @@ class DistanceCalibration(MarginCalibration):
         moving = np.ones(weights.shape[1], dtype=bool)
         for _ in range(MOST_ITERATIONS):
             factor, slope = self.distance(predictor)
-            moving &= self.targets.gaps(weights * factor, totals).max(axis=0) > TOLERANCE / 100
+            shortfall = totals - matrix.T @ (weights * factor)
+            moving &= np.abs(divide(shortfall, size)).max(axis=0) > TOLERANCE / 100
             if not moving.any():
                 break
             # A little slope at the bounds lets a level that is wholly stuck there come back.
             curvature = (weights * np.where(slope == 0, 1e-8, slope) * self.scale)[:, moving]
-            shortfall = (totals - matrix.T @ (weights * factor))[:, moving]
             step = np.zeros_like(weights)
-            step[:, moving] = self.scale * (matrix @ solve_each(gram(matrix, curvature), shortfall))
+            change = solve_each(gram(matrix, curvature), shortfall[:, moving])
+            step[:, moving] = self.scale * (matrix @ change)
             if self.options.distance != "linear":
                 step /= np.maximum(np.abs(step * (weights != 0)).max(axis=0) / LONGEST_STEP, 1)
             current_miss = relative_miss(predictor)

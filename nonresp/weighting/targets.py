@@ -308,9 +308,7 @@ class Targets:
         fixed, share, sampled = self._target_parts
         totals = fixed * np.ones(sums[0].shape[1])
         if self.use_sample:
-            size = sums[1].sum(axis=0)
-            scale = (self._known_size or size) / size
-            totals += share * size + sampled * (self.matrix.T @ sums[1]) * scale
+            totals += share * sums[1].sum(axis=0) + sampled * self.sample_totals(self.matrix, sums)
         for margin, levels, span in zip(self.margins, self.levels, self.spans, strict=True):
             if failures is not None and not margin.variable:
                 group_name = f"a level of '{margin.name}'"
@@ -318,6 +316,14 @@ class Targets:
                     totals[span], levels.sum(sums[0]), failures, group_name
                 )
         return totals
+
+    def sample_totals(self, matrix: Matrix, sums: list[Floats]) -> Floats:
+        """Return the full sample's totals of `matrix`, (cells, columns), scaled to any known size.
+
+        `sums` is as for `totals`, and the result is (columns, replicates).
+        """
+        size = sums[1].sum(axis=0)
+        return (matrix.T @ sums[1]) * ((self._known_size or size) / size)
 
     def backward(self, sample_weights: Floats, by_total: Floats) -> Floats:
         """Return the derivatives of θ by the full sample's totals of X, (targets, statistics).
@@ -340,16 +346,12 @@ class Targets:
         signed = any(margin.variable for margin in self.margins)
         return self.matrix.__abs__() if signed else self.matrix
 
-    def magnitudes(self, weights: Floats) -> Floats:
-        """Return |X|'|w|, (targets, replicates): each total if nothing in it cancelled."""
-        return self._absolute_matrix.T @ np.abs(weights)
-
     def gaps(self, weights: Floats, totals: Floats) -> Floats:
         """Return each total's relative distance from its target, (targets, replicates).
 
         `weights` is (cells, replicates), and `totals` holds the targets.
         """
-        scale = np.maximum(np.abs(totals), self.magnitudes(weights))
+        scale = np.maximum(np.abs(totals), self._absolute_matrix.T @ np.abs(weights))
         return np.abs(divide(self.matrix.T @ weights - totals, scale))
 
     @property
