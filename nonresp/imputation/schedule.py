@@ -1,5 +1,6 @@
 """The imputations in the order in which they run, checked against a sample."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +8,7 @@ from itertools import groupby
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from nonresp.errors import InputError, quoted
 from nonresp.imputation.options import Impute, Otherwise, Rederived
@@ -80,14 +82,14 @@ class Schedule:
 
     @cached_property
     def order(self) -> Integers:
-        """The row numbers sorted by the rows' contents, so that draws ignore the file's order.
+        """The row numbers sorted by the rows' contents, so that draws ignore the file's layout.
 
         Each column in turn breaks the ties that the earlier ones left, and only the rows that are
         still tied are read. The shape is (rows,).
         """
         frame = self.sample.columns.frame
         rank, tied = np.zeros(len(frame), dtype=np.intp), np.arange(len(frame))
-        for position in range(frame.shape[1]):
+        for position in _sorting_columns(frame):
             column = Columns(frame.iloc[tied, [position]])
             key = column.sort_key(column.frame.columns[0])
             order = np.lexsort((key, rank[tied]))
@@ -114,6 +116,25 @@ class Schedule:
         """Return the columns that an imputation reads, with the filters that say who was asked."""
         columns = self.sample.columns
         return {*map(columns.name, options.inputs), *self.sample.edits.filters(columns, column)}
+
+
+def _sorting_columns(frame: pd.DataFrame) -> list[int]:
+    """Return the columns' positions in an order that the file's own does not affect.
+
+    Columns that could identify the rows come first, and of those, any that is named like an id.
+    The names settle the rest.
+    """
+
+    def precedence(position: int) -> tuple[bool, bool, str, str]:
+        column, name = frame.iloc[:, position], str(frame.columns[position])
+        identifies = column.head(1000).is_unique and column.is_unique
+        if identifies:  # Measurements may all differ too, but an id is a word or a whole number.
+            numbers = Columns(column.to_frame(name)).parsed(name)
+            identifies = bool((numbers == numbers.round()).all())
+        named_id = identifies and re.search(r"(?i:(^|[\W_])id$)|[a-z]I[Dd]$", name)
+        return not identifies, not named_id, name.casefold(), name
+
+    return sorted(range(frame.shape[1]), key=precedence)
 
 
 def _batches(sample: Sample, imputations: Sequence[Impute]) -> Iterator[list[Entry]]:
