@@ -14,6 +14,7 @@ from nonresp.sampling.columns import Columns, require_labels
 from nonresp.sampling.expressions import ARITHMETIC, SPLINES, checked_names, unquoted
 from nonresp.sampling.groups import Floats, Groups, Mask
 from nonresp.weighting.algebra import Basis
+from nonresp.weighting.formula_size import FactorSize, coefficient_count, term_count
 
 FUNCTIONS = {*ARITHMETIC, *SPLINES, "C", "I", "center", "scale", "poly"}
 MOST_COEFFICIENTS = 500
@@ -43,6 +44,9 @@ class Formula:
             )
         if sum(map(int, re.findall(r"\)\s*(?:\*\*|\^)\s*\(*\s*(\d+)", source))) > 8:
             raise InputError(f"Formula '{text}' asks for interactions of too high an order.")
+        # The count is rough, so only a formula that is far too large is refused unparsed.
+        if (terms := term_count(source)) > 4 * MOST_COEFFICIENTS:
+            raise _size_error(text, terms)
         try:
             parsed = formulaic.Formula(source)
         except Exception as error:  # formulaic raises many kinds, as for unmatched brackets
@@ -128,7 +132,7 @@ class ModelMatrix:
                 data[variable] = columns.snapped(name, numbers, cut_offs)
                 partitions.append(Groups.distinct(np.asarray(data[variable])))
         if (levels_in_all := sum(levels.size for levels in categories)) > MOST_COEFFICIENTS:
-            raise _size_error(formula, levels_in_all)
+            raise _size_error(formula.text, levels_in_all)
         cells = partitions[0].cross(*partitions[1:], partitions[0])
         # A spline's knots come from every unit; all else is the same on one unit of each cell.
         splines = re.search(rf"\b({'|'.join(SPLINES)})\(", formula.text)
@@ -157,24 +161,46 @@ def _evaluate(formula: Formula, frame: pd.DataFrame) -> Any:
     """Return formulaic's model matrix for `frame`, (rows of the frame, coefficients)."""
     for name in frame.select_dtypes("category").columns:
         frame[name] = frame[name].cat.remove_unused_categories()
+    terms = [
+        [factor.expr for factor in term.factors if factor.eval_method.value != "literal"]
+        for term in formula.parsed
+    ]
+    sizes = {name: _factor_size(formula, name, frame) for name in set[str]().union(*terms)}
+    if (size := coefficient_count(terms, sizes, MOST_COEFFICIENTS)) > MOST_COEFFICIENTS:
+        raise _size_error(formula.text, size)
+    built = _model_matrix(formula, formula.parsed, frame, "numpy")
+    if not 0 < built.shape[1] <= MOST_COEFFICIENTS:
+        raise _size_error(formula.text, built.shape[1])
+    return built
+
+
+def _factor_size(formula: Formula, factor: str, frame: pd.DataFrame) -> FactorSize:
+    """Return the size of one of the formula's factors. A transformation is built alone for that."""
+    import formulaic  # loads slowly, and few analyses need it
+
+    name = factor[2:-1] if factor.startswith("C(") else factor
+    if name in frame:
+        is_categorical = name != factor or isinstance(frame[name].dtype, pd.CategoricalDtype)
+        return FactorSize(frame[name].nunique() if is_categorical else 1, is_categorical)
+    built = _model_matrix(formula, formulaic.Formula(f"0 + {factor}"), frame, "sparse")
+    kinds = [kind.value for kind, _ in built.model_spec.encoder_state.values()]
+    return FactorSize(built.shape[1], "categorical" in kinds)
+
+
+def _model_matrix(formula: Formula, terms: Any, frame: pd.DataFrame, output: str) -> Any:
+    """Return formulaic's matrix for some `terms` of the formula, as "numpy" or "sparse"."""
     context = {"np": np} | {
         name: function for name, function in ARITHMETIC.items() if name not in frame
     }
     try:
         with np.errstate(all="ignore"):
-            built = formula.parsed.get_model_matrix(
-                frame, context=context, output="numpy", na_action="ignore"
-            )
+            return terms.get_model_matrix(frame, context=context, output=output, na_action="ignore")
     except Exception as error:  # formulaic passes on whatever a transformation raises
         reason = formula.readable(str(error).splitlines()[0])
         raise InputError(f"Formula '{formula.text}' does not fit the data: {reason}") from None
-    if not 0 < built.shape[1] <= MOST_COEFFICIENTS:
-        raise _size_error(formula, built.shape[1])
-    return built
 
 
-def _size_error(formula: Formula, size: int) -> InputError:
+def _size_error(text: str, size: int) -> InputError:
     return InputError(
-        f"Formula '{formula.text}' needs {size:,} coefficients, but a model takes 1 to"
-        f" {MOST_COEFFICIENTS}."
+        f"Formula '{text}' needs {size:,} coefficients, but a model takes 1 to {MOST_COEFFICIENTS}."
     )
