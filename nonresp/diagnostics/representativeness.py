@@ -25,7 +25,7 @@ class Indicators(NamedTuple):
     """One less twice the standard deviation of the fitted chances of responding."""
     partial: pd.DataFrame
     """Each covariate's partial indicators: the standard deviation of the chances between its levels
-    (`unconditional`), and within the cells that the other covariates form (`conditional`)."""
+    (`unconditional`), and about those of a model without that covariate (`conditional`)."""
 
 
 class Representativeness(Indicators):
@@ -53,18 +53,24 @@ def representativeness(chain: Chain, covariates: Sequence[str]) -> Representativ
         )
     cells = Groups.whole(len(rows)).cross(*factors)
     factors = [factor.take(cells.example_row) for factor in factors]
-    dummies = [np.eye(factor.size)[factor.codes] for factor in factors]
-    design = np.hstack([np.ones((cells.size, 1)), *dummies])
     weights = chain.weights_before_response[rows] / chain.weights_before_response[rows].sum()
     cell_weight, responding = cells.sum(weights), cells.sum(weights * sample.responded[rows])
-    columns = list(range(design.shape[1]))
-    model = ResponseModel.fit(
-        design, columns, responding[:, None], cell_weight[:, None], 1.0, "logit", False
-    )
-    if not model.converged:
-        raise InputError(
-            f"The R-indicator's model of response on {quoted(covariates)} did not converge."
+
+    def fitted(effects: Sequence[Groups]) -> ResponseModel:
+        """Return the model of response on these main effects."""
+        dummies = [np.eye(factor.size)[factor.codes] for factor in effects]
+        design = np.hstack([np.ones((cells.size, 1)), *dummies])
+        columns = list(range(design.shape[1]))
+        model = ResponseModel.fit(
+            design, columns, responding[:, None], cell_weight[:, None], 1.0, "logit", False
         )
+        if not model.converged:
+            raise InputError(
+                f"The R-indicator's model of response on {quoted(covariates)} did not converge."
+            )
+        return model
+
+    model = fitted(factors)
     chance, whole = model.probabilities, Groups.whole(cells.size)
 
     def mean_chance(groups: Groups) -> Floats:
@@ -76,9 +82,10 @@ def representativeness(chain: Chain, covariates: Sequence[str]) -> Representativ
 
     overall_mean, partial = mean_chance(whole), []
     for name, factor in zip(covariates, factors, strict=True):
-        others = whole.cross(*(other for other in factors if other is not factor))
+        # Cells of the other covariates would soon hold one unit each, and so no variation at all.
+        without = fitted([other for other in factors if other is not factor])
         between = root_mean_square(mean_chance(factor) - overall_mean)
-        within = root_mean_square(chance - mean_chance(others))
+        within = root_mean_square(chance - without.probabilities)
         partial.append((name, between, within))
     table = pd.DataFrame(partial, columns=["covariate", "unconditional", "conditional"])
     centred_chance = chance - overall_mean
