@@ -29,6 +29,14 @@ _RESPONSE_FLAG = re.compile(
     r"status|resp|respon(se|ded|dent)|answered|.*[ _.](imputed|missing)", re.I
 )
 """The name of a column that only records who answered."""
+_REFUSAL = re.compile(
+    r"-\d+|\.[a-z]|dk|.*\b(refus\w*|declined|do(n.?t| not) know|no (answer|response|reply)"
+    r"|not (answered|stated|ascertained)|(prefer|rather) not|missing|skipped|unknown)\b.*",
+    re.I,
+)
+"""A label that says that a question went unanswered."""
+_HIGH_CODE = re.compile(r"9*[789]|7+|8+")
+"""A code that often means no answer, where it stands apart from the other codes."""
 
 
 def likely_skip_pattern(sample: Sample, column: str) -> str | None:
@@ -53,7 +61,7 @@ def likely_skip_pattern(sample: Sample, column: str) -> str | None:
             continue
         # Two items left blank together are no sign of a filter.
         labels = np.array([BLANK, *map(label_of, values)])
-        answers = ~np.isin(labels, [BLANK, *NO_ANSWER, *UNCLEAR])
+        answers = _are_answers(list(labels))
         size, gaps = map(Groups(codes + 1, len(labels)).sum, (count, blank))
         skipping = answers & (size > 1) & (gaps >= NEARLY_ALL * size)
         tests += int((answers & (size > 1) & (size * NEARLY_ALL <= blank.sum())).sum())
@@ -76,6 +84,17 @@ def likely_skip_pattern(sample: Sample, column: str) -> str | None:
         f" were not asked, say so: asked: {{{column}: {{when: {{{name}: [{listed}]}}, otherwise:"
         " 0}}. Without otherwise, the estimates describe only those asked."
     )
+
+
+def _are_answers(labels: Sequence[str]) -> Mask:
+    """Return whether each label is an answer, and not a blank or a code for a refusal."""
+    refusals = {BLANK, *NO_ANSWER, *UNCLEAR, *filter(_REFUSAL.fullmatch, labels)}
+    codes = sorted((label for label in labels if label.isdecimal()), key=int)
+    for position in range(1, len(codes)):
+        stands_apart = int(codes[position]) > int(codes[position - 1]) + 1
+        if stands_apart and all(map(_HIGH_CODE.fullmatch, codes[position:])):
+            refusals.update(codes[position:])
+    return np.array([label not in refusals for label in labels])
 
 
 def _log_chance(size: Floats, gaps: Floats, units: float, blanks: float) -> Floats:
