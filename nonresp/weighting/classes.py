@@ -13,8 +13,8 @@ from nonresp.sampling.groups import Floats, Groups, divide
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import ASKED, ELIGIBLE, EVERYONE, RESPONDENTS, Disposition
 from nonresp.weighting.base import Adjustment, CellSum, StepInput, WeightSource, table_of
+from nonresp.weighting.blank_classes import blank_remedy, check_blank_classes
 from nonresp.weighting.collapse import collapse
-from nonresp.weighting.eligibility import MISSING_REMEDY
 from nonresp.weighting.kinds import Redistribution, ResponseStep
 
 COLLAPSE_REMEDY = (
@@ -38,7 +38,8 @@ class Classes(ResponseStep):
     collapse : int, optional
         Merge each class with fewer respondents than this into the class of nearest response rate.
     missing : {"stop", "class"}
-        Whether rows without a label are an error, or a class of their own.
+        Whether rows without a label are an error, or a class of their own. Such a class is refused
+        if it holds nonrespondents alone.
     complete : list of str, optional
         Adjust only the respondents who answered all these items (Platek and Gray's 3.7a and 3.9).
 
@@ -89,7 +90,10 @@ class Classes(ResponseStep):
         if self.missing == "stop":
             # Ineligible units matter only when they take a share of the unknown units' weight.
             need_labels = EVERYONE if sample.has(Disposition.UNKNOWN) else ELIGIBLE
-            require_labels(classes, sample.rows(need_labels), MISSING_REMEDY)
+            remedy = blank_remedy(classes, sample, need_labels, RESPONDENTS)
+            require_labels(classes, sample.rows(need_labels), remedy)
+        elif sample.withheld is None:  # One item's blanks say nothing of who left the survey.
+            check_blank_classes(classes, sample, ASKED, RESPONDENTS, self.collapse)
         respondents = sample.count_units(classes, RESPONDENTS)
         asked = sample.count_units(classes, ASKED)
         fewest = max(self.collapse or 0, 2)

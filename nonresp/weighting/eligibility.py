@@ -12,9 +12,8 @@ from nonresp.sampling.groups import Floats, Groups
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import EVERYONE, KNOWN
 from nonresp.weighting.base import Adjustment, CellSum, Step, StepInput, table_of
+from nonresp.weighting.blank_classes import blank_remedy, check_blank_classes
 from nonresp.weighting.kinds import Redistribution
-
-MISSING_REMEDY = "Fill those cells, or set missing to 'class' to make them a class of their own."
 
 
 class Eligibility(Step):
@@ -44,10 +43,13 @@ class Eligibility(Step):
     missing: Literal["stop", "class"] = "stop"
 
     def bind(self, step_input: StepInput) -> Adjustment:
-        classes = step_input.sample.columns.groups(self.by)
+        sample = step_input.sample
+        classes = sample.columns.groups(self.by)
         if self.missing == "stop":
-            require_labels(classes, None, MISSING_REMEDY)
-        return EligibilityAdjustment(classes, step_input.sample)
+            require_labels(classes, None, blank_remedy(classes, sample, EVERYONE, KNOWN))
+        else:
+            check_blank_classes(classes, sample, EVERYONE, KNOWN, None)
+        return EligibilityAdjustment(classes, sample)
 
 
 class EligibilityAdjustment(Redistribution):
