@@ -41,8 +41,10 @@ def statistics(
 ) -> Iterator[Request]:
     """Yield the totals or means of each outcome. A text or `categorical` one goes by level."""
     sample = estimator.sample
-    calibrated = any(isinstance(step, CalibrationStep) for step in estimator.steps)
-    if outcomes and "total" in wanted and not (sample.layout.expands_to_population or calibrated):
+    of_population = sample.layout.expands_to_population or any(
+        isinstance(step, CalibrationStep) and step.has_known_totals for step in estimator.steps
+    )
+    if outcomes and "total" in wanted and not (of_population or estimator.is_baseline):
         DesignWarning.warn(
             "The design names no weight or population, so totals describe the sample alone."
             " Name one, or quote only means."

@@ -1,5 +1,6 @@
 """Known population counts, matched to the sample's labels."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +12,7 @@ from nonresp.errors import InputError, WeightingWarning, listing, plural, quoted
 from nonresp.sampling.columns import Columns, require_labels
 from nonresp.sampling.groups import Floats, Groups, Mask
 from nonresp.sampling.labels import find, label_of, match_key
+from nonresp.sampling.numbers import SPACED
 from nonresp.sampling.status import ELIGIBLE, Disposition
 from nonresp.weighting.base import StepInput
 
@@ -22,6 +24,14 @@ SUM_TOLERANCE = 0.01
 
 COVERAGE_TOLERANCE = 0.2
 """How far the totals' sum may be from the sample's estimate of it, relatively, with no warning."""
+
+_IN_THOUSANDS = re.compile(rf"[-+]?[1-9]\d{{0,2}}([,{SPACED}]\d{{3}})+(\.\d+)?")
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+"""A number whose comma could separate thousands, or be its decimal mark."""
+_COMMA_REMEDY = (
+    " Write the totals without commas. Or, for a file of totals, say which mark is the decimal"
+    " one, as in read: {decimal: '.'}."
+)
 
 OF_THE_FRAME = " The totals are the frame's, so ineligible units counted towards them too."
 
@@ -44,24 +54,48 @@ def counts_of(totals: Any, by: Sequence[str], signed: bool = False) -> Counts:
             )
         if level in counts:
             raise InputError(f"The totals for {quoted(by)} list '{' / '.join(level)}' twice.")
-        counts[level] = number_of(total, " / ".join(level))
+        counts[level] = number_of(total, " / ".join(level), is_count=not signed)
         if counts[level] < 0 and not signed:
             raise InputError(
                 f"The total for '{' / '.join(level)}' is {total}, but must not be negative."
             )
+    _refuse_if_percentages([total for _, total in _flatten(totals, ())])
     if not (signed or any(counts.values())):
         raise InputError(f"The totals for {quoted(by)} have no positive count.")
     return counts
 
 
-def number_of(total: Any, name: str) -> float:
-    """Return `total` as a finite number, or raise an error that names its level or column."""
+def number_of(total: Any, name: str, is_count: bool = False) -> float:
+    """Return `total` as a finite number, or raise an error that names its level or column.
+
+    Text may have thousands separators. But 1,200 could also be 1.2, unless it counts units.
+    """
+    text, plain = str(total).strip(), total
+    if _IN_THOUSANDS.fullmatch(text) and (is_count or not _EITHER_MARK.fullmatch(text)):
+        plain = re.sub(f"[,{SPACED}]", "", text)
     try:
-        if np.isfinite(number := float(total)):
+        if np.isfinite(number := float(plain)):
             return number
     except (TypeError, ValueError):
         pass
-    raise InputError(f"The total for '{name}' must be a plain number, but is {total!r}.")
+    # Between braces, YAML reads north: 1,200 as a total of 1, and a level 200 that has none.
+    has_comma = "," in text or (total is None and name.rpartition(" / ")[2].isdigit())
+    raise InputError(
+        f"The total for '{name}' must be a plain number, but is {total!r}."
+        + (_COMMA_REMEDY if has_comma else "")
+    )
+
+
+def _refuse_if_percentages(totals: Sequence[Any]) -> None:
+    """Stop if counts such as 45,500 and 54,500 could be percentages with decimal commas."""
+    texts = [str(total).strip() for total in totals]
+    if texts and all(map(_EITHER_MARK.fullmatch, texts)):
+        as_decimals = sum(float(text.replace(",", ".")) for text in texts)
+        if _are_shares(as_decimals, np.inf):
+            raise InputError(
+                f"The totals {quoted(texts)} could be counts, or percentages with decimal commas."
+                + _COMMA_REMEDY
+            )
 
 
 def _level_order(names: Sequence[object], by: Sequence[str]) -> list[int]:
@@ -106,7 +140,11 @@ def _series_of(table: pd.DataFrame, by: Sequence[str], signed: bool) -> "pd.Seri
             f"The table of totals has rows for '{subtotals[0]}', which would be counted twice when"
             f" it is summed over {quoted(other_columns.columns)}. Leave them out."
         )
-    numbers = [number_of(total, " / ".join(level)) for level, total in _flatten(totals, ())]
+    numbers = [
+        number_of(total, " / ".join(level), is_count=not signed)
+        for level, total in _flatten(totals, ())
+    ]
+    _refuse_if_percentages(list(totals))
     if min(numbers) < 0 and not signed:
         raise InputError(f"A cell's total is {min(numbers):g}, but must not be negative.")
     cells = pd.Series(numbers, levels).groupby(level=list(range(len(by))), dropna=False, sort=False)
