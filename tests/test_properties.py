@@ -47,7 +47,7 @@ FIXED = {
     "regression": {"impute": {"column": "y", "method": "regression", "formula": "x + a"}},
     "nearest": {"impute": {"column": "y", "method": "nearest", "formula": "x"}},
 }
-# Their draws follow the rows sorted by content, so other labels or columns act as another seed.
+# Their draws follow the rows sorted by content, so new labels or columns act as another seed.
 RANDOM = {
     "hotdeck": {"impute": {"column": "y", "method": "hotdeck", "by": "a"}},
     "pmm": {"impute": {"column": "y", "method": "pmm", "formula": "x", "draws": 2}},
@@ -117,7 +117,7 @@ def test_the_order_of_the_rows(estimate, original, case):
     assert_same(estimate(shuffled, case), original(case))
 
 
-@pytest.mark.parametrize("case", FIXED)
+@pytest.mark.parametrize("case", CASES)
 def test_the_order_of_the_columns(estimate, original, case):
     assert_same(estimate(anglers().iloc[:, ::-1], case), original(case))
 
