@@ -37,7 +37,7 @@ class Design(Options):
     ----------
     weight : str, optional
         The column of base weights. Weights that are 0 or blank for every nonrespondent are taken as
-        final weights, adjusted elsewhere.
+        final weights, adjusted elsewhere. A respondent with a weight of 0 counts for nothing.
     probability : str, optional
         The column of inclusion probabilities, in place of `weight`.
     strata : str or list of str, optional
@@ -182,6 +182,27 @@ def read_counts(design: Design, columns: Columns) -> Floats:
     valid = (count >= 0) & (count == np.round(count))
     _require_valid(valid, count, design.count, "whole numbers, zero or more")
     return count
+
+
+def rows_weighted_zero(design: Design, columns: Columns, responded: Mask) -> Mask:
+    """Return a mask of the rows with a weight of 0 if a respondent is among them, or else of none.
+
+    A file gives such a weight to units that answered, but are outside the sample that the weight
+    describes, as when it is the weight of a subsample.
+    """
+    if not design.weight:
+        return np.zeros(len(columns), dtype=bool)
+    is_zero = columns.numbers(design.weight) == 0
+    if not (is_zero & responded).any():
+        return np.zeros(len(columns), dtype=bool)
+    if is_zero[responded].all():
+        raise InputError(
+            f"'{design.weight}' is 0 for every respondent, so there is nothing to estimate from."
+            " Check the weight's column, and the codes listed as respondent."
+        )
+    if design.replicates:
+        design.replicates.check_left_out(columns, design.weight, is_zero & responded)
+    return is_zero
 
 
 def weightless_rows(design: Design, columns: Columns, disposition: Integers, demoted: Mask) -> Mask:

@@ -12,11 +12,12 @@ from pydantic import Field
 from nonresp.errors import DesignWarning, InputError, plural, quoted
 from nonresp.options import Count, Names, Options, Positive, Several
 from nonresp.sampling.columns import Columns
-from nonresp.sampling.groups import Floats, Groups, Integers
+from nonresp.sampling.groups import Floats, Groups, Integers, Mask
 
 FEWEST_REPLICATES_NOTICED = 10
 """The fewest numbered columns that may be taken for replicates. Fewer are often a panel's waves."""
 _REPLICATE_PREFIX = re.compile(r"(rep|brr|jk|boot|bs).*w|(wt|wgt|weight).*(rep|brr|jk|boot)", re.I)
+_PAIRED = "The replicate weights are those of a paired jackknife, with one replicate for a stratum"
 FAINTEST_DIRECTION = 0.01
 """The share of the strongest direction's variance under which a direction is not counted.
 
@@ -24,6 +25,8 @@ Such faint directions come from adjustments to the weights, and not from the des
 """
 MOST_DIRECTIONS_COUNTED = 1000
 """The most directions worth counting. Beyond this, their number no longer changes an interval."""
+DOUBLED = 1.4
+"""The least factor that is taken for a paired jackknife's 2, or its 1.5, after adjustments."""
 
 
 class ReplicateColumns(Options):
@@ -35,9 +38,10 @@ class ReplicateColumns(Options):
         The text with which the names of the replicate weights start, before the digits.
     columns : list of str, optional
         The names of the replicate weights, in place of `prefix`.
-    method : {"sdr", "brr", "fay", "jk1", "jkn", "bootstrap"}, optional
+    method : {"sdr", "brr", "fay", "jk1", "jk2", "jkn", "bootstrap"}, optional
         How the replicates were made: by successive differences, balanced repeated replication,
-        Fay's method, an unstratified or a stratified jackknife, or a bootstrap. It sets the scale.
+        Fay's method, an unstratified, a paired or a stratified jackknife, or a bootstrap. It sets
+        the scale.
     rho : float, optional
         Fay's coefficient: the share of its weight that a unit keeps when it is left out.
     scale : number or list of numbers, optional
@@ -51,7 +55,7 @@ class ReplicateColumns(Options):
 
     prefix: str | None = None
     columns: Names = ()
-    method: Literal["sdr", "brr", "fay", "jk1", "jkn", "bootstrap"] | None = None
+    method: Literal["sdr", "brr", "fay", "jk1", "jk2", "jkn", "bootstrap"] | None = None
     rho: Annotated[float, Field(ge=0, lt=1)] | None = None
     scale: Several[Positive] = ()
     df: Count | None = None
@@ -62,8 +66,8 @@ class ReplicateColumns(Options):
             raise InputError("give either the prefix of the weights' names, or their columns.")
         if not (self.method or self.scale):
             raise InputError(
-                "give the method (sdr, brr, fay, jk1, jkn or bootstrap) or the scale, from the"
-                " survey's documentation."
+                "give the method (sdr, brr, fay, jk1, jk2, jkn or bootstrap) or the scale, from"
+                " the survey's documentation."
             )
         if (self.method == "fay") != (self.rho is not None):
             raise InputError("method: fay needs rho, such as 0.5, and no other method takes it.")
@@ -85,6 +89,20 @@ class ReplicateColumns(Options):
             factors /= weight[:, None]
         _check_centre(factors, weight, weight_name)
         return Replicated(factors, self._scales(factors), self.df)
+
+    def check_left_out(self, columns: Columns, weight_name: str, left_out: Mask) -> None:
+        """Warn if a row that is `left_out` for its weight of 0 has a weight in some replicate."""
+        if self.multipliers:
+            return
+        rows = Columns(columns.frame[left_out])
+        names = self._names(columns, columns.name(weight_name))
+        weighted = np.any([np.abs(rows.parsed(name)) > 0 for name in names], axis=0)
+        if weighted.any():
+            DesignWarning.warn(
+                f"'{weight_name}' is 0 for {plural(weighted.sum(), 'respondent')} with replicate"
+                " weights that are not 0. The standard errors leave those rows out. Check that the"
+                " replicates go with that weight."
+            )
 
     def _names(self, columns: Columns, weight_name: str) -> list[str]:
         """Return the names of the replicate weights' columns, in order."""
@@ -121,15 +139,33 @@ class ReplicateColumns(Options):
                 " one for all, or one for each."
             )
         if self.scale:
+            if set(self.scale) == {0.5} and _is_paired(factors):
+                DesignWarning.warn(
+                    f"{_PAIRED}, so a scale of 0.5 makes the standard errors 29% too small. Set"
+                    " method: jk2, with no scale."
+                )
             return np.resize(self.scale, replicates)
+        if self.method in ("jk1", "jkn") and _is_paired(factors):
+            DesignWarning.warn(
+                f"{_PAIRED}, so they were given its scale of 1, and not that of {self.method}. Set"
+                " method: jk2."
+            )
+            return np.ones(replicates)
         if self.method == "jkn":
             return _stratum_scales(factors)
         method_scales = {
             "sdr": 4 / replicates,
             "jk1": 1 - 1 / replicates,
+            "jk2": 1.0,
             "bootstrap": 1 / (replicates - 1),
         }
         scale = method_scales.get(str(self.method), 1 / (replicates * (1 - (self.rho or 0)) ** 2))
+        if self.method == "jk2" and (factors == 0).any(axis=1).all():
+            raise InputError(
+                "replicates: jk2 leaves out only one unit of each pair, but these weights leave"
+                " out every unit in some replicate. If each stratum has a replicate for each of its"
+                " units, set method: jkn. Otherwise give the survey's own method or scale."
+            )
         # Under the right scale, one unit's own total has a variance of about its square. Factors
         # that leave no unit out are often damped for a finite population.
         implied = scale * np.median(((factors[:: len(factors) // 10_000 + 1] - 1) ** 2).sum(axis=1))
@@ -143,14 +179,33 @@ class ReplicateColumns(Options):
         return np.full(replicates, scale)
 
 
+def _is_paired(factors: Floats) -> bool:
+    """Return whether `factors`, of shape (rows, replicates), are those of a paired jackknife.
+
+    Every jackknife leaves a unit out at most once. Only the paired one never leaves out the units
+    whose weights it doubles.
+    """
+    times_left_out = (factors == 0).sum(axis=1)
+    doubled = factors.max(axis=1) > DOUBLED
+    if times_left_out.max() != 1 or not doubled.any():
+        return False
+    return bool(np.mean(times_left_out[doubled] == 0) > 0.9)
+
+
 def _stratum_scales(factors: Floats) -> Floats:
     """Return each jkn replicate's (n - 1) / n, from the factor n / (n - 1) in its stratum."""
     raised = factors.max(axis=0)
     unadjusted = np.any([np.abs(factors - value) < 2e-3 for value in (0, 1, raised)], axis=0)
-    if not (unadjusted.all() and (raised > 1).all() and (factors == 0).any(axis=0).all()):
+    left_out = factors == 0
+    # The scale holds only if each unit of a stratum has a replicate that leaves it out.
+    is_whole = (
+        left_out.any(axis=0).all() and left_out.any(axis=1)[factors.max(axis=1) > 1.002].all()
+    )
+    if not (unadjusted.all() and (raised > 1).all() and is_whole):
         raise InputError(
             "replicates: jkn needs each replicate's (n - 1) / n, for the n units of its stratum,"
-            " and these weights do not show it. Give scale: a list, or 0.5 if every n is 2."
+            " and these weights do not show it. Give scale: a list, or 0.5 if every stratum has 2"
+            " replicates. If every stratum has 1, set method: jk2."
         )
     return 1 / raised
 

@@ -12,7 +12,14 @@ import pandas as pd
 
 from nonresp.errors import DesignWarning, InputError, plural, quoted
 from nonresp.sampling.columns import Columns
-from nonresp.sampling.design import Design, Layout, lay_out, read_counts, weightless_rows
+from nonresp.sampling.design import (
+    Design,
+    Layout,
+    lay_out,
+    read_counts,
+    rows_weighted_zero,
+    weightless_rows,
+)
 from nonresp.sampling.domains import Domains
 from nonresp.sampling.edits import Edits, Route, with_na_as_blank
 from nonresp.sampling.groups import Floats, Groups, Integers, Mask
@@ -55,7 +62,7 @@ class Sample:
     """The checked rows of a survey, with their design and their dispositions.
 
     A row stands for `count` identical sampled units. Rows of the user's frame with a count of 0 are
-    left out, and so are rows to which final weights give no weight. Every array has the shape
+    left out, and so are rows that have no weight by design. Every array has the shape
     (rows,), over the rows that remain, except `present`.
 
     A sample never changes. A follow-up, an imputation or an outcome with blanks makes a copy with
@@ -144,27 +151,31 @@ class Sample:
             )
         partial = partial & ~demoted
 
-        weighted = ~weightless_rows(design, columns, disposition, demoted)
+        left_out = rows_weighted_zero(design, columns, responded & ~demoted)
+        weightless = weightless_rows(design, columns, disposition, demoted)
+        weighted, is_final = ~(left_out | weightless), bool(weightless.any())
         if weighted.all():
             layout = lay_out(design, columns)
             return cls(
                 columns, design, status, edits, layout, disposition, partial, demoted, present
             )
 
-        # The weights are final. Estimate from the rows that have one, and keep all rows for counts.
-        no_weights = np.full(len(columns), np.nan)
-        counts_only = replace(lay_out(Design(count=design.count), columns), weight=no_weights)
-        full_sample = cls(
-            columns, design, status, edits, counts_only, disposition, partial, demoted, present
-        )
+        # Estimate from the rows that have a weight. If it is final, keep all rows for counts.
+        full_sample = None
+        if is_final:
+            no_weights = np.full(len(columns), np.nan)
+            counts_only = replace(lay_out(Design(count=design.count), columns), weight=no_weights)
+            full_sample = cls(
+                columns, design, status, edits, counts_only, disposition, partial, demoted, present
+            )
         columns, present = Columns(columns.frame[weighted]), present.copy()
-        present[full_sample.present] = weighted
+        present[np.flatnonzero(present)] = weighted
         return cls(
             columns,
             design,
             status,
             edits,
-            lay_out(design, columns, final=True),
+            lay_out(design, columns, final=is_final),
             disposition[weighted],
             partial[weighted],
             demoted[weighted],

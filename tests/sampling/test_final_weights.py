@@ -77,7 +77,7 @@ def test_classes_are_warned_of_and_known_totals_are_met():
 
 
 @pytest.mark.parametrize(
-    "weights", [[0, 0, 9, 0], [np.nan, 0, 9, 0], [9, 9, 9, 0], [9, -1, 9, -1], [9, 9, 9, np.nan]]
+    "weights", [[np.nan, 0, 9, 0], [9, 9, 9, 0], [9, -1, 9, -1], [9, 9, 9, np.nan]]
 )
 @quiet
 def test_other_rows_without_a_weight_stop(weights):
