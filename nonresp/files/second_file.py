@@ -1,5 +1,7 @@
 """Matching a second table to the sample by id: a joined one, a follow-up's, or a cold deck."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
 
@@ -7,15 +9,19 @@ import numpy as np
 import pandas as pd
 
 from nonresp.errors import InputError, prefixed, quoted
+from nonresp.files.spreadsheet import unguarded
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.groups import BLANK, Integers
 from nonresp.sampling.labels import label_of
+
+_LEADING_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)")
 
 
 def ids_of(columns: Columns, names: Sequence[str]) -> "pd.Series[str]":
     """Return each row's id as text, whether the id is stored as a number or as text.
 
     The parts of an id of several columns are joined by " / ". If any part is blank, so is the id.
+    The apostrophe that our CSV files put before an id such as +A1 is no part of the id.
     """
     parts = []
     for name in names:
@@ -30,9 +36,27 @@ def ids_of(columns: Columns, names: Sequence[str]) -> "pd.Series[str]":
         )
         if texts.str.endswith(".0").any():  # as software writes a whole number
             texts = texts.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
-        parts.append(texts)
+        parts.append(unguarded(texts))
     blank = np.any([part == BLANK for part in parts], axis=0)
     return reduce(lambda left, right: left + " / " + right, parts).mask(blank, BLANK)
+
+
+def respelt(ids: Sequence[str], others: Sequence[str]) -> list[str]:
+    """Return the ids, each spelt as in `others` if only leading zeros or letter case differ.
+
+    An id keeps its spelling if either list holds two spellings of it, since those are two units.
+    """
+    spellings, other_spellings = _sole_spellings(ids), _sole_spellings(others)
+    changes = {text: other_spellings.get(key, text) for key, text in spellings.items()}
+    return [changes.get(text, text) for text in ids]
+
+
+def _sole_spellings(ids: Sequence[str]) -> dict[str, str]:
+    """Return each id that has one spelling, keyed by its lower case without leading zeros."""
+    spellings = defaultdict(list)
+    for text in set(ids):
+        spellings[_LEADING_ZEROS.sub("", text.casefold())].append(text)
+    return {key: texts[0] for key, texts in spellings.items() if len(texts) == 1}
 
 
 def sample_rows_of(

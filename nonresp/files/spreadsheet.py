@@ -1,5 +1,6 @@
 """Writing CSV that is safe to open in a spreadsheet."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,14 @@ def guarded(cell: Any) -> Any:
     if not isinstance(cell, str) or not cell.lstrip().startswith(_FORMULA_STARTS):
         return cell
     return cell if NUMBER.fullmatch(cell.strip()) else f"'{cell}"
+
+
+def unguarded(texts: "pd.Series[str]") -> "pd.Series[str]":
+    """Return the texts without the apostrophes that `guarded` adds."""
+    if not texts.str.startswith("'").any():
+        return texts
+    starts = re.escape("".join(_FORMULA_STARTS))
+    return texts.str.replace(rf"^'\s*([{starts}])", r"\1", regex=True)
 
 
 def as_csv(table: pd.DataFrame) -> bytes:

@@ -5,23 +5,27 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from nonresp.analysis.loading import LoadedAnalysis
 from nonresp.analysis.series import Series, folder_name
 from nonresp.diagnostics.extents import extents, has_extents
 from nonresp.errors import InputError
-from nonresp.estimation.export import ReplicateWeights
+from nonresp.estimation.export import warn_of_reweighted_outcomes
 from nonresp.files.spreadsheet import write_tables
 from nonresp.files.staging import staged_output
+from nonresp.reporting.read_back import (
+    FINAL_STATUS,
+    RESERVED_COLUMNS,
+    final_statuses,
+    needs_final_status,
+    read_back,
+)
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.design import read_counts
 from nonresp.sampling.groups import divide
 
 Tables = dict[str, pd.DataFrame]
 """Tables, each under the name of its file."""
-_RESERVED_COLUMNS = ("row", "count", "base_weight", "weight")
-"""Columns of the weights table. An id column with one of these names gets the prefix `id_`."""
 
 
 def weights_table(analysis: LoadedAnalysis) -> pd.DataFrame:
@@ -34,7 +38,7 @@ def weights_table(analysis: LoadedAnalysis) -> pd.DataFrame:
     sample = adjusted.study.sample
     table = pd.DataFrame({"row": frame.index + 1})
     for name in analysis.id:
-        heading = f"id_{name}" if name in _RESERVED_COLUMNS else name
+        heading = f"id_{name}" if name in RESERVED_COLUMNS else name
         table[heading] = Columns(frame).series(name).array
     if sample.design.count:
         table["count"] = read_counts(sample.design, Columns(frame)).astype(int)
@@ -67,32 +71,16 @@ def _known_for_all(columns: Columns, names: Sequence[str]) -> bool:
 
 
 def replicate_tables(analysis: LoadedAnalysis) -> Tables:
-    """Return the replicate weights, and the scale of each replicate in the variance."""
-    weights, scales = analysis.adjusted.replicate_weights(analysis.options.variance)
+    """Return the replicate weights, and each replicate's scale with the degrees of freedom."""
+    exported = analysis.adjusted.replicate_weights(analysis.options.variance)
+    warn_of_reweighted_outcomes(analysis.study, analysis.options)
+    table = weights_table(analysis)
+    if needs_final_status(analysis):
+        table[FINAL_STATUS] = final_statuses(analysis)
     return {
-        "replicate_weights.csv": weights_table(analysis).join(weights.reset_index(drop=True)),
-        "replicate_scales.csv": scales.reset_index(),
+        "replicate_weights.csv": table.join(exported.weights.reset_index(drop=True)),
+        "replicate_scales.csv": exported.scales.reset_index().assign(df=exported.df),
     }
-
-
-def read_back(analysis: LoadedAnalysis, tables: Tables) -> str:
-    """Return the YAML keys with which an analysis would read the exported replicate weights."""
-    weights, scales = tables["replicate_weights.csv"], tables["replicate_scales.csv"].scale
-    ids, is_in_data = list(analysis.id), Columns(analysis.frame).has
-    new_columns = [name for name in weights.columns if name in _RESERVED_COLUMNS or name not in ids]
-    rename = {name: f"exported_{name}" for name in new_columns if is_in_data(name)}
-    rename |= {f"id_{name}": name for name in ids if name in _RESERVED_COLUMNS}
-    replicates = ReplicateWeights(weights, scales).replicates
-    replicates["prefix"] = rename.get("replicate_1", "replicate_1").removesuffix("1")
-    design = {"weight": rename.get("weight", "weight"), "replicates": replicates}
-    design |= {"count": analysis.options.design.count} if analysis.options.design.count else {}
-    join = {"file": "replicate_weights.csv", "id": ids or "ID", "rename": rename}
-    return (
-        "# To read the replicates back, put these keys in the analysis, and drop adjust and\n"
-        "# variance. Give the file's path from there. Respondents are the rows with a weight.\n"
-        + ("" if ids else "# The data have no id: add one, and export again.\n")
-        + yaml.safe_dump({"join": [join], "design": design}, default_flow_style=None, width=96)
-    )
 
 
 def completed_tables(analysis: LoadedAnalysis) -> Tables:
