@@ -233,12 +233,13 @@ def _tilt_effects(quantity: Quantity) -> dict[LogOdds, _TiltEffect]:
 def _count_repeated_ids(earlier: LoadedAnalysis, later: LoadedAnalysis) -> int:
     """Return the number of ids in both runs, or 0 if chance or row numbering explains them."""
     try:
-        earlier_ids, later_ids = (
-            UnitIds.of(run.survey.study.as_received, run.id).rows.index for run in (earlier, later)
+        earlier_marks, later_marks = (
+            UnitIds.of(run.survey.study.as_received, run.id) for run in (earlier, later)
         )
     except InputError:  # The ids mark neither single units nor clusters.
         return 0
-    shared = len(earlier_ids.intersection(later_ids))
+    earlier_ids, later_ids = earlier_marks.rows.index, later_marks.rows.index
+    shared = earlier_marks.rows_shared_with(later_marks).shape[1]
     layout = earlier.survey.study.as_received.layout
     # Independent samples from one frame share a few units, which changes no standard error.
     expected_by_chance = np.mean(1 / layout.weight) * len(later_ids) * layout.expands_to_population
@@ -248,4 +249,4 @@ def _count_repeated_ids(earlier: LoadedAnalysis, later: LoadedAnalysis) -> int:
     count_from_one = all(
         set(ids) == set(map(str, range(1, len(ids) + 1))) for ids in (earlier_ids, later_ids)
     )
-    return 0 if count_from_one and len(earlier_ids) != len(later_ids) else shared
+    return 0 if count_from_one and len(earlier_ids) != len(later_ids) else int(shared)

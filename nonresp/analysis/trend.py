@@ -24,44 +24,32 @@ If the analysis asks for symmetric intervals, and Var(L) is positive, the limits
 L ± t_ν √Var(L), for the quantile t_ν of Student's t.
 """
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from nonresp.analysis.absent_levels import AbsentLevels
 from nonresp.analysis.revisits import Revisits, row_key
 from nonresp.analysis.series import Series
+from nonresp.analysis.times import Times, times_of
 from nonresp.estimation.estimates import LABELS
 from nonresp.estimation.variance import intervals
 from nonresp.estimation.variance.combination import combined_arms
 from nonresp.estimation.variance.spatial import StevensOlsen
 from nonresp.sampling.groups import Floats, Mask, divide
-from nonresp.sampling.labels import NUMBER
 
 KEYS = LABELS[:-1]
 """The columns that identify a row of estimates: every label but `weighting`."""
 FEWEST_FOR_A_SLOPE = 3
 ROUNDING = 1e-12
 """A sum this small, relative to its terms, is arithmetic noise around 0."""
-_SEASON = re.compile(r"(\d{4})[-–_/]\d\d(\d\d)?")
 
 
 def row_keys(table: pd.DataFrame) -> list[str]:
     return list(map(row_key, table[KEYS].to_numpy()))
-
-
-def times_of(values: list[str]) -> Floats | None:
-    """Return the runs' values as times, or None unless they are all different numbers.
-
-    A season, such as 2023-24, counts as its first year.
-    """
-    starts = [season[1] if (season := _SEASON.fullmatch(value)) else value for value in values]
-    if not all(map(NUMBER.fullmatch, starts)) or len(set(map(float, starts))) < len(starts):
-        return None
-    return np.array(starts, dtype=float)
 
 
 def _without_noise(values: Floats, noise: Floats) -> Floats:
@@ -78,10 +66,34 @@ class Trend:
     estimates: Mapping[str, pd.DataFrame]
     """Each run's table of estimates, in order, keyed by the parameter's value."""
 
+    def check(self) -> None:
+        """Warn if the runs' units or their outcomes' levels may have been matched wrongly."""
+        self.revisits.check()
+        AbsentLevels(self.revisits.runs, self.estimates).warn_if_renamed()
+
+    @cached_property
+    def with_every_level(self) -> dict[str, pd.DataFrame]:
+        """Each run's estimates, with rows of 0 for an outcome's levels that only others have."""
+        return AbsentLevels(self.revisits.runs, self.estimates).completed()
+
+    @cached_property
+    def _times(self) -> Times | None:
+        return times_of(list(self.estimates))
+
+    def times(self, values: Sequence[str]) -> Floats | None:
+        """Return the times of these runs in `time_unit`s, or None if the runs are not times."""
+        positions = [list(self.estimates).index(value) for value in values]
+        return self._times.values[positions] if self._times else None
+
+    @property
+    def time_unit(self) -> str:
+        """The span of time that a slope is for, such as "month"."""
+        return (self._times and self._times.unit) or self.series.name
+
     @cached_property
     def _adjusted(self) -> list[pd.DataFrame]:
         """Each run's adjusted estimates, indexed by `row_key`."""
-        tables = [table[table.weighting == "adjusted"] for table in self.estimates.values()]
+        tables = [table[table.weighting == "adjusted"] for table in self.with_every_level.values()]
         keyed = [table.set_axis(row_keys(table)) for table in tables]
         return [table[~table.index.duplicated()] for table in keyed]
 
@@ -202,7 +214,7 @@ class Trend:
         It is None if there are too few runs, or if the runs' values are not times.
         """
         values = list(self.estimates)
-        if len(values) < FEWEST_FOR_A_SLOPE or (times := times_of(values)) is None:
+        if len(values) < FEWEST_FOR_A_SLOPE or (times := self.times(values)) is None:
             return None
         has_estimate = np.isfinite(self._figures["estimate"])
         run_counts = has_estimate.sum(axis=1)

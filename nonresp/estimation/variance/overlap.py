@@ -30,7 +30,7 @@ from nonresp.estimation.variance.together import (
     lasting_phases,
     matched_groups,
 )
-from nonresp.files.second_file import ids_of
+from nonresp.files.second_file import ids_of, respelt
 from nonresp.options import Names
 from nonresp.sampling.groups import BLANK, Floats, Groups, Integers, divide
 from nonresp.sampling.labels import NO_ANSWER, UNCLEAR
@@ -74,6 +74,11 @@ class UnitIds(NamedTuple):
             )
         rows = pd.Series(marked_rows[by_id.example_row], ids)
         return cls(sample, rows, stages, bool((units_per_id == 1).all()))
+
+    def rows_shared_with(self, other: "UnitIds") -> Integers:
+        """Return the shared ids' rows, as (2, shared ids): row 0 here, and row 1 in `other`."""
+        other_rows = other.rows.set_axis(respelt(list(other.rows.index), list(self.rows.index)))
+        return pd.concat([self.rows, other_rows], axis=1, join="inner").to_numpy(np.intp).T
 
 
 class Side(NamedTuple):
@@ -145,8 +150,7 @@ class Overlap:
     @cached_property
     def rows(self) -> Integers:
         """The shared ids' rows, as (2, shared ids): row 0 in the first sample, 1 in the second."""
-        both = pd.concat([marks.rows for marks in self.marks], axis=1, join="inner")
-        return both.to_numpy(np.intp).T
+        return self.marks[0].rows_shared_with(self.marks[1])
 
     @cached_property
     def _shared_by_stage(self) -> list[SharedUnits]:
