@@ -88,7 +88,7 @@ def build_reports(
     renderer = Renderer(documents, quarto.find(engine), in_parallel=not series.name)
     runs = dict(series.run_each(Run.of))
     if series.name and runs:
-        _trend_of(series, runs).revisits.check()  # before minutes of rendering
+        _trend_of(series, runs).check()  # before minutes of rendering
 
     def write_run(stage: Path, value: str) -> None:
         try:

@@ -14,7 +14,7 @@ import pandas as pd
 from nonresp.analysis.profile import Profile, data_changes
 from nonresp.analysis.revisits import Revisits, row_key
 from nonresp.analysis.series import Series
-from nonresp.analysis.trend import FEWEST_FOR_A_SLOPE, Trend, row_keys, times_of
+from nonresp.analysis.trend import FEWEST_FOR_A_SLOPE, Trend, row_keys
 from nonresp.digits import level, number, percent, row_rounding, visible_places
 from nonresp.errors import collected_warnings
 from nonresp.files.settings import read_settings, with_parameters
@@ -76,9 +76,13 @@ class TrendReport:
             self.profiles = {value: Profile.of(run) for value, run in runs.items()}
         self.trend, self.failed = Trend(series, Revisits(runs), estimates), failed
         with collected_warnings() as self.warnings:
-            self.trend.revisits.check()
+            self.trend.check()
         self.options, self.parameter = self.trend.revisits.options, parameter
         self.labels = list(runs.values())[-1].labels
+        estimates = {  # This report shows no differences between domains.
+            run: table[~table.statistic.str.endswith(" difference")]
+            for run, table in self.trend.with_every_level.items()
+        }
         with collected_warnings():
             shown = [as_shown(runs[run], table).assign(run=run) for run, table in estimates.items()]
         self.rows = pd.concat(shown)
@@ -145,7 +149,7 @@ class TrendReport:
         period = f"{escape(row['from'])} to {escape(row['to'])}"
         unit = f" {escape(row['unit'])}" if row["unit"] else ""
         if kind == "slope":
-            unit += f" per {escape(self.parameter)}"
+            unit += f" per {escape(self.trend.time_unit)}"
         verb = "rose" if size > 0 else "fell" if size else "changed"
         movement = f"{verb} by **{number(abs(size), decimals)}{unit}**"
         statement = f"From {period}, {subject} {movement}"
@@ -174,7 +178,7 @@ class TrendReport:
         rows = _rows_of(self.rows, key)
         by_run = rows.pivot_table("estimate", "run", "weighting", sort=False).dropna()
         runs = list(by_run.index) if "slope" in row else [row["from"], row["to"]]
-        times = np.asarray(times_of(runs) if "slope" in row else [0, 1])
+        times = np.asarray(self.trend.times(runs) if "slope" in row else [0, 1])
         subject = f"the {_kind(row)} in the {row['statistic']} of {row['outcome']}"
         # A run's exposure is its bias if nonrespondents differ by one standard deviation.
         exposures = [self.profiles[run].exposure.get(key, 0) for run in runs]
@@ -236,7 +240,7 @@ class TrendReport:
         first, last = (number(value, decimals) for value in rows.estimate.iloc[[0, -1]])
         finding = f"{subject} went from {first} in {runs[0]} to {last} in {runs[-1]}."
         slope = np.nan if slopes is None else _rows_of(slopes, key).slope.mean()
-        draw = partial(figures.trend, runs, times_of(runs), rows, subject, slope)
+        draw = partial(figures.trend, runs, self.trend.times(runs), rows, subject, slope)
         caption = f"{finding} {tables.bars(self.options.confidence)}"
         section.figure(draw, label, caption, "Points with intervals")
 
@@ -253,8 +257,8 @@ class TrendReport:
         if len(self.runs) < FEWEST_FOR_A_SLOPE:
             return plain()
         return plain(
-            f"There are no slopes here. They need values of {self.parameter} that are numbers, or"
-            " seasons such as 2023-24."
+            f"There are no slopes here. They need values of {self.parameter} that are numbers,"
+            " seasons such as 2023-24, quarters such as 2023Q4, months or dates."
         )
 
     def domains(self) -> Markdown:
@@ -284,7 +288,7 @@ class TrendReport:
         columns = {**names, "From": rows["from"], "To": rows.to}
         columns |= {kind.capitalize(): (rows[kind], decimals)}
         columns |= tables.precision(rows, decimals, self.options.confidence)
-        about = f"slopes per {self.parameter}" if kind == "slope" else "changes"
+        about = f"slopes per {self.trend.time_unit}" if kind == "slope" else "changes"
         section.table(columns, label, f"{tables.subject(rows)}: {about}.")
 
     def response(self) -> Markdown:
