@@ -29,6 +29,7 @@ _FILES_OF_UNITS = ("weights.csv", "completed.csv")
 """In these files a column called `se` or `lower` is the user's data, and no measure of ours."""
 _FILES_OF_PRECISION = ("replicate_weights.csv", "replicate_scales.csv")
 """These files serve only to give standard errors."""
+_FILES_OF_TRENDS = ("changes.csv", "slopes.csv")
 
 
 class Difference(NamedTuple):
@@ -51,6 +52,11 @@ def table_differences(name: str, today: pd.DataFrame, folder: Path) -> Iterator[
     if cut := [column for column in added if column in _FORMAT_1_COLUMNS.get(name, ())]:
         yield Difference(f"'{name}' has lost {quoted(cut)}.")
         return
+    if name in _FILES_OF_TRENDS:
+        stored, fresh, gained = _without_gained_rows(stored, fresh)
+        if gained:
+            revision = f"'{name}' would now also count the runs in which nobody gave some level."
+            yield Difference(revision, revisable=True)
     only_precision = name in _FILES_OF_PRECISION
     if len(stored) != len(fresh):
         yield Difference(f"'{name}' would now have other rows.", only_precision)
@@ -67,9 +73,38 @@ def table_differences(name: str, today: pd.DataFrame, folder: Path) -> Iterator[
             yield Difference(f"'{name}' {sentence}", is_revisable)
 
 
+def _without_gained_rows(
+    stored: pd.DataFrame, fresh: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, bool]:
+    """Leave out the changes and slopes that count an absent level as 0, if `stored` does not.
+
+    Return both tables, and whether any row was left out. Such a row of `fresh` is of a level, and
+    is new or rests on more runs.
+    """
+    labels = ["outcome", "statistic", "domain", "level"]
+    labels += ["runs"] if "runs" in fresh else ["from", "to"]
+    if not set(labels) <= set(stored.columns):
+        return stored, fresh, False
+
+    def keys(table: pd.DataFrame, names: list[str]) -> pd.MultiIndex:
+        return pd.MultiIndex.from_frame(table[names].map(lambda cell: cell.removeprefix("'")))
+
+    gained = ~keys(fresh, labels).isin(keys(stored, labels)) & fresh.outcome.str.contains("=")
+    if not gained.any():
+        return stored, fresh, False
+    identity = [name for name in labels if name != "runs"]
+    replaced = keys(stored, identity).isin(keys(fresh[gained], identity))
+    # A level's place among the rows depends on the runs that have it.
+    stored, fresh = (
+        table.iloc[keys(table, labels).argsort()].reset_index(drop=True)
+        for table in (stored[~replaced], fresh[~gained])
+    )
+    return stored, fresh, True
+
+
 def _measures_precision(file: str, column: str) -> bool:
     if file in _FILES_OF_PRECISION:
-        return column == "scale" or column.startswith("replicate")
+        return column in ("scale", "df") or column.startswith("replicate")
     return file not in _FILES_OF_UNITS and column in _PRECISION_COLUMNS
 
 

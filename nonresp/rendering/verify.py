@@ -111,7 +111,10 @@ def _verify_trend(out: Path, record: dict[str, Any], path: Path | None, verdict:
         estimates = {value: run.tables["estimates.csv"] for value, run in runs.items()}
         revisits = Revisits({value: run.analysis for value, run in runs.items()})
         with collected_warnings():
-            verdict.compare(_as_recorded(Trend(series, revisits, estimates).tables, record), out)
+            tables = _as_recorded(Trend(series, revisits, estimates).tables, record)
+        if verdict.other_version and "slopes.csv" not in record.get("tables", ()):
+            tables.pop("slopes.csv", None)  # That version did not read these values as times.
+        verdict.compare(tables, out)
     if record["failed"]:
         verdict.notes.append(f"{listing(record['failed'])} had failed, and was not checked.")
 
