@@ -29,7 +29,7 @@ from scipy import sparse
 
 from nonresp.estimation.variance.local import LocalStage
 from nonresp.estimation.variance.response import Response
-from nonresp.files.second_file import ids_of
+from nonresp.files.second_file import ids_of, respelt
 from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
 from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import KNOWN, PURSUED_ELIGIBLE, Disposition
@@ -99,6 +99,8 @@ def matched_groups(samples: Sequence[Sample], same_units: Integers) -> list[Grou
         if not (sample.status and (column := sample.status.together)):
             return []
         labels.append(ids_of(sample.columns, [column]).mask(sample.columns.blank_words(column)))
+    labelled = labels[1].notna()
+    labels[1][labelled] = np.array(respelt(list(labels[1][labelled]), list(labels[0].dropna())))
     codes, distinct_labels = pd.factorize(pd.concat(labels))
     alone = codes < 0
     codes[alone] = len(distinct_labels) + np.arange(alone.sum())
