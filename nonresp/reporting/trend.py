@@ -79,10 +79,11 @@ class TrendReport:
             self.trend.check()
         self.options, self.parameter = self.trend.revisits.options, parameter
         self.labels = list(runs.values())[-1].labels
-        estimates = {  # This report shows no differences between domains.
-            run: table[~table.statistic.str.endswith(" difference")]
-            for run, table in self.trend.with_every_level.items()
-        }
+        estimates = dict(estimates)  # The trend keeps the runs' own tables.
+        for run, table in self.trend.with_every_level.items():
+            # A run cannot grade the differences in a level that it lacks.
+            is_absent = ~table.outcome.isin(estimates[run].outcome)
+            estimates[run] = table[~(is_absent & table.statistic.str.endswith(" difference"))]
         with collected_warnings():
             shown = [as_shown(runs[run], table).assign(run=run) for run, table in estimates.items()]
         self.rows = pd.concat(shown)
