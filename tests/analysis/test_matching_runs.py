@@ -2,18 +2,48 @@
 
 import numpy as np
 import pytest
+import yaml
 from pytest import approx
 
+from nonresp.analysis.revisits import Revisits
+from nonresp.analysis.series import Series
 from nonresp.analysis.times import times_of
+from nonresp.analysis.trend import Trend
 from nonresp.errors import ReadingWarning
 from nonresp.files.second_file import respelt
 from nonresp.files.spreadsheet import write_tables
 from nonresp.rendering.comparison import table_differences
 from nonresp.reporting.trend import TrendReport
-from tests.analysis.test_trend import STATUS, panel, series_of, trend_of  # noqa: F401
-from tests.support import quiet
+from tests.support import quiet, spatial_frame
 
-# ruff: noqa: F811
+STATUS = {"column": "answered", "respondent": 1, "nonrespondent": 0}
+
+
+def panel(years=("2001", "2002"), size=40):
+    """Synthetic sites, whose outcome persists from year to year."""
+    frame, random = spatial_frame(size).assign(answered=1, w=10), np.random.default_rng(4)
+    frame["site"] = [f"s{number}" for number in range(size)]
+    return {year: frame.assign(y=frame.y + random.normal(0, 1, size)) for year in years}
+
+
+@pytest.fixture
+def series_of(tmp_path):
+    def make(frames, **keys):
+        for year, frame in frames.items():
+            frame.assign(y=frame.y.where(frame.answered == 1)).to_csv(
+                tmp_path / f"{year}.csv", index=False
+            )
+        settings = {"parameters": {"year": None}, "data": "{year}.csv", "outcomes": "y"}
+        settings |= {"design": {"weight": "w"}, "status": STATUS, "revisits": "site"} | keys
+        (tmp_path / "panel.yml").write_text(yaml.safe_dump(settings))
+        return Series.of(tmp_path / "panel.yml", {"year": ",".join(frames)})
+
+    return make
+
+
+def trend_of(series):
+    runs = {value: series.load(value) for value in series.values}
+    return Trend(series, Revisits(runs), {value: run.estimates() for value, run in runs.items()})
 
 
 @pytest.mark.parametrize(
@@ -121,6 +151,20 @@ def test_revisits_match_despite_lost_zeros_or_letter_case(series_of, spellings):
         frame["site"] = [spelling.format(number + 1) for number in range(40)]
     paired = (frames["2002"].y - frames["2001"].y).sem()
     assert trend_of(series_of(frames)).changes.se[1] == approx(paired)
+
+
+@quiet
+def test_groups_that_respond_together_match_despite_lost_zeros(series_of):
+    def error_of_change(later_spelling):
+        frames, owners = panel(), np.arange(40) // 4 + 1
+        for frame, spelling in zip(frames.values(), ("{:03}", later_spelling), strict=True):
+            frame["owner"] = list(map(spelling.format, owners))
+            frame["answered"] = (owners % 3 > 0) * 1
+        keys = {"status": STATUS | {"together": "owner"}, "design": {"population": 50}}
+        return trend_of(series_of(frames, **keys)).changes.se[1]
+
+    assert error_of_change("{}") == approx(error_of_change("{:03}"))
+    assert error_of_change("other {}") != approx(error_of_change("{:03}"))
 
 
 def test_ids_that_may_be_different_units_keep_their_spelling():

@@ -125,4 +125,4 @@ def test_imputing_the_blanks_also_gives_one_weight_for_all(write):
         weights = replicate_tables(analysis)["replicate_weights.csv"].weight
         total = analysis.estimates().query("weighting == 'adjusted'").estimate.iloc[0]
     assert not [note for note in notes if "One weight" in note]
-    assert total == approx(weights @ analysis.adjusted.completed.y)
+    assert total == approx(weights @ analysis.adjusted.completed.y.astype(float))
