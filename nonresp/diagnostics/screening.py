@@ -80,6 +80,8 @@ def screen(
         quantity = request.quantity
         values = quantity.numerator
         count = quantity.chain.sample.responding_count * quantity.domains.population
+        if not count.any():
+            continue
         answers[request.outcome] = values, count
         announce(f"Testing '{request.outcome}' against the covariates")
         for name, levels in groups.items():
