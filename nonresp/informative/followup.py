@@ -198,7 +198,11 @@ class Followup(Step):
                 " taken to have answered before the follow-up. Fill it in."
             )
         # If only those who answered have a wave, and no design names a subsample, all were pursued.
-        if route.unknown[never_answered].all() and not self.design.model_fields_set - {"strata"}:
+        # The others then have a blank, or a code that no respondent has, such as 9 for "never".
+        waves = sample.columns.groups(list(self.when))
+        has_no_wave = route.unknown | (waves.sum(sample.responded) == 0)[waves.codes]
+        is_unmarked = has_no_wave & ~route.asked
+        if is_unmarked[never_answered].all() and not self.design.model_fields_set - {"strata"}:
             subsampled |= never_answered
         return never_answered | subsampled, subsampled
 
