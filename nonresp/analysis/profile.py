@@ -85,20 +85,26 @@ def _exposure(analysis: LoadedAnalysis) -> dict[str, float]:
     return biases
 
 
+def fall_in_response(before: Profile, after: Profile) -> str:
+    """Return a sentence if the response rate fell by `FALL` or more between two runs, or ""."""
+    for row, basis in ((1, "weighted"), (0, "unweighted")):
+        earlier_rate, later_rate = before.rates.RR1.iloc[row], after.rates.RR1.iloc[row]
+        if earlier_rate - later_rate >= FALL - 1e-9:
+            return (
+                f"The {basis} response rate fell from {percent(earlier_rate)} to"
+                f" {percent(later_rate)}."
+            )
+    return ""
+
+
 def data_changes(before: Profile, after: Profile, labels: Labels) -> Iterator[str]:
     """Yield a sentence for each change in the data that bears on comparing two runs."""
     if new := _absent(after.codes, before.codes):
         yield f"The status code {quoted(new)} is new."
     if gone := _absent(before.codes, after.codes):
         yield f"The status code {quoted(gone)} no longer occurs."
-    for row, basis in ((1, "weighted"), (0, "unweighted")):
-        earlier_rate, later_rate = before.rates.RR1.iloc[row], after.rates.RR1.iloc[row]
-        if earlier_rate - later_rate >= FALL - 1e-9:
-            yield (
-                f"The {basis} response rate fell from {percent(earlier_rate)} to"
-                f" {percent(later_rate)}."
-            )
-            break
+    if fall := fall_in_response(before, after):
+        yield fall
     later_classes = {
         match_key(title): later_counts for title, later_counts in after.classes.items()
     }

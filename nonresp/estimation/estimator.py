@@ -209,12 +209,20 @@ class Estimator:
             self._domains[key] = sample.domains(sample.columns.classes(by), outcomes)
         domains = self._domains[key]
         blank = domains.blank() & domains.in_population
-        if blank.any() and (rows := domains.sum(sample.responding_count) @ blank):
+        if blank.any() and (rows := self._count_unlabelled(by, blank[domains.codes])):
             BlankWarning.warn(
                 f"{quoted(by)} is blank for {plural(rows, 'respondent')}, shown as the level"
                 f" {BLANK}. Fill or impute it, or the other levels' totals will be too low."
             )
         return domains
+
+    def _count_unlabelled(self, by: Sequence[str], rows: Mask) -> float:
+        """Count the respondents among `rows` who lack a label that they were asked for."""
+        sample, unlabelled = self.sample, np.zeros_like(rows)
+        for name in by:
+            levels = sample.columns.classes([name])
+            unlabelled |= levels.blank()[levels.codes] & ~sample.route(name).skipped
+        return float(sample.responding_count @ (rows & unlabelled))
 
     def population(self, outcome: str) -> Mask:
         """Return the rows that an outcome's estimates describe."""

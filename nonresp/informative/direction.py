@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from nonresp.diagnostics.benchmarks import Benchmark
 from nonresp.diagnostics.waves import reached, trend
+from nonresp.digits import implied_se
 from nonresp.errors import InputError
 from nonresp.estimation.estimator import Estimator
 from nonresp.estimation.variance.intervals import symmetric
@@ -31,6 +32,8 @@ class Indication(NamedTuple):
     source: str = ""
     decisive: bool = True
     """Whether the check may name a direction."""
+    slope: float = 0.0
+    """For a trend, the outcome's slope on lateness. The bias may be 0 although the slope is not."""
 
     @property
     def sign(self) -> int:
@@ -144,5 +147,6 @@ def from_lateness(
         gaps = (-slopes * (1 - start) / 2).clip(mean - answers.max(), mean - answers.min())
         bias, lower, upper = gaps * round(1 - rate, 9) * _to_headline(estimator, headline, "mean")
         # A follow-up that removed all the bias shows the same trend as one that left some.
-        decisive = kind != "follow-up" and abs(bias) > NEGLIGIBLE_BIAS * headline.se
-        yield Indication(kind, bias, lower, upper, decisive=decisive)
+        headline_se = implied_se(headline, confidence) if np.isnan(headline.se) else headline.se
+        decisive = kind != "follow-up" and abs(bias) > NEGLIGIBLE_BIAS * headline_se
+        yield Indication(kind, bias, lower, upper, decisive=decisive, slope=float(slope[0]))

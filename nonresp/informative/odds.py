@@ -164,6 +164,8 @@ def log_odds(
 
 def require_variation(outcome: str, values: Floats, where: str, score: Score = "value") -> None:
     """Raise an error if the outcome cannot carry a tilt. `where` names the survey in messages."""
+    if not len(values):
+        raise InputError(f"No respondent of {where} gave '{outcome}', so nothing can depend on it.")
     if np.ptp(values) == 0:
         raise InputError(
             f"'{outcome}' is {values[0]:g} for every respondent of {where}, so nothing can depend"

@@ -11,7 +11,10 @@ from nonresp.analysis.labels import Labels
 from nonresp.analysis.loading import LoadedAnalysis
 from nonresp.digits import level, number, percent, row_rounding
 from nonresp.errors import listing
+from nonresp.estimation.estimator import Estimator
 from nonresp.estimation.variance.response import Response
+from nonresp.informative.scores.schemes import USES
+from nonresp.informative.scores.step import Scores
 from nonresp.informative.tilt import Tilting
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import (
@@ -25,9 +28,10 @@ from nonresp.reporting.markdown import (
     prose,
 )
 from nonresp.reporting.publishing import CAUTION, SUPPRESS
+from nonresp.reporting.responding import shows_response
 from nonresp.reporting.section import Context, Finding
 from nonresp.reporting.verdict import verdict
-from nonresp.weighting.chain import Chain
+from nonresp.weighting.eligibility import EligibilityAdjustment
 
 MOST_OUTCOMES = 4
 """The most estimates that the first page states."""
@@ -66,14 +70,17 @@ def before_quoting(warnings: Sequence[str], labels: Labels) -> Markdown:
 def _opening_paragraphs(context: Context, headlines: pd.DataFrame) -> Iterator[str]:
     """Yield a paragraph for each of the first estimates. The first also states the assumption."""
     options = context.options
-    if context.estimates.empty:
+    if context.estimates.empty and not shows_response(context.study.sample):
+        yield "The analysis names no outcome."
+    elif context.estimates.empty:
         rate = percent(context.analysis.survey.response_rates().RR1.iloc[0])
         yield f"The response rate is **{rate}** (RR1). The analysis names no outcome."
     pairs = [rows for _, rows in headlines.groupby(["raw_outcome", "statistic"], sort=False)]
     for position, rows in enumerate(pairs[:MOST_OUTCOMES]):
         among = escape(population(context, rows.raw_outcome.iloc[0]))
         text = _estimate_sentence(rows.iloc[0], rows.iloc[1], among, options.confidence)
-        text += _TIER_WARNINGS.get(rows.tier.iloc[1], "")
+        if rows.n.iloc[1]:
+            text += _TIER_WARNINGS.get(rows.tier.iloc[1], "")
         if position == 0:
             text += f" {escape(assumption(context.analysis, 'The estimate'))}"
         yield text
@@ -104,6 +111,10 @@ def _estimate_sentence(
     decimals = row_rounding(after)
     limits = tables.interval(after, decimals)
     precision = f"{level(confidence)} interval {limits}" if limits else "no interval can be given"
+    estimate = f"{number(after['estimate'], decimals)} {escape(after['unit'])}".strip()
+    statement = f"The estimated {name} is **{estimate}** ({precision})"
+    if np.isnan(before["estimate"]):
+        return f"{statement}."
     change = after["estimate"] - before["estimate"]
     unadjusted = number(before["estimate"], decimals)
     if abs(change) <= 1e-9 * abs(before["estimate"]):
@@ -112,8 +123,7 @@ def _estimate_sentence(
         relative = abs(change / before["estimate"]) if before["estimate"] else np.inf
         size = "" if relative > 1 else "under 0.1% " if relative < 0.001 else f"{relative:.1%} "
         movement = f"{size}{'above' if change > 0 else 'below'} the unadjusted {unadjusted}"
-    estimate = f"{number(after['estimate'], decimals)} {escape(after['unit'])}".strip()
-    return f"The estimated {name} is **{estimate}** ({precision}), which is {movement}."
+    return f"{statement}, which is {movement}."
 
 
 def population(context: Context, outcome: str) -> str:
@@ -142,7 +152,7 @@ def assumption(analysis: LoadedAnalysis, subject: str) -> str:
     if analysis.study.sample.adjusted_elsewhere:
         clauses.append("that the weights, which were made elsewhere, make up for nonresponse")
     elif Response.of(estimator.chain).incomplete.any() or estimator.has_gaps:
-        clauses.append(_about_nonrespondents(estimator.chain, analysis.labels))
+        clauses.append(_about_nonrespondents(estimator, analysis.labels))
     if imputed:
         clauses.append(f"that the imputed values of {imputed} are right on average")
     if clauses:
@@ -153,10 +163,23 @@ def assumption(analysis: LoadedAnalysis, subject: str) -> str:
     )
 
 
-def _about_nonrespondents(chain: Chain, labels: Labels) -> str:
+def _is_informative(step: Scores) -> bool:
+    """Return whether the step's method lets responding depend on the outcome itself."""
+    scores = USES.get(step.method or "", ())
+    return any("NMAR" in score or "conditional" in score for score in scores)
+
+
+def _about_nonrespondents(estimator: Estimator, labels: Labels) -> str:
     """Return a clause, starting with "that", on what the steps assume of nonrespondents."""
+    chain = estimator.chain
+    if any(isinstance(step, Scores) and _is_informative(step) for step in estimator.steps):
+        return "that responding depends on the outcome as a follow-up's models say it does"
+    # The classes of an eligibility step do not decide who stands for a nonrespondent.
     covariates = dict.fromkeys(
-        name for fitted in chain.fitted_steps for name in fitted.adjustment.covariates
+        name
+        for fitted in chain.fitted_steps
+        if not isinstance(fitted.adjustment, EligibilityAdjustment)
+        for name in fitted.adjustment.covariates
     )
     alike = f" with the same {labels.names(covariates)}" if covariates else ""
     for fitted in chain.fitted_steps:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nonresp.digits import number, percent, places, row_rounding
+from nonresp.errors import listing
 from nonresp.reporting import figures, tables
 from nonresp.reporting.responding import frame_variables
 from nonresp.reporting.section import Context, Section
@@ -16,6 +17,8 @@ from nonresp.sampling.status import Disposition
 from nonresp.weighting.kinds import CalibrationStep
 
 TOPIC = "Bias on the frame"
+VISIBLE_GAP = 0.01
+"""The least growth in a gap that the report mentions, in standard deviations."""
 
 
 def on_the_frame(section: Section, context: Context) -> None:
@@ -25,6 +28,8 @@ def on_the_frame(section: Section, context: Context) -> None:
         advice = "To measure it, list under covariates the columns known for nonrespondents too."
         if adjusted.study.sample.adjusted_elsewhere:
             advice = "Measuring it takes the base weights, and the data have only final ones."
+        elif adjusted.study.sample.is_complete:
+            advice = "The data list no nonrespondent with whom to compare the respondents."
         section.conclude(TOPIC, f"Bias was not measured. {advice}")
         return
     gaps, sample = adjusted.balance(covariates), adjusted.study.adjusted.sample
@@ -52,6 +57,8 @@ def on_the_frame(section: Section, context: Context) -> None:
     else:
         after = "Afterwards, none remains."
     section.conclude(TOPIC, f"{before} {after}")
+    if grown := _grown(gaps):
+        section.say(f"The adjustment made the largest gap wider for {listing(grown)}.")
     if any(isinstance(step, CalibrationStep) for step in adjusted.steps):
         section.say(
             "Calibration aims at outside totals, not at the sample, so a gap from the sample after"
@@ -65,6 +72,13 @@ def on_the_frame(section: Section, context: Context) -> None:
     caption = "Estimated bias before and after adjustment. A share's bias is in percentage points."
     section.table(table, "balance", caption, dict.fromkeys(table.columns[2:], str))
     _gaps_figure(section, gaps)
+
+
+def _grown(gaps: pd.DataFrame) -> list[str]:
+    """Return the variables whose largest gap from the sample the adjustment visibly widened."""
+    sizes = gaps[["unadjusted_gap", "adjusted_gap"]].abs()
+    largest = sizes.groupby(gaps.covariate, sort=False).max()
+    return list(largest.index[largest.adjusted_gap > largest.unadjusted_gap + VISIBLE_GAP])
 
 
 def _bias_table(gaps: pd.DataFrame) -> pd.DataFrame:

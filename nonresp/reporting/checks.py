@@ -56,12 +56,13 @@ def _benchmark_row(benchmark: Benchmark, context: Context) -> dict[str, str]:
         if note.kind is BlankWarning:
             BlankWarning.warn(note)
     gap = benchmark.gap(after, options.confidence)
+    all_counted = study.adjusted.sample.layout.is_census and study.adjusted.sample.is_complete
     verdict = "Agrees" if gap["lower"] <= 0 <= gap["upper"] else "Differs"
     if after["level"] and after["n"] < tables.FEWEST_SHOWN:
         verdict = "Too few answers"
     elif np.isnan(gap["lower"]):
         verdict = "No test"
-    elif after["se"] == 0 and before["upper"] > before["lower"]:
+    elif after["se"] == 0 and before["upper"] > before["lower"] and not all_counted:
         verdict = "Fixed by the weighting"
     elif gap["lower"] == gap["upper"] and np.isclose(after["estimate"], benchmark.value, rtol=1e-3):
         verdict = "Agrees"  # A complete census has no interval, and the benchmark may be rounded.

@@ -26,6 +26,7 @@ from nonresp.informative.sensitivity import Sensitivity, at_half_and_twice, for_
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import Formats, Markdown, escape, join, plain, table
 from nonresp.reporting.section import Context, Section
+from nonresp.reporting.verdict import complete_followup
 from nonresp.sampling.status import PURSUED_ELIGIBLE, RESPONDENTS, Disposition
 from nonresp.survey import Survey
 
@@ -78,9 +79,9 @@ def comparison_tables(
         text = f"On the unweighted counts, chi-square with continuity correction is {tests}."
         blocks.append(plain(text))
     if (pooled := comparison.pooled) is not None:
-        verdict = "differ, so one may not hold for another survey"
-        if pooled.equal_odds_p >= 0.05:
-            verdict = "do not clearly differ"
+        verdict = "do not clearly differ"
+        if pooled.equal_odds_p < 0.05:
+            verdict = "differ, so one may not hold for another survey"
         text = (
             f"Across the surveys, the Mantel-Haenszel odds ratio is {pooled.odds_ratio:.2f}"
             f" (chi-square {pooled.chi_square:,.2f}). Their odds ratios {verdict} (Breslow-Day,"
@@ -242,6 +243,8 @@ def _tipping_sentences(labelled: LabelledSensitivity, threshold: float) -> str:
     sensitivity, compared = labelled.sensitivity, labelled.compared
     reported = sensitivity.reported
     side, limit = ("above", "lower") if reported.estimate > threshold else ("below", "upper")
+    if reported.estimate == threshold:
+        return f"The estimate equals the threshold of {threshold:,.10g}."
     text = f"The estimate is {side} the threshold of {threshold:,.10g}."
     gamma = sensitivity.tipping_point(threshold)
     if np.isnan(gamma):
@@ -337,7 +340,8 @@ def how_wrong(section: Section, context: Context) -> None:
             )
     if not numeric or (adjusted.study.sample.adjusted_elsewhere and not required):
         return
-    if adjusted.study.adjusted.sample.subsample:
+    sample = adjusted.study.adjusted.sample
+    if sample.subsample and sample.has(Disposition.NONRESPONDENT):
         section.say("The odds ratios below apply only to those whom the follow-up missed.")
     shown = tables.overall_adjusted(context.shown)
     withheld = set(shown.raw_outcome[shown.estimate.isna() & (shown.n > 0)])
@@ -370,17 +374,21 @@ def _examine_outcome(section: Section, context: Context, rows: pd.DataFrame, pos
     imputed = sample.columns.split(outcome)[0] in sample.imputed_rows
     sample.require_base_weights("A sensitivity analysis")
     if not sample.rows(PURSUED_ELIGIBLE - RESPONDENTS | {Disposition.UNKNOWN}).any():
+        if sample.has(Disposition.NOT_FOLLOWED_UP):
+            section.say(
+                f"{complete_followup(sample)} If the follow-up was drawn at random, no link between"
+                " responding and the outcome can bias the weights."
+            )
+        elif not imputed:
+            section.say("Every unit that was asked, and is in the data, gave an answer.")
         if imputed:
             section.say(
-                "No weight stands in for a nonrespondent, so the doubt is in the imputed values."
-                " Those are right on average only if the units that skipped the item are like"
-                " their donors."
+                "The doubt is in the imputed values. Those are right on average only if the units"
+                " that skipped the item are like their donors."
             )
             section.say(
                 *_worst_case(LabelledSensitivity(sensitivity_of(options.headline), labels), limits)
             )
-        else:
-            section.say("Every unit that was asked, and is in the data, gave an answer.")
         return
     if imputed:
         section.say(

@@ -26,16 +26,19 @@ def rates(section: Section, context: Context) -> None:
         return
     lowest = int(item_rates.weighted_rate.fillna(1).argmin())
     item, rate = item_rates[["item", "weighted_rate"]].iloc[lowest]
-    finding = f"The least answered item is {item}, at {percent(rate)} of respondents (weighted)."
-    section.conclude("Items", finding if rate < 1 else "Every blank was filled by a rule.")
+    base = "the respondents who were asked it" if item_rates.deduced.iloc[lowest] else "respondents"
+    finding = f"The least answered item is {item}, at {percent(rate)} of {base} (weighted)."
+    no_gap = "Every blank follows from a rule, such as a question that was not asked."
+    section.conclude("Items", finding if rate < 1 else no_gap)
     table = item_rates.rename(columns=tables.heading_of)
     caption = "Item response among respondents, aside from those whose value follows from a rule."
     section.table(table, "items", caption, {"Rate": percent, "Weighted rate": percent})
     if item_rates.blank.any():
+        with_blanks = item_rates[item_rates.blank > 0]
+        subject = "Some blanks" if with_blanks.imputed.any() else "Blanks"
         section.say(
-            f"Blanks in {listing(item_rates.item[item_rates.blank > 0])} were not imputed. For an"
-            " outcome with blanks, those who answered it are reweighted to stand for all who were"
-            " asked it, in the weighting's classes."
+            f"{subject} in {listing(with_blanks.item)} were not imputed. For an outcome with"
+            " blanks, those who answered it are reweighted to stand for all who were asked it."
         )
     _patterns(section, items, context.adjusted.item_patterns(context.items))
 
@@ -113,11 +116,12 @@ def _distributions(section: Section, context: Context, column: str, label: str) 
         levels = [level for level in first.columns.groups([column]).names if level in shares.index]
         shares = shares.reindex(sorted(levels, key=partial(context.labels.order, column)))
         shares = shares.rename(partial(context.labels.level, column))
+        scope = " among the levels drawn" if len(shares) > MOST_LEVELS else ""
         shares = shares.loc[shares.index.isin(shares.max(axis=1).nlargest(MOST_LEVELS).index)]
         widest = shares.iloc[int((shares.Imputed - shares.Observed).abs().argmax())]
         finding = (
-            f"The widest gap is at level {widest.name} of {name}, which is {widest.Observed:.0%} of"
-            f" observed values and {widest.Imputed:.0%} of imputed ones."
+            f"The widest gap{scope} is at level {widest.name} of {name}, which is"
+            f" {widest.Observed:.0%} of observed values and {widest.Imputed:.0%} of imputed ones."
         )
         axis_label = f"Weighted share of {name}"
         draw = partial(figures.paired_shares, list(shares.index), shares, axis_label)

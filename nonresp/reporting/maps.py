@@ -112,6 +112,11 @@ def _has_maps(context: Context) -> bool:
     return bool(context.options.design.coordinates) and context.options.map != "none"
 
 
+def _word_for_rows(sample: Sample, noun: str) -> str:
+    """Return what a cell's rows are called, since one row may count several units."""
+    return noun if (sample.count == 1).all() else f"rows of {noun}"
+
+
 def by_status(section: Section, context: Context) -> None:
     """Add a map of the sampled units, by their status."""
     if not _has_maps(context):
@@ -128,7 +133,8 @@ def by_status(section: Section, context: Context) -> None:
     else:
         caption += f" {grid.side_sentence} Smaller circles hold fewer units."
         if (grid.cells.sum() < FEWEST_SHOWN).any():
-            caption += f" An empty cell has fewer than {FEWEST_SHOWN} units, so it is withheld."
+            rows = _word_for_rows(sample, "units")
+            caption += f" An empty cell has fewer than {FEWEST_SHOWN} {rows}, so it is withheld."
     section.figure(partial(_draw_statuses, grid, sample, exact), "status-map", caption, "Map")
 
 
@@ -188,15 +194,16 @@ def of_outcomes(section: Section, context: Context) -> None:
         cells = Groups.singletons(len(weights)) if exact else grid.cells
         means = divide(cells.sum(weights * quantity.numerator), cells.sum(weights))
         shown = cells.sum(weights > 0) >= (1 if exact else FEWEST_SHOWN)
+        answers = _word_for_rows(estimator.sample, "answers")
         if not shown.any():
-            section.say(f"No cell has the {FEWEST_SHOWN} answers to {name} that a map needs.")
+            section.say(f"No cell has the {FEWEST_SHOWN} {answers} to {name} that a map needs.")
             continue
         low, high = means[shown].min(), means[shown].max()
         decimals = places(np.nan, max(high, -low)) - 1
         span = f"{number(low, decimals)} to {number(high, decimals)}"
         caption = f"{subject} runs from {span} between cells. {grid.side_sentence}"
         if not shown.all():
-            caption += f" An empty cell has fewer than {FEWEST_SHOWN} answers."
+            caption += f" An empty cell has fewer than {FEWEST_SHOWN} {answers}."
         if exact:
             caption = f"{capitalized(subject)} runs from {span} between sites."
         draw = partial(_draw_values, grid, means, shown, subject, exact)

@@ -73,6 +73,10 @@ class UnitTable(NamedTuple):
     measures: list[pd.DataFrame]
     """A table of estimates for each outcome and statistic, in the rows of `units`."""
 
+    def all_answered(self, measure: pd.DataFrame) -> bool:
+        """Return whether one of the `measures` rests on every respondent, in every row."""
+        return bool((measure.n.fillna(0) == self.units.answered.fillna(0)).all())
+
 
 def unit_tables(analysis: LoadedAnalysis, rows: pd.DataFrame) -> Iterator[UnitTable]:
     """Yield a table for each of the analysis's domains. `rows` come from `as_shown`."""

@@ -14,6 +14,7 @@ from nonresp.diagnostics.rates import response_rates
 from nonresp.diagnostics.screening import CAVEAT, Screening
 from nonresp.digits import percent
 from nonresp.errors import InputError, PrecisionWarning, listing, plural
+from nonresp.estimation.study import Study
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import callout, plain, prose
 from nonresp.reporting.section import Context, Section
@@ -28,30 +29,67 @@ def overall(section: Section, context: Context) -> None:
     survey = context.analysis.survey
     weighted_sample, rates = survey.study.sample, survey.response_rates()
     sample = weighted_sample.unweighted_full_sample or weighted_sample
-    counts, weighted_counts = rates.to_dict("records")
-    finding = (
-        f"Of {plural(sample.count.sum(), 'unit')}, {sample.responding_count.sum():,.0f} responded"
-    )
-    if counts["ineligible"]:
-        finding += f" and {counts['ineligible']:,.0f} proved ineligible"
-    rate, weighted_rate = percent(counts["RR1"]), percent(weighted_counts["RR1"])
-    finding += f". The response rate is {rate} unweighted"
-    finding += "." if weighted_sample.unweighted_full_sample else f" and {weighted_rate} weighted."
+    counts = rates.to_dict("records")[0]
     section.say(
         _design_sentences(weighted_sample, context.labels), *map(str, context.analysis.matches)
     )
-    if weighted_sample.adjusted_elsewhere and not weighted_sample.unweighted_full_sample:
-        finding = "The data list no nonrespondent, so they do not show the survey's response rate."
+    finding = "The data list no nonrespondent, so they do not show the survey's response rate."
+    if shows_response(weighted_sample):
+        finding = _response_finding(context, sample, rates)
     section.conclude("Response", finding)
     if weighted_sample.adjusted_elsewhere:
         section.conclude("Final weights", _final_weights_finding(weighted_sample))
     _dispositions(section, context, sample)
-    if weighted_sample.adjusted_elsewhere and sample.is_complete:
+    if not sample.status or (weighted_sample.adjusted_elsewhere and sample.is_complete):
         return
     rates = rates.dropna(subset="RR1")
     section.add(prose(*_rate_definitions("partial" in counts, bool(counts["unknown"]))))
     bases = list(rates.basis.str.capitalize())
-    section.add(tables.response_rates(rates, bases, "Basis", "rates", "Response rates."))
+    caption = f"Response rates{_before_followup(context.study)}."
+    section.add(tables.response_rates(rates, bases, "Basis", "rates", caption))
+
+
+def shows_response(sample: Sample) -> bool:
+    """Return whether the data show a response rate, as a file of respondents alone does not."""
+    if sample.unweighted_full_sample:
+        return True
+    return bool(sample.status) and not sample.adjusted_elsewhere
+
+
+def later_answers(study: Study) -> float:
+    """Count the follow-up's answers that the survey's own status leaves out."""
+    sample = study.adjusted.sample
+    return float(sample.responding_count @ ~study.sample.responded)
+
+
+def _before_followup(study: Study) -> str:
+    """Return the end of a caption, for a table that leaves out the follow-up's answers."""
+    return ", before the follow-up" if later_answers(study) else ""
+
+
+def _response_finding(context: Context, sample: Sample, rates: pd.DataFrame) -> str:
+    """Return the sentences on how many responded, and on the rate that this makes."""
+    counts, weighted_counts = rates.to_dict("records")
+    finding = (
+        f"Of {plural(sample.count.sum(), 'unit')}, {sample.responding_count.sum():,.0f} responded"
+    )
+    subject, followup_answers = "The response rate", later_answers(context.study)
+    if followup_answers:
+        finding += " at first"
+        subject = "Before the follow-up, the response rate"
+    elif context.study.adjusted.sample.subsample:
+        subject = "With the follow-up, the response rate"
+    if partial_answers := counts.get("partial"):
+        finding += f" ({partial_answers:,.0f} of them in part)"
+        subject += " for complete answers"
+    if counts["ineligible"]:
+        finding += f" and {counts['ineligible']:,.0f} proved ineligible"
+    if followup_answers:
+        finding += f". Another {followup_answers:,.0f} answered the follow-up"
+    finding += f". {subject} is {percent(counts['RR1'])} unweighted"
+    if context.study.sample.unweighted_full_sample:
+        return f"{finding}."
+    return f"{finding} and {percent(weighted_counts['RR1'])} weighted."
 
 
 def _final_weights_finding(sample: Sample) -> str:
@@ -65,8 +103,9 @@ def _final_weights_finding(sample: Sample) -> str:
             "The standard errors include the adjustment only if it was redone in each replicate"
             " weight."
         )
+    was_made = "was made" if sample.unweighted_full_sample else "is taken to have been made"
     return (
-        "The adjustment for nonresponse was made elsewhere, and is part of the weights. Even the"
+        f"The adjustment for nonresponse {was_made} elsewhere, and is part of the weights. Even the"
         " estimates called unadjusted include it, and no response rate can be weighted."
         f" {about_ses}"
     )
@@ -80,7 +119,7 @@ def _dispositions(section: Section, context: Context, sample: Sample) -> None:
         "Status": [context.labels.level(column, " ".join(level[1:])) for level in cells.levels],
         "Units": list(cells.sum(sample.count)),
     }
-    caption = "What became of the sample."
+    caption = f"What became of the sample{_before_followup(context.study)}."
     if has_extents(sample) and not sample.layout.is_census:
         table = extents(sample, [()], context.options.inference)
         totals, shares = table[table.statistic == "total"], table[table.statistic == "proportion"]
@@ -158,7 +197,10 @@ def frame_variables(context: Context) -> list[str]:
 def by_covariate(section: Section, context: Context) -> None:
     """Write how respondents and nonrespondents compare in each level of each frame variable."""
     sample, covariates = context.study.sample, frame_variables(context)
-    caption = "Respondents against nonrespondents, who include units of unknown eligibility."
+    caption = (
+        "Respondents against nonrespondents, who include units of unknown"
+        f" eligibility{_before_followup(context.study)}."
+    )
     if unweighted_full_sample := sample.unweighted_full_sample:
         equal_weights = np.ones(len(unweighted_full_sample))
         layout = replace(unweighted_full_sample.layout, weight=equal_weights)

@@ -13,8 +13,7 @@ from nonresp.errors import PrecisionWarning, collected_warnings, listing, plural
 from nonresp.estimation.requests import statistics
 from nonresp.estimation.study import Study
 from nonresp.estimation.variance.linearized import Moments
-from nonresp.estimation.variance.spatial import StevensOlsen
-from nonresp.reporting import figures, publishing, tables
+from nonresp.reporting import figures, precision, publishing, tables
 from nonresp.reporting.answer import population
 from nonresp.reporting.markdown import MOST_ROWS, Markdown, escape, table
 from nonresp.reporting.publishing import MARKS, SUPPRESS, UnitTable
@@ -32,8 +31,8 @@ SIDE_BY_SIDE = 2
 MOST_MEASURES = 6
 """How many estimates are shown by unit. The rest are only in the appendix."""
 _IMPUTATION_NOTE = (
-    "The unadjusted estimate uses no imputed outcome. The adjusted one does, and its SE includes"
-    " the imputation."
+    "The unadjusted estimates use no imputed outcome. An adjusted one uses any imputed values that"
+    " bear on it, and its SE includes the imputation."
 )
 
 
@@ -47,7 +46,7 @@ def overall(section: Section, context: Context) -> None:
     names, decimals = tables.subjects(after), list(map(row_rounding, after.to_dict("records")))
     columns = {"Estimate": names} | _side_by_side(before, after, decimals, options.confidence)
     section.add(table(columns, "estimates", "Estimates for the whole population."))
-    section.say(*publishing.notes(context.analysis, after.tier))
+    section.say(*publishing.notes(context.analysis, after.tier), precision.empty_se_note(after))
     outcomes_by_population: dict[str, list[str]] = {}
     for name, label in dict(zip(after.raw_outcome, after.outcome, strict=True)).items():
         outcomes_by_population.setdefault(population(context, name), []).append(label)
@@ -99,13 +98,12 @@ def _about_intervals(section: Section, context: Context) -> None:
     """Write how the intervals were made, and any reason why they may miss too often."""
     options, rows = context.options, tables.overall_adjusted(context.estimates)
     rows = rows[rows.outcome.isin(options.outcomes) & (rows.upper > rows.lower)]
-    method = options.inference.method
-    shape = "Where an outcome has a long tail, its interval reaches further on that side."
-    if options.interval == "symmetric" or isinstance(method, StevensOlsen):
-        shape = "Intervals are symmetric, as asked. On skewed outcomes they miss too often."
-    imputed = _IMPUTATION_NOTE if options.impute else ""
-    section.say(f"Standard errors are by {method.describe()}. {shape} {imputed}")
     study, reasons = context.study, []
+    sentences = [f"Standard errors are by {precision.variance_methods(context.analysis)}."]
+    sentences += precision.about_intervals(context.analysis)
+    if study.adjusted.sample.imputed_rows:
+        sentences.append(_IMPUTATION_NOTE)
+    section.say(" ".join(sentences))
     varying = rows.outcome[rows.se > 0].unique()
     if long_tailed := [name for name in varying if _has_long_tail(study, name)]:
         reasons.append(
@@ -113,13 +111,12 @@ def _about_intervals(section: Section, context: Context) -> None:
         )
     stage = study.chain.sample.layout.stages[0]
     if len(rows) and stage.clusters and 0 < (drawn := np.count_nonzero(stage.fpc)) < FEW_CLUSTERS:
-        reasons.append(f"only {plural(drawn, 'cluster')} were drawn")
+        reasons.append(f"only {plural(drawn, 'cluster')} {'was' if drawn == 1 else 'were'} drawn")
     if reasons:
-        section.conclude(
-            "Intervals",
-            f"The intervals may miss more often than they should, since {listing(reasons)}. When"
-            " one misses, the truth is usually beyond its longer arm.",
-        )
+        finding = f"The intervals may miss more often than they should, since {listing(reasons)}."
+        if long_tailed:
+            finding += " When one misses, the truth is usually on the side of the long tail."
+        section.conclude("Intervals", finding)
 
 
 def _has_long_tail(study: Study, outcome: str) -> bool:
@@ -150,13 +147,16 @@ def _add_unit_tables(
     """Add a domain's tables, with `SIDE_BY_SIDE` estimates in each and at most `most` rows."""
     for start in range(0, len(unit_table.measures), SIDE_BY_SIDE):
         units, measures = unit_table.units, unit_table.measures[start : start + SIDE_BY_SIDE]
+        all_answered = all(map(unit_table.all_answered, measures))
         columns: list[tuple[str, Any]] = [
             (tables.capitalized(unit_table.title), list(map(_unbroken, units["name"]))),
             ("Sample", units.sampled),
-            ("Answers", units.answered),
+            ("Answers" if all_answered else "Responded", units.answered),
         ]
         for rows in measures:
             decimals = [tables.shared_places(rows)] * len(rows)
+            if not unit_table.all_answered(rows):
+                columns.append(("Answers", rows.n))
             columns.append((tables.subject(rows), (_marked(rows, decimals), str)))
             columns += _precision_columns(rows, decimals, context.options.confidence).items()
         subject = listing(dict.fromkeys(rows.outcome.iloc[0] for rows in measures))
@@ -181,7 +181,8 @@ def _add_unit_figure(
         f"{number(after.estimate[row], tables.shared_places(after))} ({names[row]})"
         for row in (int(after.estimate.argmin()), int(after.estimate.argmax()))
     )
-    caption = f"{subject} runs from {low} to {high}. {tables.bars(confidence)}"
+    scope = ", where it is shown" if after.estimate.isna().any() else ""
+    caption = f"{subject} runs from {low} to {high}{scope}. {tables.bars(confidence)}"
     draw = partial(figures.intervals, names, {"Unadjusted": before, "Adjusted": after}, subject)
     section.figure(draw, "units", caption, "Points with intervals, before and after adjustment")
 
@@ -198,7 +199,9 @@ def _add_full_tables(
         columns += _side_by_side(before, after, decimals, context.options.confidence).items()
         caption = f"{tables.subject(after)} by {title}."
         section.add(table(columns, f"{label}-{position}", caption, most=most))
-    section.say(*publishing.notes(context.analysis, tables.sides(rows)[1].tier))
+    adjusted = tables.sides(rows)[1]
+    section.say(*publishing.notes(context.analysis, adjusted.tier))
+    section.say(precision.empty_se_note(adjusted))
 
 
 def appendix(section: Section, context: Context) -> None:
@@ -225,7 +228,10 @@ def recipes(section: Section, context: Context) -> None:
         subject, names, label = tables.subject(rows), list(rows.weighting), f"recipes-{position}"
         caption = f"{subject} under each recipe."
         section.add(tables.compared(rows, names, "Recipe", label, caption, confidence))
-        spread = number(float(np.ptp(rows.estimate.iloc[1:])), tables.shared_places(rows))
+        adjusted = rows.estimate.iloc[1:].dropna()
+        if len(adjusted) < 2:
+            continue
+        spread = number(float(np.ptp(adjusted)), tables.shared_places(rows))
         finding = f"Once adjusted, the {statistic} of {outcome} varies by {spread} between recipes."
         draw = partial(figures.intervals, names, {subject: rows}, subject)
         section.figure(draw, label, f"{finding} {tables.bars(confidence)}", "Points with intervals")

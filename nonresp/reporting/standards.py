@@ -1,13 +1,17 @@
 """The response rates, against those below which US federal standards ask for a study of bias."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
+import pandas as pd
 
+from nonresp.diagnostics.rates import response_rates
 from nonresp.digits import percent
 from nonresp.errors import listing
-from nonresp.reporting.responding import frame_variables
+from nonresp.reporting.responding import frame_variables, shows_response
 from nonresp.reporting.section import Context, Section
+from nonresp.sampling.groups import Groups
 
 THRESHOLDS = {"OMB": (0.8, 0.7), "NCES": (0.85, 0.85)}
 """Each agency's least unit rate and least item rate: OMB's of 2006, and NCES's standard 4-4-1."""
@@ -15,13 +19,15 @@ THRESHOLDS = {"OMB": (0.8, 0.7), "NCES": (0.85, 0.85)}
 
 def thresholds(section: Section, context: Context) -> None:
     """Write whether the unit rate and each item's rate meet each agency's threshold."""
-    survey, sample = context.analysis.survey, context.study.adjusted.sample
+    sample = context.study.adjusted.sample
     unweighted = bool(sample.unweighted_full_sample)
-    if not sample.status or (sample.adjusted_elsewhere and not unweighted):
+    if not shows_response(sample):
         section.say("The data do not show a response rate to compare with federal thresholds.")
         return
     # The standards count sufficient partial answers, and the eligible share of the unknown.
-    unit_rates = survey.response_rates().filter(regex="^RR[34]").iloc[0 if unweighted else 1]
+    unit_rates = (
+        _rates_before_followup(context).filter(regex="^RR[34]").iloc[0 if unweighted else 1]
+    )
     unit_rate, rate_name = unit_rates.iloc[-1], unit_rates.index[-1]
     items = context.adjusted.item_rates(context.items).dropna(subset="weighted_rate")
     item_names = list(map(context.labels.name, items.item))
@@ -38,7 +44,8 @@ def thresholds(section: Section, context: Context) -> None:
         ]
         unit_is_below[agency] = bool(is_below[0])
         items_below[agency] = list(compress(item_names, is_below[1:]))
-    sentences = [_unit_finding(unit_is_below)]
+    subject = "Response before the follow-up" if sample.subsample else "Response"
+    sentences = [_unit_finding(unit_is_below, subject)]
     # Without frame variables the report measures no bias, so it cannot claim to be the study.
     if unit_is_below["OMB"] and frame_variables(context):
         sentences.append("This report is that study.")
@@ -55,13 +62,24 @@ def thresholds(section: Section, context: Context) -> None:
     section.table(columns, "thresholds", "Response rates against US federal thresholds.")
 
 
-def _unit_finding(is_below: dict[str, bool]) -> str:
+def _rates_before_followup(context: Context) -> pd.DataFrame:
+    """Return the response rates, with all whom a follow-up could draw counted as nonrespondents."""
+    study = context.study
+    if not (subsample := study.adjusted.sample.subsample):
+        return context.analysis.survey.response_rates()
+    sample = study.sample.as_nonrespondents(subsample.pool)
+    sample = replace(sample, partial=sample.partial & ~subsample.pool)
+    has_partial = bool(sample.status and sample.status.partial)
+    return response_rates(sample, Groups.whole(len(sample)), None, has_partial)
+
+
+def _unit_finding(is_below: dict[str, bool], subject: str) -> str:
     """Return the sentence on the unit rate, given whether it is below each agency's threshold."""
     omb, nces = (f"{THRESHOLDS[agency][0]:.0%}" for agency in ("OMB", "NCES"))
     if is_below["OMB"]:
-        return f"Response is below the {omb} at which US federal surveys must study bias."
+        return f"{subject} is below the {omb} at which US federal surveys must study bias."
     stricter = f"but not NCES's {nces}" if is_below["NCES"] else f"and NCES's {nces} too"
-    return f"Response meets the {omb} below which US federal surveys must study bias, {stricter}."
+    return f"{subject} meets the {omb} below which US federal surveys must study bias, {stricter}."
 
 
 def _item_finding(items_below: dict[str, list[str]]) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import combinations, pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nonresp.analysis.profile import Profile, data_changes
+from nonresp.analysis.profile import Profile, data_changes, fall_in_response
 from nonresp.analysis.revisits import Revisits, row_key
 from nonresp.analysis.series import Series
 from nonresp.analysis.trend import FEWEST_FOR_A_SLOPE, Trend, row_keys, times_of
@@ -21,7 +21,9 @@ from nonresp.files.settings import read_settings, with_parameters
 from nonresp.reporting import figures, tables
 from nonresp.reporting.answer import MOST_OUTCOMES, assumption, before_quoting
 from nonresp.reporting.markdown import Markdown, bullets, callout, escape, join, plain, prose
+from nonresp.reporting.precision import empty_se_note, variance_methods
 from nonresp.reporting.publishing import WHOLE, as_shown
+from nonresp.reporting.responding import later_answers, shows_response
 from nonresp.reporting.section import Section
 
 MOST_FIGURES = 8
@@ -108,7 +110,7 @@ class TrendReport:
         for row in findings:
             section.add(prose(self._finding_text(row)))
         if not findings:
-            section.say("No estimate can be compared between two runs.")
+            section.say("No overall estimate can be compared between the last two runs.")
         if len(slopes):
             section.say("A slope is the trend over these years, not a forecast.")
         section.add(escape(list(self.runs.values())[-1].options.description))
@@ -119,12 +121,22 @@ class TrendReport:
         if flags := list(self._data_flags()):
             section.add(callout("warning", "What changed in the data", bullets(flags)))
         elif len(self.runs) > 1:
-            section.say(
-                "No status code or class appeared or vanished, no class shrank much, and response"
-                " did not fall much."
-            )
+            section.say(self._steady_data())
         section.add(before_quoting(self.warnings, self.labels))
         return join(section.shown)
+
+    def _steady_data(self) -> str:
+        """Return the sentences for runs whose data raise no flag."""
+        text = (
+            "From one run to the next, no status code or class appeared or vanished, and no class"
+            " lost a third of its respondents."
+        )
+        if not all(shows_response(run.study.sample) for run in self.runs.values()):
+            return text
+        rates = [profile.rate for profile in self.profiles.values()]
+        low, high = percent(min(rates)), percent(max(rates))
+        span = f"{low} in every run" if low == high else f"between {low} and {high}"
+        return f"{text} The response rate was {span}."
 
     def _headline(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return the headline changes or slopes for the whole population, where they exist."""
@@ -192,8 +204,9 @@ class TrendReport:
             unadjusted_size = np.polyfit(times, by_run.unadjusted[runs], 1)[0]
             if np.sign(size) * (size - unadjusted_size) > distance_from_zero:
                 unadjusted = number(unadjusted_size, _decimals(row))
+                only = "only " if abs(unadjusted_size) < abs(size) else ""
                 yield (
-                    f"Without adjustment, {subject} is only {unadjusted}, so the finding rests on"
+                    f"Without adjustment, {subject} is {only}{unadjusted}, so the finding rests on"
                     " the adjustment."
                 )
 
@@ -204,6 +217,23 @@ class TrendReport:
         for (start, before), (end, after) in pairwise(self.profiles.items()):
             for flag in data_changes(before, after, self.labels):
                 yield f"{end}, against {start}: {flag}"
+        yield from self._gradual_fall()
+
+    def _gradual_fall(self) -> Iterator[str]:
+        """Yield the largest fall in response that built up in steps too small to be flagged."""
+        runs, profiles = list(self.profiles), list(self.profiles.values())
+        is_sudden = [bool(fall_in_response(*pair)) for pair in pairwise(profiles)]
+        falls = [
+            (
+                profiles[start].rate - profiles[end].rate,
+                f"{runs[end]}, against {runs[start]}: {fall}",
+            )
+            for start, end in combinations(range(len(runs)), 2)
+            if not any(is_sudden[start:end])
+            and (fall := fall_in_response(profiles[start], profiles[end]))
+        ]
+        if falls:
+            yield max(falls)[1]
 
     def estimates(self) -> Markdown:
         """Return the estimates for the whole population, run by run.
@@ -223,6 +253,7 @@ class TrendReport:
             section.add(f"### {escape(subject)}")
             label, caption = f"trend-{position}", f"{subject}, adjusted."
             section.add(tables.compared(rows, list(rows.run), heading, label, caption, confidence))
+            section.say(empty_se_note(rows))
             self._add_table(section, _rows_of(self.changes, key), f"change-{position}")
             if key in self._headline_keys[1:MOST_FIGURES]:
                 self._add_figure(section, key, label)
@@ -230,11 +261,14 @@ class TrendReport:
 
     def _add_figure(self, section: Section, key: str, label: str) -> None:
         rows, slopes = _rows_of(self.adjusted, key), self.trends
-        if len(rows) < 2:
+        if rows.estimate.count() < 2:
             return
         subject, runs, decimals = tables.subject(rows), list(rows.run), tables.shared_places(rows)
-        first, last = (number(value, decimals) for value in rows.estimate.iloc[[0, -1]])
-        finding = f"{subject} went from {first} in {runs[0]} to {last} in {runs[-1]}."
+        first, last = (
+            f"{number(row.estimate, decimals)} in {row.run}"
+            for _, row in rows.dropna(subset="estimate").iloc[[0, -1]].iterrows()
+        )
+        finding = f"{subject} went from {first} to {last}."
         slope = np.nan if slopes is None else _rows_of(slopes, key).slope.mean()
         draw = partial(figures.trend, runs, times_of(runs), rows, subject, slope)
         caption = f"{finding} {tables.bars(self.options.confidence)}"
@@ -309,7 +343,14 @@ class TrendReport:
             revisited = [overlaps[pair].rows.shape[1] for pair in pairwise(range(len(self.runs)))]
             columns["In the run before"] = [np.nan, *revisited], 0
         section, (value, last) = Section(), list(self.runs.items())[-1]
-        section.table(columns, "trend-response", "Response rates (AAPOR RR1).")
+        if all(shows_response(run.study.sample) for run in self.runs.values()):
+            caption = "Response rates (AAPOR RR1)."
+            if any(later_answers(run.study) for run in self.runs.values()):
+                caption += " Answers to a follow-up with its own status are not counted."
+        else:
+            caption = "The units in the data. Without nonrespondents, they show no response rate."
+            del columns["Rate"], columns["Weighted rate"]
+        section.table(columns, "trend-response", caption)
         with collected_warnings():
             section.say(assumption(last, f"The adjusted estimate for {value}"))
         return join(section.shown)
@@ -322,8 +363,11 @@ class TrendReport:
         Markdown
             A paragraph on the variance method, and on any covariance between the runs.
         """
-        revisits, method = self.trend.revisits, self.options.inference.method
-        sentences = [f"Each estimate's standard error is by {method.describe()}."]
+        revisits = self.trend.revisits
+        methods = ", or in some runs by ".join(
+            dict.fromkeys(map(variance_methods, self.runs.values()))
+        )
+        sentences = [f"Each estimate's standard error is by {methods}."]
         if revisits.shares_units:
             sentences.append(
                 f"Units with the same {self.labels.names(self.options.revisits)} were surveyed"

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from nonresp.digits import number, row_rounding
-from nonresp.errors import InputError, collected_warnings
+from nonresp.errors import InputError, collected_warnings, plural
 from nonresp.informative.direction import Indication, Verdict, from_benchmark, from_lateness, weigh
 from nonresp.informative.scores.step import Scores
 from nonresp.informative.sensitivity import range_around
 from nonresp.informative.tilt import Tilt
 from nonresp.reporting import tables
 from nonresp.reporting.section import Context
+from nonresp.sampling.sample import Sample
 from nonresp.sampling.status import Disposition
 
 LATE_RESPONDENTS = {
@@ -79,10 +80,10 @@ def verdict(context: Context) -> str:
         next_step = "look at blank answers, the frame's coverage and the question's wording"
     elif sample.subsample:
         next_step = "try again to reach those whom the follow-up missed"
-    grounds = list(dict.fromkeys(map(_ground, evidence.indications)))
+    grounds = list(dict.fromkeys(_ground(check, sample) for check in evidence.indications))
     grounds = grounds or ["No outside figure, follow-up or contact wave tests its assumption."]
     movement = headline.estimate - rows.estimate.iloc[0]
-    if rounded(abs(movement)) != rounded(0):
+    if np.isfinite(movement) and rounded(abs(movement)) != rounded(0):
         verb = "raised" if movement > 0 else "lowered"
         grounds.append(f"Adjustment {verb} the estimate by {rounded(abs(movement))}.")
     if span:
@@ -144,10 +145,10 @@ def _conclusion_and_advice(evidence: Verdict, subject: str, next_step: str) -> t
     return f"The {subject} is probably too {direction}, by about {size}.", advice
 
 
-def _ground(indication: Indication) -> str:
+def _ground(indication: Indication, sample: Sample) -> str:
     """Return a sentence or two on what one check shows."""
     if indication.kind in LATE_RESPONDENTS:
-        return _lateness_ground(indication)
+        return _lateness_ground(indication, sample)
     return _benchmark_ground(indication)
 
 
@@ -162,16 +163,33 @@ def _benchmark_ground(indication: Indication) -> str:
     return f"The estimate {comparison}, yet could be {too_low} too low or {too_high} too high."
 
 
-def _lateness_ground(indication: Indication) -> str:
-    if indication.lower == indication.upper == 0:
+def complete_followup(sample: Sample) -> str:
+    """Return the sentence for a follow-up of some nonrespondents, in which no one was missed."""
+    others = sample.count @ (sample.disposition == Disposition.NOT_FOLLOWED_UP)
+    return (
+        "Every eligible unit that the data mark as followed up answered, and they stand for the"
+        f" {plural(others, 'other nonrespondent')}."
+    )
+
+
+def _lateness_ground(indication: Indication, sample: Sample) -> str:
+    if sample.is_complete:
         return "In the end, every unit that was asked responded."
-    amount = "less" if indication.bias > 0 else "more"
-    gap = f"{LATE_RESPONDENTS[indication.kind]} reported {amount} than early respondents"
+    if not (sample.has(Disposition.NONRESPONDENT) or sample.has(Disposition.UNKNOWN)):
+        return complete_followup(sample)
+    # The slope holds the weighting's classes fixed, so the raw gap may run the other way.
+    late = LATE_RESPONDENTS[indication.kind].lower()
+    if not indication.slope:
+        return f"After weighting, {late} reported the same as early respondents."
+    amount = "less" if indication.slope < 0 else "more"
+    gap = f"After weighting, {late} reported {amount} than early respondents"
     if indication.sign:
-        return f"{gap}, even after weighting."
+        return f"{gap}."
+    if indication.lower == indication.upper == 0:
+        return f"{gap}. Continuing that trend would not change the estimate."
     beyond_chance = indication.lower * indication.upper > 0
     if not beyond_chance:
-        return f"{gap}. After weighting, that gap is small enough to be chance."
+        return f"{gap}. That gap is small enough to be chance."
     if indication.kind == "follow-up":
         bias = f"{_rough_size(indication.bias)} too {'high' if indication.bias > 0 else 'low'}"
         return (
@@ -179,4 +197,4 @@ def _lateness_ground(indication: Indication) -> str:
             " the trend."
         )
     # The gap is real, but the bias that it implies is at most half a standard error.
-    return f"{gap}. After weighting, that gap implies too little bias to matter."
+    return f"{gap}. That gap implies too little bias to matter."

@@ -69,9 +69,9 @@ def spread(section: Section, context: Context) -> None:
     final, respondents = summary.iloc[-1], sample.responding_count.sum()
     section.add("### The weights")
     section.say(
-        f"With these weights, the {respondents:,.0f} respondents are as precise as about"
-        f" {final.effective_size:,.0f} equally weighted ones. Kish's design effect is"
-        f" {final.design_effect:.2f}."
+        f"Judged by the spread of their weights alone, the {respondents:,.0f} respondents are as"
+        f" precise as about {final.effective_size:,.0f} equally weighted ones. Kish's design"
+        f" effect is {final.design_effect:.2f}."
     )
     decimals = places(np.nan, summary["median"].max() * 10)
     factors = [
@@ -89,7 +89,8 @@ def spread(section: Section, context: Context) -> None:
     }
     section.table(columns, "weights", "The respondents' weights after each step.")
     uses_classes = isinstance(chain.response_step.adjustment, ClassAdjustment)
-    if uses_classes and not sample.adjusted_elsewhere:
+    # A follow-up splits the factor between two steps, and its table gives each part.
+    if uses_classes and not (sample.adjusted_elsewhere or sample.subsample):
         bands = factor_distribution(adjusted, LARGE_FACTOR)
         if bands.cells.sum() > 1:
             section.say(

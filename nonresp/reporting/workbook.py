@@ -15,14 +15,14 @@ from openpyxl.worksheet.worksheet import Worksheet
 from nonresp.analysis.loading import LoadedAnalysis
 from nonresp.digits import cv_places, level, row_rounding, visible_places
 from nonresp.errors import collected_warnings
-from nonresp.reporting import publishing, tables
+from nonresp.reporting import precision, publishing, tables
 from nonresp.reporting.answer import assumption
 
 WORKBOOK = "estimates.xlsx"
 WIDEST_COLUMN = 40
 """The greatest width of a column, in characters."""
-MOST_MEASURES = 3000
-"""The most estimates across a sheet. Each takes five of the sheet's 16,384 columns."""
+MOST_MEASURES = 2500
+"""The most estimates across a sheet. Each takes up to six of the sheet's 16,384 columns."""
 WHOLE_NUMBER = "#,##0"
 
 
@@ -45,13 +45,18 @@ def write_workbook(analysis: LoadedAnalysis, estimates: pd.DataFrame, folder: Pa
     options, book = analysis.options, Workbook()
     book.remove(book.worksheets[0])
     for unit_table in publishing.unit_tables(analysis, shown):
+        all_answered = all(map(unit_table.all_answered, unit_table.measures))
         columns = [
             Column(tables.capitalized(unit_table.title), unit_table.units["name"]),
             Column("Sample", unit_table.units.sampled, WHOLE_NUMBER),
-            Column("Answers", unit_table.units.answered, WHOLE_NUMBER),
+            Column(
+                "Answers" if all_answered else "Responded", unit_table.units.answered, WHOLE_NUMBER
+            ),
         ]
         for rows in unit_table.measures[:MOST_MEASURES]:
             style = _number_format(tables.shared_places(rows))
+            if not unit_table.all_answered(rows):
+                columns.append(Column("Answers", rows.n, WHOLE_NUMBER))
             columns.append(Column(tables.subject(rows), rows.estimate, style))
             columns += _precision_columns(rows, style)
         _add_sheet(book, f"By {unit_table.title}", columns)
@@ -74,10 +79,12 @@ def write_workbook(analysis: LoadedAnalysis, estimates: pd.DataFrame, folder: Pa
         options.title,
         options.description,
         f"The estimates are adjusted for nonresponse. {assumed}",
-        f"Standard errors (SE) are by {options.inference.method.describe()}.",
+        f"Standard errors (SE) are by {precision.variance_methods(analysis)}.",
         "The coefficient of variation (CV) is the SE over the estimate. Where the interval implies"
         " a larger SE, or the SE is empty, the CV uses the SE that the interval implies.",
         f"Lower and Upper are the limits of a {level(options.confidence)} interval.",
+        " ".join(precision.about_intervals(analysis)),
+        precision.empty_se_note(after),
         *publishing.notes(analysis, after.tier),
     ]
     sheet = _add_sheet(book, "Notes", [Column("Notes", list(filter(None, notes)))])

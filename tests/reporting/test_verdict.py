@@ -54,7 +54,7 @@ def test_the_deer_harvest_is_probably_too_high():
     text = verdict(Report(ANALYSES / "deer.yml")._context)
     assert text.startswith("The estimated total of harvest is probably too high, by about 1,300")
     assert "above the outside figure (check stations, a total of 4,611)" in text
-    assert "After weighting, that gap is small enough to be chance." in text
+    assert "That gap is small enough to be chance." in text
     assert text.count(". ") == 6
 
 
