@@ -45,7 +45,7 @@ def about_intervals(analysis: LoadedAnalysis) -> Iterator[str]:
     yield "An interval is not simply the estimate plus or minus two SEs, and may be lopsided."
     if sample.subsample:
         yield (
-            "A few follow-up answers stand for many nonrespondents, so the interval allows for"
+            "The follow-up's answers stand for the other nonrespondents, so the interval allows for"
             " answers that the follow-up happened to miss, even in a group where it has none."
         )
     else:
@@ -68,6 +68,6 @@ def empty_se_note(rows: pd.DataFrame) -> str:
     if not (rows.se.isna() & rows.lower.notna()).any():
         return ""
     return (
-        "An empty SE beside an interval means that the answers show no spread from which to work"
-        " one out. The figure is not exact: quote its interval."
+        "An empty SE beside an interval means that no answers there stand for the unobserved units,"
+        " or that those that do are all alike. The figure is not exact: quote its interval."
     )

@@ -123,8 +123,9 @@ def test_an_estimate_from_the_followup_alone_is_compared_with_nothing(read):
 
 def test_a_census_completed_by_its_followup_is_not_fixed_by_the_weighting(read):
     keys = CENSUS + STATUS + BY_PHONE + "benchmarks: [{outcome: y, total: 500, source: stations}]"
-    text = read("s,f,y,k R,,1,50 R,,0,50 N,R,1,20 N,R,0,20", keys, "benchmarks")
-    assert "| Differs |" in text
+    rows = "s,f,y,k R,,1,50 R,,0,50 N,R,1,10 N,R,0,30"
+    assert "| Differs |" in read(rows, keys, "benchmarks")
+    assert "In the end, every unit that was asked responded." in read(rows, keys)
 
 
 @quiet
@@ -219,10 +220,11 @@ def test_a_range_over_domains_admits_the_withheld_ones(read):
     assert ", where it is shown." in read(rows, SAMPLE + "domains: [g]", "estimates")
 
 
-def test_an_item_that_was_imputed_in_part_is_not_called_unimputed(read):
-    rows = "g,w,y " + "a,9,1 a,9,2 a,9,3 a,9, b,9,1 b,9,5 b,9, " * 3
-    keys = "design: {weight: w}\nimpute: [{column: y, method: mean, when: {g: [a]}}]"
-    assert "Some blanks in y were not imputed" in read(rows, keys, "items")
+def test_an_item_that_was_imputed_in_part_is_not_called_unimputed(read, tmp_path):
+    (tmp_path / "last.csv").write_text("id,y\n1,2\n2,2\n3,4\n5,3\n")
+    keys = "design: {weight: w}\nimpute: [{column: y, method: colddeck, data: last.csv, id: id}]"
+    text = read("id,w,y 1,9,1 2,9,2 3,9,5 4,9,3 5,9, 6,9,", keys, "items")
+    assert "Some blanks in y were not imputed" in text
 
 
 def test_the_widest_gap_is_only_that_of_the_levels_drawn(read):

@@ -144,7 +144,7 @@ def test_a_follow_up_names_no_direction(verdict_of):
     assert "no clear bias" in text
     assert "about 2,000 too high if those missed" in text
     text = verdict_of(FOLLOW_UP, missed="")
-    assert "In the end, every unit that was asked responded" in text
+    assert "they stand for the 300 other nonrespondents" in text
     assert "missed" not in text
 
 
