@@ -79,8 +79,7 @@ def _opening_paragraphs(context: Context, headlines: pd.DataFrame) -> Iterator[s
     for position, rows in enumerate(pairs[:MOST_OUTCOMES]):
         among = escape(population(context, rows.raw_outcome.iloc[0]))
         text = _estimate_sentence(rows.iloc[0], rows.iloc[1], among, options.confidence)
-        if rows.n.iloc[1]:
-            text += _TIER_WARNINGS.get(rows.tier.iloc[1], "")
+        text += _TIER_WARNINGS.get(rows.tier.iloc[1], "")
         if position == 0:
             text += f" {escape(assumption(context.analysis, 'The estimate'))}"
         yield text

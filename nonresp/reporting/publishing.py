@@ -28,6 +28,7 @@ def as_shown(analysis: LoadedAnalysis, estimates: pd.DataFrame) -> pd.DataFrame:
     cv = coefficient_of_variation(estimates, confidence)
     rows = estimates.assign(cv=cv.replace(np.inf, np.nan))
     rows["tier"] = publishable.tiers(estimates, _binary_outcomes(analysis), confidence)
+    rows.loc[rows.n == 0, "tier"] = ""  # With no answer, there is no figure to mark.
     too_few = (rows.domain != "") & rows.n.between(1, tables.FEWEST_SHOWN - 1)
     rows.loc[too_few | _small_differences(analysis.adjusted, rows), "tier"] = TOO_FEW
     # The default rule only marks a figure. An agency's rule withholds it, and the unadjusted too.

@@ -320,6 +320,7 @@ class TrendReport:
         columns |= tables.precision(rows, decimals, self.options.confidence)
         about = f"slopes per {self.parameter}" if kind == "slope" else "changes"
         section.table(columns, label, f"{tables.subject(rows)}: {about}.")
+        section.say(empty_se_note(rows))
 
     def response(self) -> Markdown:
         """Return the response to each run.

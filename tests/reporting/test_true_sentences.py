@@ -271,7 +271,7 @@ def test_an_outcome_with_no_answer_in_the_subpopulation_leaves_empty_cells(write
     text = html.unescape(report.answer() + report.section(*CELLS))
     assert "The mean of rounds where weapon is bow cannot be estimated." in text
     assert "cannot be estimated. **It is too imprecise" not in text
-    assert "| Mean of rounds | 0 |  |" in text
+    assert "| Mean of rounds | 0 |  |  |" in text
     assert "varies by  between" not in text
 
 
@@ -338,6 +338,14 @@ def test_a_larger_change_the_other_way_is_not_called_only(trend):
     years = {1: "a,0,450 a,1,450 b,10,50 b,11,50", 2: "a,-1,50 a,0,50 b,9,450 b,10,450"}
     keys = SAMPLE + "adjust: [poststratify: {by: s, totals: {a: 50000, b: 50000}}]\n"
     assert "mean of y is 7.0" in html.unescape(trend(years, keys).finding())
+
+
+def test_a_change_with_no_standard_error_is_explained(write):
+    header, *rows = PHONED.split()
+    rows = [f"year,{header}", *(f"{year},{row}" for year in (1, 2) for row in rows)]
+    keys = "domains: [unit]\nparameters: {year: 1}\nread: {where: {year: '{year}'}}"
+    path = write(" ".join(rows), CENSUS + STATUS + BY_PHONE + keys)
+    assert "An empty SE" in TrendReport(path, "year", [1, 2]).domains()
 
 
 def test_a_withheld_last_run_leaves_the_earlier_ones_comparable(trend):
