@@ -31,7 +31,6 @@ from nonresp.reporting.publishing import CAUTION, SUPPRESS
 from nonresp.reporting.responding import shows_response
 from nonresp.reporting.section import Context, Finding
 from nonresp.reporting.verdict import verdict
-from nonresp.weighting.eligibility import EligibilityAdjustment
 
 MOST_OUTCOMES = 4
 """The most estimates that the first page states."""
@@ -173,12 +172,8 @@ def _about_nonrespondents(estimator: Estimator, labels: Labels) -> str:
     chain = estimator.chain
     if any(isinstance(step, Scores) and _is_informative(step) for step in estimator.steps):
         return "that responding depends on the outcome as a follow-up's models say it does"
-    # The classes of an eligibility step do not decide who stands for a nonrespondent.
     covariates = dict.fromkeys(
-        name
-        for fitted in chain.fitted_steps
-        if not isinstance(fitted.adjustment, EligibilityAdjustment)
-        for name in fitted.adjustment.covariates
+        name for fitted in chain.fitted_steps for name in fitted.adjustment.covariates
     )
     alike = f" with the same {labels.names(covariates)}" if covariates else ""
     for fitted in chain.fitted_steps:

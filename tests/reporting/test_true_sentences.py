@@ -155,14 +155,6 @@ def test_partial_answers_explain_the_gap_between_the_count_and_the_rate(read):
 
 
 @quiet
-def test_classes_of_eligibility_are_no_part_of_the_assumption(write):
-    rows = "g,s,y,k a,R,1,20 a,N,,10 a,U,,5 a,I,,5 b,R,3,20 b,N,,40 b,U,,5"
-    keys = "status: {column: s, respondent: R, nonrespondent: N, ineligible: I, unknown: U}\n"
-    analysis = nr.load_analysis(write(rows, SAMPLE + keys + "adjust: [eligibility: {by: g}]"))
-    assert "missing completely at random" in assumption(analysis, "It")
-
-
-@quiet
 def test_scores_that_use_the_outcome_do_not_assume_missing_at_random(write):
     rows = (
         "g,s,f,y,k a,R,,1,60 a,R,,0,40 a,N,R,1,10 a,N,R,0,30 a,N,,,50"
