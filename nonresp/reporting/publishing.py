@@ -28,6 +28,7 @@ def as_shown(analysis: LoadedAnalysis, estimates: pd.DataFrame) -> pd.DataFrame:
     cv = coefficient_of_variation(estimates, confidence)
     rows = estimates.assign(cv=cv.replace(np.inf, np.nan))
     rows["tier"] = publishable.tiers(estimates, _binary_outcomes(analysis), confidence)
+    rows.loc[rows.n == 0, "tier"] = ""  # With no answer, there is no figure to mark.
     too_few = (rows.domain != "") & rows.n.between(1, tables.FEWEST_SHOWN - 1)
     rows.loc[too_few | _small_differences(analysis.adjusted, rows), "tier"] = TOO_FEW
     # The default rule only marks a figure. An agency's rule withholds it, and the unadjusted too.
@@ -72,6 +73,10 @@ class UnitTable(NamedTuple):
     """Each row's `name`, and how many of its units were `sampled` and `answered`."""
     measures: list[pd.DataFrame]
     """A table of estimates for each outcome and statistic, in the rows of `units`."""
+
+    def all_answered(self, measure: pd.DataFrame) -> bool:
+        """Return whether one of the `measures` rests on every respondent, in every row."""
+        return bool((measure.n.fillna(0) == self.units.answered.fillna(0)).all())
 
 
 def unit_tables(analysis: LoadedAnalysis, rows: pd.DataFrame) -> Iterator[UnitTable]:

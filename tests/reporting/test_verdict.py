@@ -54,7 +54,7 @@ def test_the_deer_harvest_is_probably_too_high():
     text = verdict(Report(ANALYSES / "deer.yml")._context)
     assert text.startswith("The estimated total of harvest is probably too high, by about 1,300")
     assert "above the outside figure (check stations, a total of 4,611)" in text
-    assert "After weighting, that gap is small enough to be chance." in text
+    assert "That gap is small enough to be chance." in text
     assert text.count(". ") == 6
 
 
@@ -144,7 +144,7 @@ def test_a_follow_up_names_no_direction(verdict_of):
     assert "no clear bias" in text
     assert "about 2,000 too high if those missed" in text
     text = verdict_of(FOLLOW_UP, missed="")
-    assert "In the end, every unit that was asked responded" in text
+    assert "they stand for the 300 other nonrespondents" in text
     assert "missed" not in text
 
 
