@@ -216,7 +216,12 @@ def _support(request: Request) -> _Support:
         (copied, "The values in {} are copies of one answer, so they have no standard error."),
         (undefined, "A ratio's denominator is 0 in {}, so it is empty there."),
     ):
-        if (chosen & shown).any():
+        if chosen is none and (none & shown).any() and not domains.labels:
+            PrecisionWarning.warn(
+                f"No one in the population that '{request.outcome}' describes answered it, so its"
+                " estimates are empty. Leave that outcome out."
+            )
+        elif (chosen & shown).any():
             where = domains.where(chosen & shown)
             PrecisionWarning.warn(
                 f"{problem.format(where)} Combine it with a similar group, or leave it out."
