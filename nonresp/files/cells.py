@@ -13,6 +13,10 @@ Sheets = dict[str, Callable[[], Iterator[list[str]]]]
 NO_DATE = "#VALUE!"
 """The text of a cell that is formatted as a date, but whose number is out of a date's range."""
 
+_DECORATION = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')
+"""The parts of a number format that leave the number alone: quoted and escaped text, padding, and
+the bracketed colour, condition or currency."""
+
 
 class Span(NamedTuple):
     """A merged cell's rows, from `top` to before `end`, and its first column. All count from 0."""
@@ -69,7 +73,9 @@ def text_of(value: Any, number_format: str = "") -> str:
         return Number(str(int(value)).zfill(digits) if float(value).is_integer() else repr(value))
     if isinstance(value, datetime.datetime):
         text = str(value)
-        if text < "1900-03" and not re.search("(?i)[dy](?![^[]*])", number_format or "d"):
+        if text < "1900-03" and not re.search(
+            "(?i)[dy]", _DECORATION.sub("", number_format or "d")
+        ):
             return str(value - datetime.datetime(1899, 12, 31))  # a duration, from Excel's day 0
         return text.removesuffix(" 00:00:00")
     return str(value)
@@ -79,4 +85,4 @@ def text_of(value: Any, number_format: str = "") -> str:
 def _parse_number_format(number_format: str) -> tuple[bool, int]:
     """Return whether the format is a percentage, and the width to which it pads whole numbers."""
     digits = len(number_format) if re.fullmatch("0+", number_format) else 1
-    return bool(re.search(r"(?<![\\\"])%", number_format)), digits
+    return "%" in _DECORATION.sub("", number_format), digits

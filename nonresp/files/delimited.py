@@ -17,11 +17,16 @@ from nonresp.files.text import read_text
 
 DELIMITERS = ",;\t|"
 PREVIEW_CHARACTERS = 2_000_000
+_MARKUP_OPENINGS = {
+    "a web page": r"<(!doctype html|html|head|body|meta|style|table|div)[\s>]|MIME-Version:",
+    "an XML document": r"<\?xml\s|<(ss:)?Workbook\s",
+}
 
 
 def read_delimited(file: TableFile) -> tuple[pd.DataFrame, str]:
     """Return the cells below the header, and the delimiter that separates them."""
     text = read_text(file.path, file.encoding)
+    _check_not_markup(text, file.name)
     delimiter = file.delimiter
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
@@ -40,6 +45,18 @@ def read_delimited(file: TableFile) -> tuple[pd.DataFrame, str]:
             f"'{file.name}' is not a regular table: {reason}. Check that quotes are closed, and "
             f"that any cell holding {delimiter or ','!r} is in quotes."
         ) from None
+
+
+def _check_not_markup(text: str, file_name: str) -> None:
+    """Stop at a web page or XML, which many websites export under the ending .xls."""
+    start = re.sub(r"(?s)<!--.*?-->", "", text[:10_000]).lstrip()
+    for kind, opening in _MARKUP_OPENINGS.items():
+        if re.match(opening, start, re.I):
+            raise InputError(
+                f"'{file_name}' is {kind}, and neither a workbook nor delimited text. If it holds"
+                " the table, open it in Excel or LibreOffice and save it as xlsx or CSV."
+                " Otherwise download the data again."
+            )
 
 
 def _csv_reader(text: str, delimiter: str) -> Any:

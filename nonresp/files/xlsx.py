@@ -6,16 +6,18 @@ no cell's format, and blanks errors and formulas that have no value. So the cell
 
 import io
 import re
+import zipfile
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from string import digits
+from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder, XMLParser, fromstring
 
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
 from openpyxl.utils import column_index_from_string, coordinate_to_tuple, get_column_letter
 from openpyxl.utils.datetime import from_excel, from_ISO8601
-from openpyxl.xml.constants import ARC_STYLE, SHARED_STRINGS, SHEET_MAIN_NS
+from openpyxl.xml.constants import ARC_STYLE, REL_NS, SHARED_STRINGS, SHEET_MAIN_NS
 
 from nonresp.files.cells import NO_DATE, Sheets, Span, text_of, unmerged
 from nonresp.files.text import check_size
@@ -26,6 +28,19 @@ _VALUE, _FORMULA, _INLINE, _RUN, _TEXT = (
 _MERGED = re.compile(rb"mergeCell\s+ref=.([A-Z]+\d+):([A-Z]+\d+)")
 _BLOCK_BYTES = 8192
 """Bytes parsed at a time: so few that their elements stay in the processor's cache."""
+_USUAL_NAMESPACES = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": SHEET_MAIN_NS.encode(),
+    b"http://purl.oclc.org/ooxml/officeDocument/relationships": REL_NS.encode(),
+}
+"""For each namespace of Strict Open XML, the one that other workbooks have in its place."""
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+
+
+class _Archive(zipfile.ZipFile):
+    """A workbook's archive, whose parts openpyxl can read even if they are Strict Open XML."""
+
+    def read(self, name: Any, pwd: bytes | None = None) -> bytes:
+        return _with_usual_namespaces(super().read(name, pwd))
 
 
 class Book:
@@ -33,11 +48,12 @@ class Book:
 
     def __init__(self, content: bytes, name: str) -> None:
         reader = ExcelReader(io.BytesIO(content), keep_links=False)
+        reader.archive = _Archive(io.BytesIO(content))
         reader.read_manifest()
         reader.read_workbook()
         self.name, self.archive, self.epoch = name, reader.archive, reader.wb.epoch
         self.sheets: Sheets = {
-            sheet.name: partial(self._sheet, relation.target)
+            _unescaped(sheet.name): partial(self._sheet, relation.target)
             for sheet, relation in reader.parser.find_sheets()
             if relation.target in reader.valid_files and "chartsheet" not in relation.Type
         }
@@ -46,7 +62,7 @@ class Book:
         self.durations = set(filter(is_timedelta_format, self.formats))
         shared = reader.package.find(SHARED_STRINGS)
         strings = self._children(shared.PartName[1:], "*") if shared else ()
-        self.strings = [_rich_text(element).replace("x005F_", "") for element in strings]
+        self.strings = list(map(_rich_text, strings))
 
     def _formats(self) -> list[str]:
         """Return the number format of each cell style, in the order of the styles' numbers."""
@@ -71,7 +87,7 @@ class Book:
         document, parser, parent = builder.start("document", {}), XMLParser(target=builder), None
         with io.BufferedReader(self.archive.open(part), 2**18) as source:  # type: ignore[type-var]
             while block := source.read(_BLOCK_BYTES):
-                parser.feed(block)
+                parser.feed(_with_usual_namespaces(block))
                 if parent is not None or (parent := document.find(path)) is not None:
                     yield from parent[:-1]  # the last may be unfinished
                     del parent[:-1]
@@ -123,7 +139,7 @@ class Book:
         if kind == "b":
             return text_of(bool(int(value)))
         if kind not in (None, "n", "d"):
-            return value  # an error, or a formula's text
+            return _unescaped(value)  # an error, or a formula's text
         number_format = self.formats[int(style or 0)]
         if kind == "d":
             return text_of(from_ISO8601(value), number_format)
@@ -177,4 +193,21 @@ def _text_without_value(cell: Element) -> str:
 
 def _rich_text(element: Element) -> str:
     """Return text that may come in runs of several fonts, without its phonetic guide."""
-    return "".join([run.findtext(_TEXT, "") for run in (element, *element.findall(_RUN))])
+    runs = [run.findtext(_TEXT, "") for run in (element, *element.findall(_RUN))]
+    return _unescaped("".join(runs))
+
+
+def _unescaped(text: str) -> str:
+    """Return text with the characters that Excel writes as in _x000D_, and with plain line ends."""
+    if "_x" not in text:
+        return text
+    text = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
+    # A character beyond the first 65,536 is escaped in two halves, which UTF-16 puts together.
+    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    return re.sub("\r\n?", "\n", text)
+
+
+def _with_usual_namespaces(xml: bytes) -> bytes:
+    for strict, usual in _USUAL_NAMESPACES.items():
+        xml = xml.replace(strict, usual)
+    return xml
