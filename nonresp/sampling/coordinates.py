@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from nonresp.errors import DesignWarning, InputError, plural, quoted
+from nonresp.errors import DesignWarning, InputError, listing, plural, quoted
 from nonresp.options import Options, as_tuple
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.groups import Floats, Mask
@@ -17,6 +17,8 @@ LONGITUDE = re.compile(_WORD.format("(decimal|dd)?(lon|long|lng|longitude)(dd)?"
 LATITUDE = re.compile(_WORD.format("(decimal|dd)?(lat|latitude)(dd)?"), re.I)
 EASTING = re.compile(_WORD.format("(utm|coord)?x(coord|coordinate)?|easting|utm_?e"), re.I)
 NORTHING = re.compile(_WORD.format("(utm|coord)?y(coord|coordinate)?|northing|utm_?n"), re.I)
+_ZONE = re.compile(_WORD.format("zone|zona|fuseau|huso"), re.I)
+_PROJECTION = re.compile(_WORD.format("utm[ _.]?(z|zn|zone)|zone[ _.]?utm|epsg|srid|crs"), re.I)
 
 BULK_SHARE = 0.8
 """The share of the sites within the radius by which distances from their centre are judged."""
@@ -27,6 +29,11 @@ NEAR_RADII = 2
 PLACEHOLDERS = 0, -1, -9, -99, -999, -9999, -99999, 999, 9999, 99999
 """Numbers that files often hold in place of an unknown coordinate."""
 ANTARCTIC_LATITUDE = -66
+TROPICAL_LATITUDE = 10
+"""Nearer the equator, taking degrees as projected distorts distances by under 2%."""
+UTM_EASTINGS = 100_000, 900_000
+MOST_UTM_ZONES = 10
+"""The most zones that a survey is taken to span, unless their column's name says UTM."""
 
 
 class Coordinates(Options):
@@ -72,11 +79,9 @@ class Coordinates(Options):
         self._stop_if_any(np.isnan(pairs.sum(axis=1)), pairs, "is blank", "Fill it in")
         if self.in_degrees:
             self._check_degrees(pairs)
-        elif LONGITUDE.search(self.names[0]) and np.abs(pairs).max() <= 360:
-            DesignWarning.warn(
-                f"{quoted(self.names)} were taken as projected, which distorts distances if they"
-                f" are degrees. If so, write {{longitude: {self.x}, latitude: {self.y}}}."
-            )
+        else:
+            self._check_not_degrees(pairs)
+            self._check_one_zone(columns, pairs[:, 0])
         self._check_strays(pairs)
         return pairs
 
@@ -93,6 +98,43 @@ class Coordinates(Options):
         return np.column_stack(
             [parallel_radius * np.cos(east), parallel_radius * np.sin(east), np.sin(north)]
         )
+
+    def _check_not_degrees(self, pairs: Floats) -> None:
+        """Warn if the names or the values of projected coordinates suggest degrees.
+
+        A local grid has small numbers too, but it starts near 0 or holds whole numbers.
+        """
+        longitude, latitude = self.names
+        east, north = np.abs(pairs.T)
+        is_named = LONGITUDE.search(longitude) and np.abs(pairs).max() <= 360
+        if north.max() > 90 and east.max() <= 90 and north.max() <= 180 and not is_named:
+            longitude, latitude, east, north = latitude, longitude, north, east
+        in_range = east.max() <= 360 and north.max() <= 90
+        far_from_origin = north.min() >= max(TROPICAL_LATITUDE, north.max() / 3)
+        if is_named or (in_range and far_from_origin and (pairs % 1).any()):
+            DesignWarning.warn(
+                f"{quoted(self.names)} were taken as projected, which distorts distances if they"
+                f" are degrees. If so, write {{longitude: {longitude}, latitude: {latitude}}}."
+            )
+
+    def _check_one_zone(self, columns: Columns, eastings: Floats) -> None:
+        """Warn if another column shows that the positions come from several projections."""
+        for title, cells in columns.frame.items():
+            is_projection = _PROJECTION.search(str(title))
+            if not (is_projection or _ZONE.search(str(title))):
+                continue
+            # A zone may be followed by its band, as in 11N. Bands share their zone's eastings.
+            written = cells.astype(str).str.extract(r"(?i)^(?:utm|zone|epsg|\W)*(\d+)")[0]
+            zones = written.astype(float).to_numpy()
+            distinct = np.unique(zones[~np.isnan(zones)])
+            if len(distinct) > 1 and (is_projection or _are_utm_zones(zones, eastings)):
+                DesignWarning.warn(
+                    f"'{title}' holds {listing(f'{zone:.0f}' for zone in distinct)}, so"
+                    f" {quoted(self.names)} seem to come from several zones of a projection. That"
+                    " lays distant sites over one another. Project all the sites into one zone, or"
+                    " give degrees, as in {longitude: ..., latitude: ...}."
+                )
+                return
 
     def _check_degrees(self, pairs: Floats) -> None:
         east, north = pairs.T
@@ -148,6 +190,22 @@ class Coordinates(Options):
                 f"The position in {quoted(self.names)} {problem} in {plural(wrong.sum(), 'row')},"
                 f" such as about ({', '.join(rough)}). {remedy}; every sampled site needs one."
             )
+
+
+def _are_utm_zones(zones: Floats, eastings: Floats) -> bool:
+    """Return whether the numbers behave as UTM zones, and not as a survey's management zones.
+
+    UTM zones are consecutive, only the Aleutians lie in zone 1, and eastings start again in each
+    zone. Both arrays have shape (rows,).
+    """
+    distinct = np.unique(zones[~np.isnan(zones)])
+    in_range = UTM_EASTINGS[0] <= eastings.min() and eastings.max() <= UTM_EASTINGS[1]
+    is_run = len(distinct) <= MOST_UTM_ZONES and (np.diff(distinct) == 1).all()
+    if not (in_range and is_run and distinct[0] > 1 and distinct[-1] <= 60):
+        return False
+    return all(
+        eastings[zones == zone].max() > eastings[zones == zone + 1].min() for zone in distinct[:-1]
+    )
 
 
 def _named_north_first(first: str, second: str) -> bool:
