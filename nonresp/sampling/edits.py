@@ -1,5 +1,6 @@
 """What the data mean beyond their cells: blanks, derived columns, and who was asked what."""
 
+import json
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, NamedTuple
@@ -168,6 +169,8 @@ class Edits(Options):
                     columns = columns.replaced(name, self.derivation(columns, name, responded))
                 if name in self.asked:
                     columns = self._with_skips(columns, name, responded)
+                else:
+                    self._check_known_despite_skip(columns, name, responded)
         for match in self.joins:
             if not match.summed or match.absent:
                 continue
@@ -186,6 +189,47 @@ class Edits(Options):
         check_conditions(columns, rule.when)
         inside = self.route_for_conditions(columns, rule.when).asked
         return np.where(inside, rule.values(columns, rows & inside), np.nan)
+
+    def _check_known_despite_skip(self, columns: Columns, name: str, responded: Mask) -> None:
+        """Warn if an expression leaves out people who skipped an input, yet whose value is known.
+
+        "Has a degree, or passed the test" is true of a graduate who was never tested. Whether the
+        estimate should describe everyone, or only the tested, is for the analyst to say.
+        """
+        rule, inputs = self.derive[name], self.made_from(columns, name)
+        if not isinstance(rule, Expression) or len(set(inputs)) < 2:
+            return
+        items_by_conditions: dict[str, list[str]] = {}
+        for item in inputs:
+            if (pattern := self.pattern(columns, item)) and pattern.otherwise is None:
+                items_by_conditions.setdefault(str(pattern.when), []).append(item)
+        for items in items_by_conditions.values():
+            inside = responded & self.route_for_conditions(columns, rule.when).asked
+            skipped = inside & self.route(columns, items[0]).skipped
+            answered = inside & ~np.isnan(columns.parsed(name))
+            if len(items) == len(inputs) or not (skipped.any() and answered.any()):
+                continue
+            settled = rule.settled_without(columns, items, skipped, answered)[skipped]
+            if count := int(np.isfinite(settled).sum()):
+                is_only_skip = len(items_by_conditions) == 1 and not rule.when
+                otherwise = settled[0] if is_only_skip and np.ptp(settled) == 0 else None
+                self._warn_of_known(columns, name, items, count, otherwise)
+
+    def _warn_of_known(
+        self, columns: Columns, name: str, items: list[str], count: int, otherwise: float | None
+    ) -> None:
+        """Say that `count` respondents who skipped `items` are left out of the column `name`."""
+        pattern = self.pattern(columns, name)
+        assert pattern
+        when = json.dumps(pattern.when, ensure_ascii=False)
+        remedy = f"give {quoted(items)} an otherwise under asked"
+        if otherwise is not None:
+            remedy = f"add {name}: {{when: {when}, otherwise: {otherwise:.12g}}} under asked"
+        BlankWarning.warn(
+            f"'{name}' describes only those who were asked {quoted(items)}, though it is known for"
+            f" {plural(count, 'other respondent')}. To count them, {remedy}. To leave them out,"
+            f" add {name}: {{when: {when}}} there."
+        )
 
     def _with_skips(self, columns: Columns, name: str, responded: Mask) -> Columns:
         """Return the columns with `otherwise`, or a blank, where respondents skipped this item."""

@@ -9,24 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from nonresp.errors import InputError, plural, suggestion
+from nonresp.errors import InputError, collected_warnings, plural, suggestion
 from nonresp.options import Options
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.conditions import check_conditions
 from nonresp.sampling.groups import Floats, Mask
 from nonresp.sampling.labels import UNCLEAR, Conditions, label_of
+from nonresp.sampling.rounding import as_typed, decimal_sum, equal_but_for_rounding
 
 ARITHMETIC = {
     name: getattr(np, name)
     for name in ("abs", "exp", "log", "log10", "log1p", "log2", "sqrt", "minimum", "maximum")
 }
 SPLINES = {"bs", "cr"}
-SIGNS: dict[type, Any] = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply}
+SIGNS: dict[type, Any] = {
+    ast.Add: decimal_sum,
+    ast.Sub: lambda left, right: decimal_sum(left, -right),
+}
+SIGNS |= {ast.Mult: np.multiply}
 SIGNS |= {ast.Div: np.divide, ast.Pow: np.power, ast.USub: np.negative, ast.UAdd: np.positive}
 COMPARISONS: dict[type, Any] = {ast.Eq: np.equal, ast.NotEq: np.not_equal, ast.Lt: np.less}
 COMPARISONS |= {ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
 OPERATORS = ast.BinOp, ast.UnaryOp, *SIGNS
 HIGHEST_DEGREE = 20
+TRIAL_ANSWERS = 20
+"""The most answers that are tried in place of a skipped item, to see whether the item matters."""
 
 
 def unquoted(text: str) -> tuple[str, dict[str, str]]:
@@ -155,6 +162,32 @@ class Expression(Options):
             )
         return np.where(evaluation.blank | evaluation.undefined, np.nan, values)
 
+    def settled_without(
+        self, columns: Columns, items: list[str], skipped: Mask, answered: Mask
+    ) -> Floats:
+        """Return the value that each row in `skipped` would have whatever it answered to `items`.
+
+        The answers tried are those of rows in `answered`. The result has shape (rows,), and is NaN
+        where the answer matters. If it matters for some, only an "or" counts as settled for others.
+        """
+        answers = columns.alike(items).codes[answered]
+        donors = np.flatnonzero(answered)[np.unique(answers, return_index=True)[1]]
+        donors = donors[np.unique(np.linspace(0, len(donors) - 1, TRIAL_ANSWERS).astype(int))]
+        lowest, highest = np.full(len(columns), np.inf), np.full(len(columns), -np.inf)
+        for donor in donors:
+            trial, sources = columns, np.where(skipped, donor, np.arange(len(columns)))
+            for item in items:
+                trial = trial.replaced(item, columns.series(item).array.take(sources))
+            with collected_warnings():  # Warnings about trial answers would mislead.
+                values = self.values(trial, np.zeros(len(columns), dtype=bool))
+            lowest, highest = np.minimum(lowest, values), np.maximum(highest, values)
+        results = set(np.unique(lowest[answered]))
+        if results == {0, 1} and "maximum" in self.expression:
+            return np.where(lowest == 1, 1.0, np.nan)
+        # If all who answered have one value, the answers may be too alike to show anything.
+        is_settled = len(results) > 1 and not (highest > lowest).any()
+        return np.where(is_settled, lowest, np.nan)
+
 
 class _Evaluation:
     """A walk over a checked expression that notes the rows where it is blank or undefined."""
@@ -166,7 +199,7 @@ class _Evaluation:
     def value(self, node: Any) -> Any:
         result: Any
         if isinstance(node, ast.Name):
-            result = self.columns.numbers(self.aliases.get(node.id, node.id), self.needed)
+            result = as_typed(self.columns.numbers(self.aliases.get(node.id, node.id), self.needed))
             self.blank |= np.isnan(result)
         elif isinstance(node, ast.BinOp):
             result = SIGNS[type(node.op)](self.value(node.left), self.value(node.right))
@@ -203,8 +236,8 @@ class _Evaluation:
                 )
                 return compare(has_code, True)
         left, right = map(self.value, sides)
-        # In floating point, 0.1 + 0.2 lies above 0.3; and in single precision, so does 0.3.
-        same = np.isclose(left, right, rtol=1e-12, atol=0)
+        # In floating point, 3 * 0.1 lies above 0.3; and in single precision, so does 0.3.
+        same = equal_but_for_rounding(left, right)
         for name, point in zip(names, constants, strict=False):
             same |= columns.snapped(name, columns.numbers(name, self.needed), [point]) == point
         return compare(np.where(same, right, left), right)
