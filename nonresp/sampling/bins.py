@@ -12,7 +12,7 @@ from nonresp.errors import InputError, listing, quoted
 from nonresp.options import Options, Several
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.conditions import check_conditions
-from nonresp.sampling.dates import ISO_DAY, readings
+from nonresp.sampling.dates import ISO_DAY, check_century, readings
 from nonresp.sampling.groups import BLANK, Floats
 from nonresp.sampling.labels import (
     NO_ANSWER,
@@ -124,6 +124,8 @@ class Bins(Options):
                 f" {quoted(unreadable or labels[filled])}. Correct those cells, or list them under"
                 " read: {missing: ...}."
             )
+        breaks = [edge for edge in self.breaks if isinstance(edge, date)]
+        check_century(self.bin, list(labels[filled]), possible_days[0], breaks)
         days = np.full(len(labels), np.nan)
         days[filled] = possible_days[0].astype(float)
         return days[codes]

@@ -25,6 +25,7 @@ from nonresp.sampling.labels import (
     natural_order,
 )
 from nonresp.sampling.numbers import LETTERED, MISSING, parse_all, remedy_for, sign_of
+from nonresp.sampling.rounding import equal_but_for_rounding
 
 MOST_CLASSES = 100_000
 """The most weighting classes or domains that a set of columns may make."""
@@ -405,12 +406,14 @@ class Columns:
         return candidates
 
     def snapped(self, name: str, values: Floats, points: Iterable[float]) -> Floats:
-        """Return the values, with each single-precision form of one of `points` set to that point.
+        """Return the values, with each that misses one of `points` only by rounding set to it.
 
         A file in single precision holds 0.3 as 0.30000001, which would compare as above 0.3.
+        In any precision, 3 * 0.1 lies above 0.3 too.
         """
         is_numeric = pd.api.types.is_numeric_dtype(self.series(self.split(name)[0]))
         for point in points:
+            values = np.where(equal_but_for_rounding(values, point), point, values)
             if not float(point).is_integer():
                 single = float(np.float32(point))
                 # Text holds a single-precision number to eight figures or more.
