@@ -787,6 +787,8 @@ class Survey:
         -------
         ReplicateWeights
             The pair `weights`, a table of rows by replicates, and `scales`, one for each replicate.
+            Its `df` holds the design's degrees of freedom. The weights do not reproduce an outcome
+            that has blanks.
         """
         return replicate_weights(self.study, as_variance(variance))
 

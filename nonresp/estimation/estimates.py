@@ -130,7 +130,8 @@ def _precision_of_quantile(share_below: DomainIntervals) -> Precision:
             (variance == 0) | bool(request.quantity.chain.sample.subsample), implied_se, se
         )
     _, se, limits = request.quantile.woodruff(se, df, confidence)
-    return Precision(se, limits, df, unbounded(len(se)))
+    answers = request.quantile.distributions.values[request.quantity.chain.sample.responded]
+    return Precision(se, limits, df, np.tile([[answers.min()], [answers.max()]], len(se)))
 
 
 def _as_spsurvey(request: Request, weighting: str, inference: Inference) -> dict[str, Any]:

@@ -95,8 +95,8 @@ def pooled_table(tables: Sequence[pd.DataFrame], confidence: float) -> pd.DataFr
     df = np.maximum(df, 1)  # Below 1, the critical value runs to millions.
     arms = np.array([estimates - lowers, uppers - estimates])
     within_draws = ((arms / critical_value(dfs, confidence)) ** 2).mean(axis=1)
-    # The variance between the draws is shared between the arms as that within them is.
-    lean = divide(within_draws, within_draws.mean(axis=0), otherwise=1.0)
+    # The variance between the draws reaches further on the side on which that within them does.
+    lean = np.maximum(divide(within_draws, within_draws.mean(axis=0)), 1)
     between_draws = np.maximum(se**2 - (errors**2).mean(axis=0), 0)
     arm_errors = np.sqrt(within_draws + lean * between_draws)
     limits = estimate + DOWN_AND_UP * critical_value(df, confidence) * arm_errors

@@ -291,6 +291,11 @@ class Chain:
         return min(positions[source], index)
 
     @property
+    def is_calibrated(self) -> bool:
+        """Whether some step meets totals."""
+        return any(isinstance(fitted.adjustment, Calibration) for fitted in self.fitted_steps)
+
+    @property
     def rescaling(self) -> float:
         """The factor by which the calibrations, together, changed the eligible units' weight."""
         scale = 1.0

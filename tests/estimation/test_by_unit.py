@@ -197,7 +197,7 @@ def test_limits_that_the_answers_pass_are_not_used():
 def test_an_estimate_beyond_what_is_possible_is_pointed_out_and_its_remedy_works():
     answers = [1, 1, 1, 0, 1, 0, np.nan, 1, 0] + [np.nan] * 4
     survey = small("RRRR RRN RRNNNN", CENSUS, d="aaaa bbb cccccc", y=answers)
-    with pytest.warns(nr.SurveyWarning, match="'a'.* of 'd' lies beyond"):
+    with pytest.warns(nr.SurveyWarning, match="'a'.* of 'd' lie beyond"):
         survey.adjust(nr.Classes()).total("y", "d")
     assert list(survey.adjust(nr.Classes("d")).total("y", "d").estimate) == [3, 1.5, 3]
 
@@ -208,3 +208,67 @@ def test_a_count_from_two_answers_stays_within_reason():
     row = by_level(survey.total("y", "d")).loc["a"]
     assert (row.df, row.se) == approx((1, 10))
     assert row.upper == approx(10 + 3 * stats.t.ppf(0.975, 1) * 10)
+
+
+@quiet
+def test_a_domain_seen_only_in_a_take_all_stratum_is_exact_only_if_it_is_that_stratum():
+    design, sizes = nr.Design(strata="s", population="N"), [4] * 4 + [500] * 10
+    columns = {"s": "T" * 4 + "S" * 10, "N": sizes, "y": [50, 70, 90, 60, *range(1, 11)]}
+    part = by_level(small("R" * 14, design, d="aaab" + "bc" * 5, **columns).total("y", "d")).loc[
+        "a"
+    ]
+    assert np.isnan(part.se)
+    assert part.lower == 210 < part.upper - 50
+    whole = by_level(small("R" * 14, design, d="aaaa" + "bc" * 5, **columns).total("y", "d")).loc[
+        "a"
+    ]
+    assert (whole.se, whole.lower, whole.upper) == (0, 270, 270)
+
+
+@quiet
+def test_units_that_a_census_leaves_out_are_not_set_against_unknown_ones_elsewhere():
+    domains, answers = "a" * 40 + "c" * 40 + "b" * 49 + "a", [0, 1] * 50 + [np.nan] * 30
+    survey = small("R" * 100 + "U" * 30, CENSUS, d=domains, y=answers)
+    row = by_level(survey.adjust(nr.Poststratify("d", {"a": 60, "b": 30, "c": 40})).mean("y", "d"))
+    assert row.upper["a"] - row.lower["a"] > 3 * row.se["a"]
+
+
+@quiet
+def test_one_stray_label_does_not_make_a_placeholder_real():
+    domains, answers = "a" * 20 + "b" * 21 + "a" * 20, [0, 1] * 20 + [np.nan] * 21
+    row = by_level(small("R" * 41 + "N" * 20, CENSUS, d=domains, y=answers).mean("y", "d")).loc["b"]
+    assert row.upper - row.lower > 3 * row.se
+
+
+@quiet
+@pytest.mark.parametrize(
+    "estimate",
+    [
+        lambda: small("RRRRNN", y=[2, 2, 2, 2, -9, -9]).total("y"),
+        lambda: small("R" * 8, y=[0] * 5 + [2] * 3, d="aaaaabbb").mean("y", "d"),
+        lambda: small("R" * 7, y=[9, 9, 9, 1, 2, 3, 2]).derive(big="y >= 5").mean("y", "big"),
+    ],
+    ids=["a code for nonrespondents", "equal within each domain", "a band of the outcome"],
+)
+def test_answers_are_not_taken_for_facts(estimate):
+    table = estimate()
+    assert (table.upper > table.lower).all()
+
+
+@quiet
+def test_imputations_pool_to_limits_that_hold_their_draws_and_stop_at_the_answers():
+    survey = small(
+        "R" * 30, CENSUS, h=[1] * 10 + [0] * 10 + [np.nan] * 10, y=[0, 1] * 10 + [1] * 10
+    )
+    totals = survey.impute(nr.Impute("h", "hotdeck", draws=5)).total("y", "h")
+    assert (totals.upper - totals.estimate > totals.se).all()
+    skewed = small("R" * 20, y=[0, 0, 0, 0, 1, 5, 20, 40, 80, 100, 3, 0] + [np.nan] * 8)
+    assert one(skewed.impute(nr.Impute("y", "hotdeck", draws=5)).quantile("y")).lower == 0
+
+
+@quiet
+def test_an_impossible_estimates_interval_holds_what_is_possible():
+    answers = [1, 1, 0, 0, 1, 0, 1, 1] * 5 + [np.nan] * 40
+    survey = small("R" * 40 + "N" * 40, CENSUS, d="ab" * 20 + "a" * 5 + "b" * 35, y=answers)
+    row = by_level(survey.total("y", "d")).loc["a"]
+    assert (row.lower, row.upper) == (15, 30)  # 15 were counted, and 5 more are unknown.

@@ -18,8 +18,8 @@ from nonresp.estimation.variance.quantity import Quantity
 from nonresp.sampling.groups import Floats, Mask, divide
 from nonresp.sampling.status import ASKED, Disposition
 from nonresp.weighting.chain import Chain
-from nonresp.weighting.kinds import Calibration
 
+NEARLY_ALL = 0.9
 MAY_BE_ELIGIBLE = ASKED - {Disposition.FOUND_INELIGIBLE}
 
 
@@ -56,23 +56,39 @@ def could_be_in(quantity: Quantity, rows: Mask, values: Floats) -> Floats:
     by_domain = domains.sum(values * rows)
     is_label = domains.in_population & ~domains.blank() & (domains.sum(sample.responded) > 0)
     is_imputed = any(column in sample.imputed_rows for column in domains.columns)
-    # Where only an answer gives the domain, a file may hold one placeholder for everyone else.
-    has_rows = domains.sum(rows) > 0
-    is_in_doubt = domains.sum(sample.responded * quantity.response.unobserved_chance) > 0
-    is_placeholder = has_rows.sum() == 1 and (is_in_doubt & ~has_rows).any()
-    if is_imputed or is_placeholder:
+    if is_imputed or _is_placeholder(quantity, domains.sum(sample.count * rows) * is_label):
         return np.full(domains.size, by_domain.sum())
     return np.where(is_label, by_domain + by_domain[~is_label].sum(), by_domain.sum())
+
+
+def _is_placeholder(quantity: Quantity, labelled: Floats) -> bool:
+    """Return whether one label holds nearly all the unobserved, but fewer of their stand-ins.
+
+    Where only an answer gives the domain, a file may hold one placeholder for everyone else.
+    `labelled` counts the unobserved units that have each domain's label.
+    """
+    sample = quantity.chain.sample
+    stand_ins = sample.responding_count * quantity.response.unobserved_chance
+    if sample.subsample:
+        stand_ins = stand_ins * sample.subsample.pool
+    doubt, commonest = quantity.domains.sum(stand_ins), labelled.argmax()
+    share = labelled[commonest] / (labelled.sum() or 1)
+    return bool(share >= NEARLY_ALL and doubt[commonest] < (share - 0.05) * doubt.sum())
 
 
 def unobserved_in_census(request: Request) -> Floats:
     """Return U in a census: the most units of each domain that could have gone unobserved."""
     chain, sample = request.quantity.chain, request.quantity.chain.sample
     unobserved = (sample.rows(MAY_BE_ELIGIBLE) & ~sample.responded) | imputed_rows(request)
-    # Known totals beyond the census's count stand for nonrespondents that the data leave out.
+    listed = could_be_in(request.quantity, unobserved, sample.count)
+    # Known totals beyond the census's rows stand for nonrespondents that the data leave out.
     unlisted = chain.weights.sum() - sample.count @ sample.rows(MAY_BE_ELIGIBLE)
-    unlisted = unlisted if unlisted > 1e-6 * sample.count.sum() else 0.0
-    return could_be_in(request.quantity, unobserved, sample.count) + unlisted
+    if chain.is_calibrated:
+        stood_for = request.quantity.domains.sum(
+            chain.weights - sample.count * ~unobserved * sample.responded
+        )
+        unlisted = max(unlisted, np.maximum(stood_for - listed, 0).sum())
+    return listed + (unlisted if unlisted > 1e-6 * sample.count.sum() else 0.0)
 
 
 def certain_bounds(request: Request, known_sizes: Floats | None = None) -> Floats:
@@ -111,8 +127,17 @@ def certain_bounds(request: Request, known_sizes: Floats | None = None) -> Float
 
 
 def within(limits: Floats, estimate: Floats, bounds: Floats) -> Floats:
-    """Cut the limits at the bounds. An estimate that is past a bound stays in its interval."""
-    return np.clip(limits, np.minimum(bounds[0], estimate), np.maximum(bounds[1], estimate))
+    """Cut the limits at the bounds.
+
+    An estimate that is itself past a bound stays in its interval. Its other arm then starts from
+    the bound, so that the interval holds values that are possible.
+    """
+    possible = np.clip(estimate, *bounds)
+    from_possible = limits + (possible - estimate)
+    widest = np.array(
+        [np.minimum(limits[0], from_possible[0]), np.maximum(limits[1], from_possible[1])]
+    )
+    return np.clip(widest, np.minimum(bounds[0], estimate), np.maximum(bounds[1], estimate))
 
 
 def _weights_count_units(chain: Chain) -> bool:
@@ -122,7 +147,7 @@ def _weights_count_units(chain: Chain) -> bool:
     which a unit can have less than 1.
     """
     sample = chain.sample
-    if any(isinstance(fitted.adjustment, Calibration) for fitted in chain.fitted_steps):
+    if chain.is_calibrated:
         expands = chain.weights.sum() > sample.count.sum() or sample.layout.is_census
         return bool(expands and chain.rescaling * sample.layout.weight.min() >= 1 - 1e-9)
     return bool(sample.layout.expands_to_population and sample.layout.weight.min() >= 1)

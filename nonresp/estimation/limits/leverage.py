@@ -30,7 +30,6 @@ from nonresp.sampling.groups import Floats, Groups, Integers, Mask, divide
 from nonresp.sampling.status import Disposition
 from nonresp.weighting.calibrate import MarginCalibration
 from nonresp.weighting.influence import Influence
-from nonresp.weighting.kinds import Calibration
 
 LARGE_LEVERAGE = 0.1
 """A leverage is large if it is over this, and also over twice the mean leverage."""
@@ -148,8 +147,7 @@ def _cluster_cells(quantity: Quantity) -> _Cells | None:
     """
     chain = quantity.chain
     stage = chain.sample.layout.stages[0]
-    is_calibrated = any(isinstance(step.adjustment, Calibration) for step in chain.fitted_steps)
-    if stage.clusters is None or (quantity.denominator is None and not is_calibrated):
+    if stage.clusters is None or (quantity.denominator is None and not chain.is_calibrated):
         return None
     crossed = stage.clusters.cross(quantity.domains)
     clusters = stage.clusters.take(crossed.example_row)

@@ -211,6 +211,8 @@ class DomainIntervals:
             # Weights that stand for other domains cannot move a 0, or a mean of equal answers.
             all_observed |= (self.quantity.estimate == 0) | (self.quantity.denominator is not None)
             all_observed &= certain.unobserved_in_census(self.request) == 0
+        else:
+            all_observed &= unanimity.is_whole_strata(self.request)
         return exact & (all_observed | unanimity.known_without_asking(self.request))
 
     @property
@@ -268,17 +270,18 @@ class DomainIntervals:
             )
 
     def _warn_of_impossible_estimates(self, shown: Mask) -> None:
-        """Warn where the steps gave a domain's total more weight, or less, than it has units."""
+        """Warn where the steps gave a domain more weight, or less, than it has units."""
         quantity = self.quantity
-        if quantity.denominator is not None or not quantity.chain.steps:
+        if not quantity.chain.steps:
             return
         excess = (DOWN_AND_UP * (quantity.estimate - self._bounds)).max(axis=0)
-        if (impossible := shown & (excess > 1e-6 * np.abs(quantity.estimate) + 0.5)).any():
+        tolerance = 1e-6 * np.abs(quantity.estimate) + 0.5 * (quantity.denominator is None)
+        if (impossible := shown & (excess > tolerance + 1e-12)).any():
             PrecisionWarning.warn(
-                f"The total of '{self.request.outcome}' in {quantity.domains.where(impossible)}"
-                " lies beyond what the answers and the number of units there allow, so the truth"
-                " is on the side of its interval's other limit. Weighting classes within each of"
-                " those domains would prevent that."
+                f"Some estimates in {quantity.domains.where(impossible)} lie beyond what the"
+                " answers and the number of units there allow, so the truth is nearer the other end of"
+                " their intervals. Weighting classes within each of those domains, and no negative"
+                " weights, would prevent that."
             )
 
 

@@ -48,6 +48,16 @@ def has_equal_answers(request: Request) -> Mask:
     return respondents.domains.minimum(values) == -respondents.domains.minimum(-values)
 
 
+def is_whole_strata(request: Request) -> Mask:
+    """Return the domains that share no stratum with another domain's respondents."""
+    domains, sample = request.quantity.domains, request.quantity.chain.sample
+    strata = sample.layout.strata.take(sample.responded)
+    cells = strata.cross(domains.take(sample.responded))
+    stratum_of_cell = strata.take(cells.example_row)
+    is_shared = (stratum_of_cell.sum() > 1)[stratum_of_cell.codes]
+    return domains.take(sample.responded).take(cells.example_row).sum(is_shared) == 0
+
+
 def known_without_asking(request: Request) -> Mask:
     """Return the domains in which a variance of 0 is right, as no answer could change it."""
     quantity = request.quantity
@@ -60,12 +70,17 @@ def known_without_asking(request: Request) -> Mask:
         return set().union(*(sample.edits.origins(sample.columns, name) for name in present))
 
     outcome, is_equal = request.columns[0], has_equal_answers(request)
-    # The domains are formed from the outcome.
-    if origins(request.columns) <= origins(domains.columns):
+    # The domains give the outcome's value.
+    if set(request.columns) <= set(domains.columns) or origins(request.columns) <= set(
+        domains.columns
+    ):
         return np.ones(domains.size, dtype=bool)
     # The domain is of those who are not asked the outcome.
     is_by_filter = bool(set(domains.columns) & set(sample.edits.filters(sample.columns, outcome)))
     known = (domains.sum(sample.route(outcome).asked & sample.responded) == 0) & is_by_filter
+    # The domain is formed from the outcome, and is of those with none, not of a band of values.
+    if origins(request.columns) <= origins(domains.columns):
+        known |= (quantity.estimate == 0) | request.binary
     # The strata or the weighting fix the figure.
     adjustments = [fitted.adjustment for fitted in quantity.chain.fitted_steps]
     fixed = [*sample.design.strata, *(name for step in adjustments for name in step.covariates)]
@@ -79,16 +94,15 @@ def known_without_asking(request: Request) -> Mask:
 def _describes_the_domains(request: Request, is_equal: Mask) -> bool:
     """Return whether the outcome is a fact about each domain, such as its area, and no answer.
 
-    Such a column varies within no domain, and nonrespondents have it too. With no nonrespondent to
-    show that, it must be an amount that differs between the domains.
+    Such a column varies within no domain and is never 0, and nonrespondents have the same values.
+    With no nonrespondent to show that, it must be an amount that differs between the domains.
     """
     quantity, sample = request.quantity, request.quantity.chain.sample
     has_answers = (Respondents.of(quantity).respondents > 0) & quantity.domains.in_population
-    if not is_equal[has_answers].all():
+    answers = quantity.numerator[sample.responded & quantity.domains.population]
+    if not (is_equal[has_answers].all() and answers.all()):
         return False
     nonrespondents, outcome = sample.disposition == Disposition.NONRESPONDENT, request.columns[0]
     if nonrespondents.any() and not sample.columns.is_categorical(outcome, sample.responded):
-        # A 0 is what many files hold in place of a blank.
-        return bool(np.nan_to_num(sample.columns.parsed(outcome))[nonrespondents].all())
-    answers = quantity.numerator[sample.responded & quantity.domains.population]
+        return bool(np.isin(sample.columns.parsed(outcome)[nonrespondents], answers).all())
     return not request.binary and bool(np.ptp(answers) > 0)

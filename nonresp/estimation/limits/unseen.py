@@ -89,7 +89,14 @@ class UnseenPart:
         weight = divide(summed(factor[classes.codes] * sample.layout.weight), size)
         # An answer cannot stand for more units than the domain has left.
         weight = np.minimum(weight, size * chain.rescaling + 1) * self._silent.any()
-        return weight, divide(summed(chance[classes.codes]), size).clip(0, 1)
+        answer_chance = divide(summed(chance[classes.codes]), size).clip(0, 1)
+        # A domain that is seen only among units taken with certainty could have unsampled ones.
+        unseen = np.abs(chain.weights) * response.unobserved_chance
+        only_certain = (self.quantity.domains.sum(unseen) == 0) & (weight * answer_chance == 0)
+        if only_certain.any() and unseen.any() and not sample.layout.is_census:
+            weight[only_certain] = np.average(chain.weights / sample.count, weights=unseen)
+            answer_chance[only_certain] = np.average(response.unobserved_chance, weights=unseen)
+        return weight, answer_chance
 
     def degrees_of_freedom(self, satterthwaite_df: Floats, variance: Floats) -> Floats:
         """Return the follow-up's degrees of freedom, or the domain's own if those are more.
