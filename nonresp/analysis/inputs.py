@@ -3,7 +3,7 @@
 import re
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from nonresp.analysis.keys import Keys
 from nonresp.errors import InputError, collected_warnings, listing, prefixed, quoted
 from nonresp.files.join import Join
-from nonresp.files.reading import Expected, Reading, by_column
+from nonresp.files.reading import EVERY_COLUMN, Expected, Reading, by_column
 from nonresp.files.references import TABLES, FileReference, with_files
 from nonresp.files.selection import check_selection
 from nonresp.files.suspects import check_missing_codes
@@ -32,6 +32,15 @@ _SPELLING_KEYS = "encoding", "decimal", "codes"
 _MEANING_KEYS = "missing", "recode", "multiple", "unit"
 
 
+class Data(NamedTuple):
+    """The data with their joined columns, and a record of each join."""
+
+    frame: pd.DataFrame
+    matches: list[Match]
+    joined_tables: list[pd.DataFrame]
+    """What the codebook needs of each joined table. See `Join.excerpt`."""
+
+
 def _with_only(reading: Reading, *keys: str) -> Reading:
     """Return reading options that keep these keys, and have the defaults for all others."""
     return Reading().model_copy(update={key: getattr(reading, key) for key in keys})
@@ -45,8 +54,8 @@ def _derivation_inputs(options: Keys) -> list[str]:
 
 def read_data(
     path: Path, options: Keys, settings: dict[str, Any], fixed_columns: list[str]
-) -> tuple[pd.DataFrame, list[Match]]:
-    """Read the data and join the other tables. Return the result, and how each join matched.
+) -> Data:
+    """Read the data and join the other tables.
 
     `fixed_columns` are the columns under `read.where` whose values no parameter sets.
     """
@@ -63,15 +72,16 @@ def read_data(
         check_selection(columns, where, fixed_columns, usable_status, calibrated)
 
     frame, matches = read_table(path, None, expected, options.read, check), []
-    titles = list(frame.columns)
+    titles, excerpts = list(frame.columns), []
     for join in options.join:
         table = _joined_table(join, options.read, expected)
         frame, match = join.onto(frame, table, f"'{Path(join.file).name}'")
         matches.append(match)
+        excerpts.append(join.excerpt(table))
         titles += [name for name in table.columns if name not in titles]
     with prefixed(f"In {listing([quoted([path.name]), *(match.title for match in matches)])}"):
         check_names(pd.DataFrame(columns=titles), options.read)
-    return frame, matches
+    return Data(frame, matches, excerpts)
 
 
 def _joined_table(join: Join, main: Reading, expected: Expected) -> pd.DataFrame:
@@ -128,12 +138,13 @@ def check_undeclared_codes(options: Keys, sample: Sample, structure: set[str]) -
     """Check the columns in use for undeclared codes for no answer, such as -9.
 
     `structure` holds the `match_key` of the design, status and id columns, which are not checked.
-    Answers are checked among respondents, and covariates among all eligible units.
+    Answers are checked among respondents, and covariates among all eligible units. Domains are not
+    checked: there a code is a level of its own, in plain sight, and moves no other estimate.
     """
     covariates = list(options.covariates)
     covariates += [name for step in options.adjust for name in step.covariates]
     covariates += _derivation_inputs(options)
-    answers = [*options.items, *(name for by in options.domains for name in by)]
+    answers = list(options.items)
     answers += [name for imputation in options.impute for name in imputation.inputs]
     answers += options.subpopulation
     answers += [name for skip_pattern in options.asked.values() for name in skip_pattern.when]
@@ -148,6 +159,7 @@ def check_undeclared_codes(options: Keys, sample: Sample, structure: set[str]) -
 def _check_codes(columns: Columns, rows: dict[str, Mask], *readings: Reading) -> None:
     """Check each column among its `rows`, unless a reading declares its missing codes."""
     declared = {name for reading in readings for name in by_column(reading.missing, columns)}
+    labels_checked = not any(read.codes or EVERY_COLUMN in read.missing for read in readings)
     for name, mask in rows.items():
         if columns.has(name) and columns.name(name) not in declared:
-            check_missing_codes(columns, name, mask)
+            check_missing_codes(columns, name, mask, labels_checked)

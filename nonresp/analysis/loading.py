@@ -16,10 +16,10 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import BeforeValidator
 
-from nonresp.analysis.inputs import check_undeclared_codes, read_data, with_other_files
+from nonresp.analysis.inputs import Data, check_undeclared_codes, read_data, with_other_files
 from nonresp.analysis.keys import Keys
 from nonresp.analysis.labels import Labels
-from nonresp.errors import DesignWarning, InputError
+from nonresp.errors import DesignWarning, InputError, prefixed
 from nonresp.estimation.requests import Estimands
 from nonresp.estimation.study import Study
 from nonresp.files.reading import Expected, Reading
@@ -164,7 +164,7 @@ class LoadedAnalysis:
 
     @cached_property
     @working("Reading the data")
-    def _data(self) -> tuple[pd.DataFrame, list[Match]]:
+    def _data(self) -> Data:
         """The joined data, and how each join matched. The files are read only once."""
         where, parameters = self.written_where or {}, self.options.parameters
         fixed_columns = [name for name in where if not holds_parameter(where[name], parameters)]
@@ -173,12 +173,17 @@ class LoadedAnalysis:
     @property
     def frame(self) -> pd.DataFrame:
         """The data, with any joined columns."""
-        return self._data[0]
+        return self._data.frame
 
     @property
     def matches(self) -> list[Match]:
         """A record for each joined file of how its rows matched the sample's."""
-        return self._data[1]
+        return self._data.matches
+
+    @property
+    def joined_tables(self) -> list[pd.DataFrame]:
+        """The part of each joined table that the codebook describes."""
+        return self._data.joined_tables
 
     @cached_property
     @working("Checking the data")
@@ -277,6 +282,17 @@ class LoadedAnalysis:
         recipes = options.recipes | (options.scores.recipes() if options.scores else {})
         estimands = Estimands(options.outcomes, options.categorical)
         return self.study.compare(estimands, recipes, options.inference)
+
+
+def check_analysis(analysis: LoadedAnalysis) -> None:
+    """Raise any error that the steps, outcomes, domains or labels hold, but estimate nothing."""
+    options = analysis.options
+    for _ in options.requests(analysis.study.adjusted):
+        pass  # Making a request checks its columns.
+    for name, steps in options.recipes.items():
+        with prefixed(f"In recipe '{name}'"):
+            analysis.study.with_steps(steps).chain  # noqa: B018  Raises if a step cannot be fitted.
+    analysis.labels  # noqa: B018  Raises if a label names no column.
 
 
 DEEPEST_SOURCE = 10

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from nonresp.analysis.loading import LoadedAnalysis
+from nonresp.analysis.loading import LoadedAnalysis, check_analysis
 from nonresp.analysis.series import Series
 from nonresp.cli.terminal import fail, formatted, session
 from nonresp.errors import InputError, quoted, suggestion
@@ -128,6 +128,33 @@ def init(
             )
     print(*written, sep="\n")
     print(f'Check its guesses, if any. Then run: nonresp report "{written[0]}"', file=sys.stderr)
+
+
+@app.command()
+def check(analysis: AnalysisFile, parameter: Parameters = None) -> None:
+    """Read and check the data, and print how each column was read. Nothing is estimated.
+
+    ANALYSIS is the analysis file, in YAML.
+    """
+    codebooks: list[str] = []
+    try:
+        with session():
+            from nonresp.analysis.codebook import as_text, short_codebook
+
+            def describe(run: LoadedAnalysis) -> None:
+                text = as_text(short_codebook(run))
+                if series.name:
+                    text = f"For {series.name} {run.options.parameters[series.name]}\n\n{text}"
+                codebooks.append(text)
+                check_analysis(run)
+
+            series = _series(analysis, parameter)
+            list(series.run_each(describe))
+    finally:
+        # The codebook often shows why a later check failed.
+        if codebooks:
+            typer.echo("\n\n".join(codebooks))
+    fail(series.failures, series.name)
 
 
 @app.command()

@@ -102,6 +102,13 @@ class Join(Options):
         matched = int(np.count_nonzero(owners >= 0))
         return joined, Match(title, len(table), matched, has_row, added, self.absent, is_summed)
 
+    def excerpt(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the renamed columns under `sum` and `by`, or with no sums, a table of no rows."""
+        renamed = _renamed(table, self.rename)
+        if not (self.sum or self.count):
+            return renamed.iloc[:0].copy()
+        return renamed[list(dict.fromkeys(map(Columns(renamed).name, (*self.sum, *self.by))))]
+
     def _sums(self, second: Columns, owners: Integers, unit_count: int) -> list[tuple[str, Floats]]:
         """Return the name of each summed column, with its values, of shape (unit_count,).
 

@@ -122,6 +122,14 @@ class Expected:
     """The columns that are summed, cut or modelled, and not said to be categorical."""
     words: set[str] = field(default_factory=set)
     """Every word of the analysis that could name a column, and so every column that it uses."""
+    replicate_prefixes: set[str] = field(default_factory=set)
+    """What the names of the replicate weights start with, before their numbers."""
+
+    def is_structure(self, column: str) -> bool:
+        """Return whether the column belongs to the design, the status or the id."""
+        key = match_key(column)
+        prefix = key.rstrip("0123456789")
+        return key in self.structure or (prefix != key and prefix in self.replicate_prefixes)
 
     @property
     def names(self) -> set[str]:
@@ -151,6 +159,8 @@ class Expected:
                 expected.measures.update(map(match_key, _nested_texts(value)))
             elif key in ("design", "id", "revisits"):
                 expected.structure.update(map(match_key, _nested_texts(value)))
+            elif key == "replicates" and isinstance(value, dict) and value.get("prefix"):
+                expected.replicate_prefixes.add(match_key(value["prefix"]))
             elif key == "status" and isinstance(value, dict) and "column" in value:
                 column = match_key(value["column"])
                 listed = [

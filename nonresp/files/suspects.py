@@ -8,45 +8,103 @@ import pandas as pd
 
 from nonresp.errors import InputError, ReadingWarning, listing, plural, quoted
 from nonresp.sampling.columns import Columns
-from nonresp.sampling.groups import Floats, Mask
-from nonresp.sampling.labels import NUMBER, label_of, match_key
+from nonresp.sampling.groups import Floats, Integers, Mask
+from nonresp.sampling.labels import NO_ANSWER_LABEL, NUMBER, label_of, match_key
 
 _ID_NAME = re.compile(r"(?i:id|.*[ _.-]id)|.*[a-z]I[Dd]")
-_NEGATIVE_CODE = re.compile(r"-([1-9]|(9+|8+|7+)[6-9](\.9+)?)")
-_POSITIVE_CODE = re.compile(r"9+[7-9](\.9+)?|8{2,}|7{2,}")
+MOST_CODES = 5
+"""The most codes for no answer that are looked for at each end of a column's values."""
+FEWEST_EMPTY_STEPS = 5
+"""The least gap before a code, in steps between neighbouring answers. Sparse counts skip a few."""
+BY_CHANCE = 0.05
+"""A value is far if a heavy tail would put all its copies so far out less often than this."""
+LEAST_SHIFT = 0.1
+"""A value moves an estimate if it shifts the mean by this many standard errors."""
 
 
 def likely_missing_codes(values: Floats) -> list[str]:
-    """Return any codes such as -9 and 999 that lie well apart from the other values."""
+    """Return the values that are repeated, and lie far from all the others.
+
+    No number is suspect for its digits, so -2147483648 is found as 999 is. Zero is never a code.
+    """
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    negated = -distinct
+    # Codes at one end widen the others' range, and so may hide the codes at the other end.
+    sizes = [(low, high) for low in range(MOST_CODES + 1) for high in range(MOST_CODES + 1)]
+    for low, high in sorted(sizes, key=sum, reverse=True):
+        end = len(distinct) - high
+        if end - low < 2:
+            continue
+        if high and not _is_far(distinct[low:], counts[low:], high):
+            continue
+        mirrored = negated[:end][::-1], counts[:end][::-1]
+        if low and not (_is_far(*mirrored, low) or _has_wrong_sign(distinct[:end], counts, low)):
+            continue
+        return list(map(label_of, [*distinct[:low], *distinct[end:]]))
+    return []
+
+
+def _are_repeated(codes: Floats, counts: Integers) -> bool:
+    """Return whether each code is repeated, or is next to one that is, as 98 may be to 99."""
+    distances = np.abs(codes[:, None] - codes[counts > 1])
+    return bool((distances <= 2).any(axis=1).all() and codes.all())
+
+
+def _is_far(distinct: Floats, counts: Integers, size: int) -> bool:
+    """Return whether the last `size` of these rising values are repeated and far above the rest."""
+    others, codes = distinct[:-size], distinct[-size:]
+    span, gap = others[-1] - others[0], codes[0] - others[-1]
+    if gap <= max(span, abs(others[-1]) / 2) or not _are_repeated(codes, counts[-size:]):
+        return False
+    are_whole = not (others % 1).any() and np.abs(others).max() < 2**53
+    step = np.gcd.reduce(others.astype(np.int64)) if are_whole else np.diff(others).min()
+    # A property of groups, such as a county's area, repeats every value, so copies prove nothing.
+    is_of_groups = counts.min() > 1 and len(others) < span / step / 4
+    copies = 1 if is_of_groups else counts[-size:].sum()
+    # In a Pareto tail of index 1, a value beyond the others' span passes the gap with this chance.
+    chance = span / (span + gap)
+    return bool(gap >= FEWEST_EMPTY_STEPS * step and chance**copies < BY_CHANCE)
+
+
+def _has_wrong_sign(distinct: Floats, counts: Integers, size: int) -> bool:
+    """Return whether the first `size` values are repeated whole numbers, and the only negatives.
+
+    Such values are far from an amount in kind, if not in distance. A scale such as -2 to 2 runs on
+    through zero, and is left alone.
+    """
+    codes, others = distinct[:size], distinct[size:]
+    if not codes[-1] < 0 <= others[0] or (codes % 1).any():
+        return False
+    is_scale = np.isin(-codes, others).all() and others[-1] == -codes[0]
+    runs_on = (np.diff(distinct[: size + 1]) == 1).all() and (size > 1 or others[-1] <= 3)
+    return _are_repeated(codes, counts[:size]) and not (is_scale or runs_on)
+
+
+def _moves_the_mean(values: Floats, codes: list[str]) -> bool:
+    """Return whether leaving out the codes shifts the mean by `LEAST_SHIFT` standard errors."""
     values = values[np.isfinite(values)]
-    distinct = np.unique(values)
-    extremes = {value: label_of(value) for value in (*distinct[:6], *distinct[-6:])}
-    low = [value for value, label in extremes.items() if _NEGATIVE_CODE.fullmatch(label)]
-    high = [value for value, label in extremes.items() if _POSITIVE_CODE.fullmatch(label)]
-    others = distinct[~np.isin(distinct, low + high)]
-    # Where the answers go no higher than 2, the single digits from 7 to 9 are codes too.
-    if len(others) and others[0] >= 0 and others[-1] <= 9 and len(values) >= 20:
-        small = others[others < 7]
-        if len(small) and small[-1] <= 2 and others[-1] == 9:
-            others, high = small, [*others[others >= 7], *high]
-    if not len(others):
-        return []
-    least, greatest = others[0], others[-1]
-    gap = max(greatest - least, abs(greatest) / 2)
-    # On a scale such as -2 to 2, the negative values are answers.
-    symmetric = all(-value in others for value in low) and low and greatest == -min(low)
-    low = [value for value in low if (least >= 0 and not symmetric) or value < least - gap]
-    high = [value for value in high if value > greatest + gap]
-    return [label_of(value) for value in low + high]
+    is_code = np.isclose(values[:, None], np.array(codes, dtype=float), rtol=1e-6, atol=0)
+    answers = values[~is_code.any(axis=1)]
+    standard_error = answers.std() / np.sqrt(len(answers))
+    return bool(abs(values.mean() - answers.mean()) > LEAST_SHIFT * standard_error)
 
 
-def check_missing_codes(columns: Columns, name: str, rows: Mask) -> None:
-    """Warn if these rows of a column hold a likely missing code, or a None that may mean 0."""
-    if codes := likely_missing_codes(columns.parsed(name)[rows]):
+def check_missing_codes(columns: Columns, name: str, rows: Mask, labels_checked: bool) -> None:
+    """Warn if these rows of a column hold a likely missing code, or a None that may mean 0.
+
+    `labels_checked` says that the reader has already warned of codes with labels such as Refused.
+    """
+    numbers, aliases = columns.parsed(name)[rows], columns.aliases(name)
+    codes = [
+        code
+        for code in likely_missing_codes(numbers)
+        if not (labels_checked and NO_ANSWER_LABEL.search(aliases.get(code, [""])[-1]))
+    ]
+    if codes and _moves_the_mean(numbers, codes):
         ReadingWarning.warn(
-            f"Column '{name}' holds {listing(codes)}, far from its other values, and that was read"
-            f" as a number. If it means missing, set read: {{missing: {{{name}:"
-            f" [{', '.join(codes)}]}}}}; if not, give an empty list there."
+            f"Column '{name}' holds {listing(codes)}, repeated and far from its other values, and"
+            " that was read as a number. If it means missing, set read: {missing:"
+            f" {{{name}: [{', '.join(codes)}]}}}}; if not, give an empty list there."
         )
     values, says_none = columns.parsed(name), columns.equal_to(name, ["None"])
     numeric = np.isfinite(values).any() and not columns.is_categorical(name, rows)

@@ -13,6 +13,7 @@ from nonresp.files import layout, typed, workbook
 from nonresp.files.archives import unpacked
 from nonresp.files.delimited import read_delimited
 from nonresp.files.numbers import with_plain_numbers
+from nonresp.files.origins import with_origins
 from nonresp.files.rds import read_rds
 from nonresp.files.reading import Expected, Reading, TableFile
 from nonresp.files.selection import selected
@@ -21,7 +22,7 @@ from nonresp.files.values import check_names, with_declared_values, without_list
 from nonresp.files.workbook import is_workbook
 from nonresp.progress import announce
 from nonresp.sampling.columns import Columns
-from nonresp.sampling.labels import Codebook, Conditions
+from nonresp.sampling.labels import ByColumn, Codebook, Conditions
 
 _READERS_BY_ENDING = dict.fromkeys(typed.PACKAGES, typed.read_labelled) | {
     ".dbf": typed.read_dbf,
@@ -50,14 +51,15 @@ def read_table(
     file = TableFile.model_construct(**options, path=path, expected=expected or Expected())
     announce(f"Reading {path.name}")
     with unpacked(path, file.member) as table:
-        frame = _read_any_format(file.model_copy(update={"path": table})).reset_index(drop=True)
+        frame = _read_any_format(file.model_copy(update={"path": table}))
     with prefixed(f"In '{path.name}'"):
         check_names(frame, declared)
         frame = with_declared_values(frame, file)
+        file_rows, frame = frame.index, frame.reset_index(drop=True)
         kept = selected(frame, file)
         if check and file.where:
             check(Columns(frame), file.where)
-        return kept
+        return kept if file.tally else with_origins(kept, path.name, file_rows[kept.index])
 
 
 def as_table(source: Any) -> Any:
@@ -119,7 +121,7 @@ def _tidy_typed_columns(frame: pd.DataFrame, file: TableFile) -> pd.DataFrame:
     names = [" ".join(title.split()) for title in frame.columns]
     names = layout.declared_names(len(names), file) if file.columns else names
     new_names = dict(zip(frame.columns, names, strict=True))
-    for key, kind in (("codebook", Codebook), ("labels", dict)):
+    for key, kind in (("codebook", Codebook), ("labels", dict), ("replacements", ByColumn)):
         if by_column := frame.attrs.get(key):
             frame.attrs[key] = kind({new_names[old]: entry for old, entry in by_column.items()})
     frame = without_lists(frame.set_axis(names, axis=1))

@@ -2,7 +2,10 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from datetime import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +14,21 @@ import pandas as pd
 
 from nonresp.errors import InputError, listing
 from nonresp.files.layout import check_width
+from nonresp.files.origins import blanking, note
 from nonresp.files.reading import EVERY_COLUMN, Reading, TableFile, by_column
 from nonresp.files.text import read_text
 from nonresp.files.values import blanked
 from nonresp.sampling.columns import Columns
-from nonresp.sampling.labels import NUMBER, Aliases, Codebook, code_key, label_of, match_key
+from nonresp.sampling.groups import BLANK
+from nonresp.sampling.labels import (
+    NO_ANSWER_LABEL,
+    NUMBER,
+    Aliases,
+    Codebook,
+    code_key,
+    label_of,
+    match_key,
+)
 from nonresp.sampling.numbers import TRUTH
 
 PARQUET = b"PAR1"
@@ -23,11 +36,9 @@ PACKAGES = {f".{kind}": kind for kind in ("sav", "por", "dta", "sas7bdat")}
 PACKAGES |= {".zsav": "sav", ".xpt": "xport"}
 MOST_CELLS = 1_000_000_000
 
-_NO_ANSWER_LABEL = re.compile(
-    r"refus|declin|n.t know|missing|no (answer|resp)|not (appl|asked|stated|ascert)|unknown|skip"
-    r"|^(dk|n/?a)$",
-    re.I,
-)
+_SPSS_DURATION = re.compile(r"[DM]?TIME[\d.]*")
+_DAY = 86_400
+_FILE_DECLARES = "declared in the file"
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
@@ -47,12 +58,25 @@ def from_arrow(table: Any) -> pd.DataFrame:
     return frame.loc[:, ~frame.columns.str.startswith("__index_level_")]
 
 
+def _codec(stated: str) -> str:
+    """Return Python's name for the encoding in a .cpg file, such as 65001, 88591 or OEM 437."""
+    page = re.sub(r"(?i)^(ANSI|OEM|ISO|CP|Windows)[ _-]*(?=\d)", "", stated)
+    if part := re.fullmatch(r"8859[ _-]?(\d+)", page):
+        return f"iso8859-{part[1]}"
+    if not page.isdecimal():
+        return stated or "utf-8"
+    if 28591 <= int(page) <= 28606:  # Windows numbers the parts of ISO 8859 from 28591.
+        return f"iso8859-{int(page) - 28590}"
+    named_pages = {"65001": "utf-8", "20127": "ascii", "20866": "koi8-r", "21866": "koi8-u"}
+    return named_pages.get(page, f"cp{page}")
+
+
 def read_dbf(file: TableFile) -> pd.DataFrame:
     """Read a shapefile's table, in the encoding that any .cpg file beside it states."""
     import shapefile
 
     stated_encoding = "".join(read_text(cpg_file) for cpg_file in catalogs(file.path, file)).strip()
-    encoding = file.encoding or re.sub(r"^(ANSI )?(?=\d{3,4}$)", "cp", stated_encoding) or "utf-8"
+    encoding = file.encoding or _codec(stated_encoding)
     with file.path.open("rb") as stream:
         table = shapefile.DbfReader(stream, encoding="latin-1")  # which keeps every byte
         fields = table.data_fields
@@ -101,6 +125,7 @@ def read_labelled(file: TableFile) -> pd.DataFrame:
     if kind in ("sav", "dta", "sas7bdat"):
         options["user_missing"] = True
     frame, metadata = read(str(file.path), **options)
+    _restore_durations(frame, metadata, partial(read, str(file.path), **options), kind)
     frame = with_labels(
         frame,
         metadata.variable_value_labels or _labels_from_catalogs(file, metadata),
@@ -114,6 +139,43 @@ def read_labelled(file: TableFile) -> pd.DataFrame:
     return frame
 
 
+def _restore_durations(
+    frame: pd.DataFrame, metadata: Any, read: Callable[..., Any], kind: str
+) -> None:
+    """Read again the durations that pyreadstat cut to a time of day, or left as bare seconds."""
+    formats = metadata.original_variable_types
+    clocks = [
+        name
+        for name, cells in frame.items()
+        if cells.dtype == object and any(isinstance(cell, time) for cell in cells.dropna()[:1])
+    ]
+    names = [
+        name for name in frame if name in clocks or _SPSS_DURATION.fullmatch(formats[name] or "")
+    ]
+    if not names:
+        return
+    stored, stored_metadata = read(usecols=names, disable_datetime_conversion=True)
+    for name in names:
+        seconds = pd.to_numeric(stored[name], errors="coerce") / (1000 if kind == "dta" else 1)
+        if kind == "dta" and seconds.abs().max() > 365 * _DAY:
+            continue  # Stata is showing a date and time by its time alone.
+        if name in clocks and seconds.dropna().between(0, _DAY, inclusive="left").all():
+            continue
+        missing = _user_missing(stored[name], stored_metadata)
+        blanks = blanking(stored[name], stored[name].mask(missing), _FILE_DECLARES, {})
+        note(frame, str(name), blanks)
+        metadata.missing_ranges.pop(name, None)
+        metadata.missing_user_values.pop(name, None)
+        durations = pd.to_timedelta(seconds.mask(missing), unit="s")
+        # A negative duration is probably a code. As text, it stops any analysis that adds it up.
+        is_negative = seconds.mask(missing) < 0
+        if is_negative.any():
+            codes = seconds.map(lambda value: f"{label_of(value)} seconds")
+            frame[name] = durations.astype(str).where(durations.notna()).mask(is_negative, codes)
+        else:
+            frame[name] = durations
+
+
 def with_labels(
     frame: pd.DataFrame, labels: dict[str, dict[Any, str]], metadata: Any, file: TableFile
 ) -> pd.DataFrame:
@@ -123,23 +185,68 @@ def with_labels(
     missing values, in pyreadstat's form. Codes and labels are both kept in `attrs["codebook"]`.
     """
     codebook, missing = Codebook(), by_column(file.missing, Columns(frame))
+    recodes = by_column(file.recode, Columns(frame))
     for name in frame.columns:
-        column, value_labels = frame[name], labels.get(name, {})
+        stored, value_labels = frame[name], labels.get(name, {})
+        stored.attrs, aliases = {}, _aliases(value_labels, {})
+        # What the analysis says of a code overrides what the file, or a general list, says of it.
+        stored, targets = _recode_targets(stored, recodes.get(name, {}), aliases, metadata)
+        column, recoded = stored, stored.isin(list(targets))
         # A status such as Refused is often declared missing, yet it is the status.
         if match_key(name) not in file.expected.codes:
-            column = column.mask(_user_missing(column, metadata))
-        coded = column.to_frame()
-        coded.attrs["codebook"] = Codebook({name: _aliases(value_labels, {})})
-        column = blanked(Columns(coded), missing.get(name), file).infer_objects()
+            column = stored.mask(_user_missing(stored, metadata) & ~recoded)
+            note(frame, name, blanking(stored, column, _FILE_DECLARES, aliases))
+        answers = blanked(_with_aliases(column, aliases), missing.get(name), file)
+        answers = answers.mask(recoded, column) if targets else answers
+        note(frame, name, blanking(column, answers, "read.missing", aliases))
+        column = answers.infer_objects()
         column.attrs = {}
-        shown = _labels_to_show(column, value_labels, file) if value_labels else {}
+        shown = {}
         if value_labels:
+            # A stray code that is about to be recoded to a labelled one must not cost the labels.
+            known = {BLANK, *(text for pair in aliases.values() for text in pair)}
+            strays = {code: label_of(code) for code in targets if label_of(targets[code]) in known}
+            shown = _labels_to_show(column, strays | value_labels, file)
             codebook[name] = _aliases(value_labels, shown)
-        if value_labels and not shown and name not in missing and EVERY_COLUMN not in file.missing:
-            _warn_of_nonanswer_codes(column, value_labels, file)
+        if value_labels and not shown and not _keeps_codes(name, file):
+            if name not in missing and EVERY_COLUMN not in file.missing:
+                _warn_of_nonanswer_codes(column[~recoded], value_labels, file)
+            _warn_of_unlabelled_codes(column[~recoded], value_labels, file)
         frame[name] = _labelled(column, shown) if shown else column
+    replacements = frame.attrs.get("replacements")
     frame.attrs = {"codebook": codebook} if codebook else {}
+    frame.attrs |= {"replacements": replacements} if replacements else {}
     return frame
+
+
+def _with_aliases(column: "pd.Series[Any]", aliases: Aliases) -> Columns:
+    """Return one column, whose values can be named by code or by label."""
+    coded = column.to_frame()
+    coded.attrs["codebook"] = Codebook({str(column.name): aliases})
+    return Columns(coded)
+
+
+def _recode_targets(
+    column: "pd.Series[Any]", recodes: Mapping[str, str | None], aliases: Aliases, metadata: Any
+) -> tuple["pd.Series[Any]", dict[Any, str | None]]:
+    """Return the column, and what `recodes` will make of each stored value that it names.
+
+    A value is left out if it is to become one that the file declares missing. Stata's `.a` is
+    stored as `a`, and the returned column spells it as `recodes` does.
+    """
+    name, targets = str(column.name), {}
+    for letter in metadata.missing_user_values.get(name, []):
+        if isinstance(letter, str) and f".{letter}".lower() in map(str.lower, recodes):
+            column = column.mask(column == letter, f".{letter}")
+    distinct = column.dropna().drop_duplicates() if recodes else column[:0]
+    values = _with_aliases(distinct, aliases)
+    for old, new in recodes.items():
+        is_missing = _user_missing(distinct, metadata).to_numpy()
+        named = values.equal_to(name, [old], any_spelling=True)
+        if new and (values.equal_to(name, [new]) & is_missing).any():
+            named = named & ~is_missing
+        targets |= dict.fromkeys(distinct[named], new)
+    return column, targets
 
 
 def _labels_from_catalogs(file: TableFile, metadata: Any) -> dict[str, dict[Any, str]]:
@@ -170,7 +277,7 @@ def _labels_from_catalogs(file: TableFile, metadata: Any) -> dict[str, dict[Any,
 def catalogs(path: Path, reading: Reading) -> list[Path]:
     """Return the files that are read along with a table: SAS's catalogs, or a dbf's .cpg file."""
     if path.suffix.lower() == ".dbf":
-        return [cpg_file for cpg_file in [path.with_suffix(".cpg")] if cpg_file.is_file()]
+        return list(filter(Path.is_file, map(path.with_suffix, (".cpg", ".CPG"))))[:1]
     if path.suffix.lower() not in (".sas7bdat", ".xpt") or EVERY_COLUMN in reading.codes:
         return []
     beside = (path.with_name("formats.sas7bcat"), path.with_suffix(".sas7bcat"))
@@ -252,6 +359,35 @@ def _labelled(column: "pd.Series[Any]", shown: dict[Any, str]) -> "pd.Series[Any
     return cells.astype("category") if "none" in labels and has_numbers else cells
 
 
+def _warn_of_unlabelled_codes(
+    column: "pd.Series[Any]", labels: dict[Any, str], file: TableFile
+) -> None:
+    """Warn if a few codes with no label have turned a column of categories into an amount.
+
+    An amount with a labelled top code, or a scale with labelled ends, has mostly unlabelled values.
+    """
+    if match_key(column.name) not in file.expected.amounts - file.expected.structure:
+        return
+    counts = column[column != ""].value_counts()
+    strays = [code for code in counts.index if code not in labels]
+    categories = [
+        code
+        for code in counts.index
+        if code in labels
+        and not NO_ANSWER_LABEL.search(labels[code])
+        and match_key(labels[code]) != match_key(code)
+    ]
+    mostly_labelled = counts.loc[categories].sum() >= 4 * counts.loc[strays].sum()
+    if strays and len(categories) >= max(2, len(strays)) and mostly_labelled:
+        codes = ", ".join(map(label_of, sorted(strays)))
+        file.warn(
+            f"column '{column.name}' has no value label for {codes}, so its labels were dropped and"
+            " its codes were read as amounts. If that is a mistake in the data, recode it or set"
+            f" read: {{missing: {{{column.name}: [{codes}]}}}}. If the codes are amounts, set read:"
+            f" {{codes: [{column.name}]}}."
+        )
+
+
 def _warn_of_nonanswer_codes(
     column: "pd.Series[Any]", labels: dict[Any, str], file: TableFile
 ) -> None:
@@ -259,10 +395,10 @@ def _warn_of_nonanswer_codes(
     doubtful = [
         f"{label_of(code)} ({labels[code]})"
         for code in column.dropna().unique()
-        if _NO_ANSWER_LABEL.search(labels.get(code, ""))
+        if NO_ANSWER_LABEL.search(labels.get(code, ""))
     ]
-    in_use = match_key(column.name) in file.expected.measures - file.expected.structure
-    if doubtful and in_use and not _keeps_codes(column.name, file):
+    measures = (file.expected.measures | file.expected.amounts) - file.expected.structure
+    if doubtful and match_key(column.name) in measures:
         file.warn(
             f"column '{column.name}' holds {listing(doubtful)}, read as numbers."
             f" Declare missing codes, or that it has none, with read: {{missing: {{{column.name}:"

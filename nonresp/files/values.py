@@ -9,11 +9,12 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from nonresp.errors import ReadingWarning
+from nonresp.files.origins import blanking, note, replacement
 from nonresp.files.reading import EVERY_COLUMN, Reading, TableFile, by_column
 from nonresp.files.units import signed_codes, with_units
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.groups import BLANK
-from nonresp.sampling.labels import NUMBER, find, label_of, match_key
+from nonresp.sampling.labels import NUMBER, find, label_of, match_key, split_boxes
 
 _LIST_SEPARATOR = "¦"
 """The mark between boxes that came as a list, whose labels may hold any of the usual marks."""
@@ -28,7 +29,9 @@ def blanked(column: Columns, codes: Sequence[str] | None, file: TableFile) -> "p
     """
     (name,) = column.frame.columns
     key, cells = match_key(name), column.series(name)
-    if codes is None and key not in file.expected.structure | set(map(match_key, file.where)):
+    if codes is None and not (
+        file.expected.is_structure(name) or key in map(match_key, file.where)
+    ):
         codes = file.missing.get(EVERY_COLUMN)
     if not codes:
         return cells
@@ -53,7 +56,9 @@ def _recoded(
         columns.frame.attrs.get("codebook", {}).pop(name, None)
     separator = columns.separator(name)
     cell_codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    split_cells = [label_of(cell).split(separator) if separator else [cell] for cell in distinct]
+    split_cells = [
+        split_boxes(label_of(cell), separator) if separator else [cell] for cell in distinct
+    ]
     labels = list(dict.fromkeys(label_of(part) for parts in split_cells for part in parts))
     matches = zip(new, find(old, labels, aliases, any_spelling=is_amount), strict=True)
     replacements = {
@@ -82,13 +87,18 @@ def with_declared_values(frame: pd.DataFrame, file: TableFile) -> pd.DataFrame:
         if not (name in recodes or name in missing or EVERY_COLUMN in file.missing):
             continue
         column = Columns(frame.iloc[:, [position]])
+        aliases = column.aliases(name)
         if name in recodes:
+            before = column.series(name)
             signed = signed_codes(column.series(name), list(recodes[name]), file)
             changes = {cell: recodes[name][code] for cell, code in signed.items()} | recodes[name]
             column = _recoded(column, name, changes, match_key(name) in file.expected.amounts)
+            note(frame, name, replacement(before, column.series(name), "read.recode", aliases))
         # A labelled column lost its missing codes already, before its labels were applied.
         if name in recodes or not column.aliases(name):
-            frame.isetitem(position, blanked(column, missing.get(name), file).array)
+            cells = blanked(column, missing.get(name), file)
+            note(frame, name, blanking(column.series(name), cells, "read.missing", aliases))
+            frame.isetitem(position, cells.array)
     return with_units(frame, file)
 
 

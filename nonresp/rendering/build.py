@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import nbformat
 import yaml
 
+from nonresp.analysis.codebook import CODEBOOK, codebook
 from nonresp.analysis.loading import LoadedAnalysis
 from nonresp.analysis.revisits import Revisits
 from nonresp.analysis.series import Series
@@ -74,7 +75,7 @@ class Run(NamedTuple):
             check_parameter(Path(options.notebook), "analysis")
         analysis.labels  # noqa: B018  Raises if a label names no column.
         front = Front.of(options.report, options.title, "Estimates and nonresponse bias analysis")
-        return cls(analysis, report_tables(analysis), front)
+        return cls(analysis, report_tables(analysis) | {CODEBOOK: codebook(analysis)}, front)
 
 
 def build_reports(

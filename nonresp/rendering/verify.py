@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from nonresp.analysis.codebook import CODEBOOK, codebook
 from nonresp.analysis.loading import LoadedAnalysis, load_analysis
 from nonresp.analysis.revisits import Revisits
 from nonresp.analysis.series import Series
@@ -68,7 +69,8 @@ class Verdict:
         for name, table in tables.items():
             differences = list(table_differences(name, table, folder))
             for sentence, revisable in differences:
-                is_excused = revisable and self.other_version
+                # A release may describe the same data in other words.
+                is_excused = (revisable or name == CODEBOOK) and self.other_version
                 (self.revisions if is_excused else self.differences).append(sentence)
             if not differences:
                 equal.append(name)
@@ -170,6 +172,8 @@ def _tables_of(
 ) -> Tables:
     """Return today's version of each table that the folder should hold."""
     tables = _as_recorded(report_tables(analysis), record)
+    if CODEBOOK in record.get("tables", ()):
+        tables[CODEBOOK] = codebook(analysis)
     tables |= _exported_tables(analysis, folder, verdict)
     if record["format"] == 1 and not record["analysis"].get("recipes"):
         tables.pop("recipes.csv", None)  # Format 1 did not write this file for scores.

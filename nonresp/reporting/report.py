@@ -9,6 +9,7 @@ from nonresp.errors import Note, collected_warnings, condensed
 from nonresp.reporting import (
     bias,
     checks,
+    codebook,
     informative,
     items,
     maps,
@@ -42,6 +43,7 @@ CELLS: dict[str, list[Writer]] = {
     "adjustments": [weighting.steps, weighting.spread],
     "bias": [bias.on_the_frame, bias.on_the_outcomes],
     "appendix": [results.appendix],
+    "codebook": [codebook.appendix],
 }
 """The writers of each notebook cell, in the order in which the first page gives findings."""
 

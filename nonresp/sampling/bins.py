@@ -1,5 +1,6 @@
 """New columns of classes: the bins of a measurement or a date, and groups of codes."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import chain, pairwise
 from typing import Annotated, Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from nonresp.errors import InputError, listing, quoted
+from nonresp.errors import InputError, ReadingWarning, listing, quoted
 from nonresp.options import Options, Several
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.conditions import check_conditions
@@ -16,6 +17,7 @@ from nonresp.sampling.dates import ISO_DAY, readings
 from nonresp.sampling.groups import BLANK, Floats
 from nonresp.sampling.labels import (
     NO_ANSWER,
+    NO_ANSWER_LABEL,
     NO_NUMBER,
     NUMBER,
     UNCLEAR,
@@ -40,6 +42,17 @@ def _as_break(entry: Any) -> float | date:
 
 def _break_label(value: float | date) -> str:
     return str(value) if isinstance(value, date) else f"{value:.12g}"
+
+
+def _warn_of_binned_nonanswers(name: str, values: list[Sequence[str] | None]) -> None:
+    """Warn if any of a column's values, each a code and its label, stands for no answer."""
+    labels = {code: label for code, label in filter(None, values) if NO_ANSWER_LABEL.search(label)}
+    if labels:
+        ReadingWarning.warn(
+            f"Column '{name}' was cut into bins by its codes, so {quoted(labels.values())} fell in"
+            f" a bin. If that means no answer, set read: {{missing: {{{name}:"
+            f" [{', '.join(labels)}]}}}}; if not, use group in place of bin."
+        )
 
 
 class Bins(Options):
@@ -99,6 +112,7 @@ class Bins(Options):
         name, aliases = columns.name(self.bin), columns.aliases(self.bin)
         if not all(map(NUMBER.fullmatch, aliases)):  # Labels in words hide the numbers to cut.
             cells = columns.series(name).astype(object)
+            _warn_of_binned_nonanswers(name, [aliases.get(label) for label in cells.unique()])
             columns = columns.replaced(
                 name, cells.map(lambda label: aliases.get(label, [label])[0])
             )

@@ -23,6 +23,7 @@ from nonresp.sampling.labels import (
     label_of,
     match_key,
     natural_order,
+    split_boxes,
 )
 from nonresp.sampling.numbers import LETTERED, MISSING, parse_all, remedy_for, sign_of
 
@@ -373,7 +374,7 @@ class Columns:
         boxes: dict[str, list[int]] = {}
         spellings: dict[str, str] = {}
         for level, label in enumerate(levels.names):
-            parts = [label] if label in (BLANK, *NO_ANSWER) else label.split(separator)
+            parts = [label] if label in (BLANK, *NO_ANSWER) else split_boxes(label, separator)
             for box in filter(None, map(str.strip, parts)):
                 boxes.setdefault(spellings.setdefault(folded(box), box), []).append(level)
         return {box: boxes[box] for box in sorted(boxes, key=natural_order)}

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
-from typing import Annotated, Any, Self, SupportsFloat
+from typing import Annotated, Any, Self, SupportsFloat, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,13 @@ UNCLEAR = ["NA", "NaN", "NULL"]
 """Words that could be an answer, or how a program wrote a blank."""
 NO_ANSWER = [".", "N/A", "n/a", "#N/A"]
 """The marks that mean a blank in a column of words, where 'None' and 'NA' can be real answers."""
+NO_ANSWER_LABEL = re.compile(
+    r"refus|declin|n.t know|missing|no (answer|resp)|not (appl|asked|stated|ascert|sure)|unknown"
+    r"|skip|^(dk|n/?a)$",
+    re.I,
+)
+"""The wording of a value label that stands for no answer."""
+_BRACKETED = re.compile(r"\([^()]*\)|\[[^][()]*\]")
 
 
 def label_of(value: Any) -> str:
@@ -89,11 +96,30 @@ Aliases = Mapping[str, Sequence[str]]
 """For each label that a column shows, the value's code and its value label."""
 
 
-class Codebook(dict[str, Aliases]):
-    """The aliases of each column that has value labels, kept in a frame's `attrs["codebook"]`."""
+Entry = TypeVar("Entry")
+
+
+class ByColumn(dict[str, Entry]):
+    """An entry for each column, which a frame keeps in its `attrs` and shares with its copies."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # pandas would copy it at every operation
+
+
+class Codebook(ByColumn[Aliases]):
+    """The aliases of each column that has value labels, kept in a frame's `attrs["codebook"]`."""
+
+
+def split_boxes(cell: str, separator: str) -> list[str]:
+    """Split a cell into its ticked boxes. A separator within brackets is part of a box's name."""
+    masked, count = cell, 1
+    while count and not set(separator) & set("()[]"):
+        masked, count = _BRACKETED.subn(lambda match: "\0" * len(match[0]), masked)
+    boxes, start = [], 0
+    for part in masked.split(separator):
+        boxes.append(cell[start : start + len(part)])
+        start += len(part) + len(separator)
+    return boxes
 
 
 @lru_cache(maxsize=1 << 14)
