@@ -7,6 +7,7 @@ row. The values of ids, clusters and coordinates are left out altogether, as is 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ from nonresp.sampling.columns import Columns
 from nonresp.sampling.edits import Edits
 from nonresp.sampling.groups import BLANK, Floats, Mask
 from nonresp.sampling.labels import NO_ANSWER, NUMBER, label_of, match_key, natural_order
-from nonresp.sampling.numbers import LETTERED, MISSING
+from nonresp.sampling.numbers import LETTERED, MISSING, TRUTH
 from nonresp.sampling.sample import Sample
 
 CODEBOOK = "codebook.csv"
@@ -85,6 +86,10 @@ def _row(
     else:
         blank = np.isnan(columns.parsed(name))
     kind, values = _described(columns, name, blank, is_text, is_coded, is_hidden, most_levels)
+    if not is_hidden and (days := _days(sample, name)) is not None:
+        blank = np.isnan(days)
+        dates = np.unique(days[~blank]).astype(int).astype("datetime64[D]")
+        kind, values = "date", f"{dates[0]} to {dates[-1]}" if len(dates) else "none"
     changes = [*_file_changes(origins), *edits, *_marks_for_blank(columns, name, blank)]
     return {
         "column": name,
@@ -97,6 +102,16 @@ def _row(
         "blank_respondents": int((blank & sample.responded).sum()),
         **_listed_changes(changes, is_hidden),
     }
+
+
+def _days(sample: Sample, name: str) -> Floats | None:
+    """Return a column as days since 1970 if the analysis reads it as dates, and otherwise None."""
+    for rule in sample.edits.derive.values():
+        if not (isinstance(rule, Bins) and isinstance(rule.breaks[0], date)):
+            continue
+        if sample.columns.name(rule.bin) == name:
+            return rule.days(sample.columns)
+    return None
 
 
 def _rows_of_summed_levels(
@@ -187,6 +202,8 @@ def _described(
     numbers = columns.parsed(name)[~blank]
     distinct = pd.unique(numbers)
     if len(distinct) <= MOST_LISTED_AMOUNTS and all(map(float.is_integer, distinct)):
+        if any(label_of(cell).casefold() in TRUTH for cell in cells.unique()):
+            kind = "1 or 0"
         return kind, _levels(cells, columns, False, most_levels)
     parts = [_range(numbers)]
     for shown, (code, _) in columns.aliases(name).items():

@@ -1,6 +1,6 @@
 """The columns that an analysis uses, and what it uses each of them for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 
@@ -17,7 +17,7 @@ REPLICATE = "replicate weight"
 IDENTIFYING = {"id", "cluster", "coordinate"}
 """The uses of columns whose values could point to one person or place, and so are never shown."""
 
-Uses = Iterator[tuple[str, list[str | None]]]
+Uses = Iterator[tuple[str, Sequence[str | None]]]
 """Pairs of a use and the names of the columns that have it. None stands for an unset option."""
 
 

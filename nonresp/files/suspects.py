@@ -25,7 +25,9 @@ LEAST_SHIFT = 0.1
 def likely_missing_codes(values: Floats) -> list[str]:
     """Return the values that are repeated, and lie far from all the others.
 
-    No number is suspect for its digits, so -2147483648 is found as 999 is. Zero is never a code.
+    There is no list of codes, so -2147483648 is found as 999 is. Zero is never a code. A value
+    that occurs once is a true extreme, unless it is typed with one digit, as 999 is, or is the
+    only negative number.
     """
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     negated = -distinct
@@ -33,8 +35,10 @@ def likely_missing_codes(values: Floats) -> list[str]:
     sizes = [(low, high) for low in range(MOST_CODES + 1) for high in range(MOST_CODES + 1)]
     for low, high in sorted(sizes, key=sum, reverse=True):
         end = len(distinct) - high
-        if end - low < 2:
+        if end <= low:
             continue
+        if low and distinct[low - 1] > 0 and counts[:low].sum() >= counts[low:].sum():
+            continue  # Beside 98 and 99, the answers 1 and 2 are far too.
         if high and not _is_far(distinct[low:], counts[low:], high):
             continue
         mirrored = negated[:end][::-1], counts[:end][::-1]
@@ -44,9 +48,16 @@ def likely_missing_codes(values: Floats) -> list[str]:
     return []
 
 
+def _repeats_of(codes: Floats, counts: Integers) -> Integers:
+    """Return how often each value is repeated: its rows, or else the further digits of a 999."""
+    digits = [re.sub(r"\D", "", label_of(code)) for code in codes]
+    further_digits = [len(text) - 1 if len(set(text)) == 1 else 0 for text in digits]
+    return np.maximum(np.where(counts > 1, counts, 0), further_digits)
+
+
 def _are_repeated(codes: Floats, counts: Integers) -> bool:
-    """Return whether each code is repeated, or is next to one that is, as 98 may be to 99."""
-    distances = np.abs(codes[:, None] - codes[counts > 1])
+    """Return whether each value is repeated, or is next to one that is, as 98 may be to 99."""
+    distances = np.abs(codes[:, None] - codes[_repeats_of(codes, counts) > 0])
     return bool((distances <= 2).any(axis=1).all() and codes.all())
 
 
@@ -54,20 +65,25 @@ def _is_far(distinct: Floats, counts: Integers, size: int) -> bool:
     """Return whether the last `size` of these rising values are repeated and far above the rest."""
     others, codes = distinct[:-size], distinct[-size:]
     span, gap = others[-1] - others[0], codes[0] - others[-1]
-    if gap <= max(span, abs(others[-1]) / 2) or not _are_repeated(codes, counts[-size:]):
+    if gap <= max(span, abs(others[-1]) / 2) or len(others) < 2:
+        return False
+    if not _are_repeated(codes, counts[-size:]):
         return False
     are_whole = not (others % 1).any() and np.abs(others).max() < 2**53
     step = np.gcd.reduce(others.astype(np.int64)) if are_whole else np.diff(others).min()
+    is_sparse = len(others) < span / step / 4 or (not are_whole and len(others) < MOST_CODES)
     # A property of groups, such as a county's area, repeats every value, so copies prove nothing.
-    is_of_groups = counts.min() > 1 and len(others) < span / step / 4
-    copies = 1 if is_of_groups else counts[-size:].sum()
+    is_of_groups = counts.min() > 1 and is_sparse
+    copies = np.maximum(_repeats_of(codes, counts[-size:]), 1).sum()
+    if is_of_groups or counts[-size:].sum() > counts[:-size].sum():
+        copies = 1
     # In a Pareto tail of index 1, a value beyond the others' span passes the gap with this chance.
     chance = span / (span + gap)
     return bool(gap >= FEWEST_EMPTY_STEPS * step and chance**copies < BY_CHANCE)
 
 
 def _has_wrong_sign(distinct: Floats, counts: Integers, size: int) -> bool:
-    """Return whether the first `size` values are repeated whole numbers, and the only negatives.
+    """Return whether the first `size` values are whole numbers, and the only negatives.
 
     Such values are far from an amount in kind, if not in distance. A scale such as -2 to 2 runs on
     through zero, and is left alone.
@@ -75,9 +91,9 @@ def _has_wrong_sign(distinct: Floats, counts: Integers, size: int) -> bool:
     codes, others = distinct[:size], distinct[size:]
     if not codes[-1] < 0 <= others[0] or (codes % 1).any():
         return False
-    is_scale = np.isin(-codes, others).all() and others[-1] == -codes[0]
+    is_scale = np.array_equal(-codes[::-1], others[others > 0])
     runs_on = (np.diff(distinct[: size + 1]) == 1).all() and (size > 1 or others[-1] <= 3)
-    return _are_repeated(codes, counts[:size]) and not (is_scale or runs_on)
+    return (size == 1 or _are_repeated(codes, counts[:size])) and not (is_scale or runs_on)
 
 
 def _moves_the_mean(values: Floats, codes: list[str]) -> bool:
@@ -102,7 +118,7 @@ def check_missing_codes(columns: Columns, name: str, rows: Mask, labels_checked:
     ]
     if codes and _moves_the_mean(numbers, codes):
         ReadingWarning.warn(
-            f"Column '{name}' holds {listing(codes)}, repeated and far from its other values, and"
+            f"Column '{name}' holds {listing(codes)}, far from its other values, and"
             " that was read as a number. If it means missing, set read: {missing:"
             f" {{{name}: [{', '.join(codes)}]}}}}; if not, give an empty list there."
         )

@@ -234,7 +234,8 @@ def _recode_targets(
     A value is left out if it is to become one that the file declares missing. Stata's `.a` is
     stored as `a`, and the returned column spells it as `recodes` does.
     """
-    name, targets = str(column.name), {}
+    name = str(column.name)
+    targets: dict[Any, str | None] = {}
     for letter in metadata.missing_user_values.get(name, []):
         if isinstance(letter, str) and f".{letter}".lower() in map(str.lower, recodes):
             column = column.mask(column == letter, f".{letter}")

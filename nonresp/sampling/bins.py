@@ -99,7 +99,7 @@ class Bins(Options):
         if days := [edge for edge in self.breaks if isinstance(edge, date)]:
             middle_labels = [f"{low} to {high - timedelta(1)}" for low, high in pairwise(days)]
             labels = [f"before {edges[0]}", *middle_labels, f"{edges[-1]} and later"]
-            values, points = self._days(columns), np.array(days, "datetime64[D]").astype(float)
+            values, points = self.days(columns), np.array(days, "datetime64[D]").astype(float)
         else:
             middle_labels = [f"{low} to under {high}" for low, high in pairwise(edges)]
             labels = [f"under {edges[0]}", *middle_labels, f"{edges[-1]} and over"]
@@ -118,7 +118,7 @@ class Bins(Options):
             )
         return columns.snapped(name, columns.numbers(name), points)
 
-    def _days(self, columns: Columns) -> Floats:
+    def days(self, columns: Columns) -> Floats:
         """Return each row's date as days since 1970, or NaN for a blank."""
         codes, distinct = pd.factorize(columns.series(self.bin), use_na_sentinel=False)
         labels = np.array(list(map(label_of, distinct)))

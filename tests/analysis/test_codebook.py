@@ -135,3 +135,13 @@ def test_check_prints_the_codebook_before_it_refuses_an_outcome(path):
     assert result.exit_code == 2
     assert "not a number (1)" in result.stdout
     assert "'<1'" in result.stderr
+
+
+def test_dates_have_a_range_and_free_text_is_withheld(tmp_path):
+    rows = "".join(f"{day}/01/2024,note {day},Yes\n" for day in range(11, 21))
+    (tmp_path / "d.csv").write_text("sent,remark,y\n" + rows)
+    keys = "derive: {late: {bin: sent, breaks: [2024-01-15]}}\ncovariates: remark\n"
+    (tmp_path / "a.yml").write_text("data: d.csv\noutcomes: y\n")
+    book = read(tmp_path / "a.yml", keys)
+    assert list(book.type) == ["date", "text", "1 or 0", "labels"]
+    assert list(book["values"][:2]) == ["2024-01-11 to 2024-01-20", "10 distinct values, not shown"]

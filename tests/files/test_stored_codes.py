@@ -35,7 +35,9 @@ def test_a_repeated_far_value_warns_until_it_is_declared(tmp_path):
     with pytest.warns(nr.SurveyWarning, match=r"missing: \{y: \[-2147483648\]"):
         mean(load(tmp_path, values, ending="csv"))
     with pytest.warns(nr.SurveyWarning, match="blank for 2"):
-        assert mean(load(tmp_path, values, "read: {missing: {y: [-2147483648]}}")) == 20
+        assert mean(load(tmp_path, values, "read: {missing: {y: [-2147483648]}}")) == pytest.approx(
+            20
+        )
     mean(load(tmp_path, values, "read: {missing: {y: []}}"))
 
 
