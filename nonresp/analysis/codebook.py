@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -201,7 +202,7 @@ def _described(
         return kind, _levels(cells, columns, kind == "text", most_levels)
     numbers = columns.parsed(name)[~blank]
     distinct = pd.unique(numbers)
-    if len(distinct) <= MOST_LISTED_AMOUNTS and all(map(float.is_integer, distinct)):
+    if len(distinct) <= MOST_LISTED_AMOUNTS and all(map(float.is_integer, distinct.tolist())):
         if any(label_of(cell).casefold() in TRUTH for cell in cells.unique()):
             kind = "1 or 0"
         return kind, _levels(cells, columns, False, most_levels)
@@ -224,7 +225,7 @@ def _range(numbers: Floats) -> str:
     return " to ".join(dict.fromkeys(texts))
 
 
-def _levels(cells: "pd.Series[object]", columns: Columns, may_be_free: bool, most: int) -> str:
+def _levels(cells: "pd.Series[Any]", columns: Columns, may_be_free: bool, most: int) -> str:
     """Return the levels of a column's filled cells, each with its label and its number of rows."""
     name, distinct = str(cells.name), cells.nunique()
     is_free_text = may_be_free and distinct > max(MOST_LISTED_AMOUNTS, len(cells) / 2)

@@ -81,7 +81,7 @@ def test_a_report_of_several_years(run, years, tmp_path):
     result = run("verify", out)
     assert result.exit_code == 1
     assert "2001: The input 'survey-2001.csv' has changed" in result.stdout
-    assert "2003: estimates.csv, weights.csv and extents.csv agree" in result.stdout
+    assert "2003: estimates.csv, weights.csv, extents.csv and codebook.csv agree" in result.stdout
 
 
 @pytest.mark.slow

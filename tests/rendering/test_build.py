@@ -52,6 +52,7 @@ def test_a_report_from_end_to_end(run, analysis, engine):
     assert "".join(printed.split()).count("".join(AWKWARD.split())) >= 6
     assert pd.read_csv(out / "estimates.csv").estimate[1] == approx(620)
     assert list(pd.read_csv(out / "weights.csv").weight) == approx([15, 15, 0, 40, 40, 0, 0])
+    assert "y" in list(pd.read_csv(out / "codebook.csv").column)
     for name in ("report.html", "report.ipynb", "provenance.json"):
         assert analysis.parent.parent.name not in (out / name).read_text(encoding="utf-8")
 
