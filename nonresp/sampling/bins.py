@@ -1,5 +1,6 @@
 """New columns of classes: the bins of a measurement or a date, and groups of codes."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import chain, pairwise
 from typing import Annotated, Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from nonresp.errors import InputError, listing, quoted
+from nonresp.errors import InputError, ReadingWarning, listing, quoted
 from nonresp.options import Options, Several
 from nonresp.sampling.columns import Columns
 from nonresp.sampling.conditions import check_conditions
@@ -16,6 +17,7 @@ from nonresp.sampling.dates import ISO_DAY, check_century, readings
 from nonresp.sampling.groups import BLANK, Floats
 from nonresp.sampling.labels import (
     NO_ANSWER,
+    NO_ANSWER_LABEL,
     NO_NUMBER,
     NUMBER,
     UNCLEAR,
@@ -40,6 +42,17 @@ def _as_break(entry: Any) -> float | date:
 
 def _break_label(value: float | date) -> str:
     return str(value) if isinstance(value, date) else f"{value:.12g}"
+
+
+def _warn_of_binned_nonanswers(name: str, values: list[Sequence[str] | None]) -> None:
+    """Warn if any of a column's values, each a code and its label, stands for no answer."""
+    labels = {code: label for code, label in filter(None, values) if NO_ANSWER_LABEL.search(label)}
+    if labels:
+        ReadingWarning.warn(
+            f"Column '{name}' was cut into bins by its codes, so {quoted(labels.values())} fell in"
+            f" a bin. If that means no answer, set read: {{missing: {{{name}:"
+            f" [{', '.join(labels)}]}}}}; if not, use group in place of bin."
+        )
 
 
 class Bins(Options):
@@ -86,7 +99,7 @@ class Bins(Options):
         if days := [edge for edge in self.breaks if isinstance(edge, date)]:
             middle_labels = [f"{low} to {high - timedelta(1)}" for low, high in pairwise(days)]
             labels = [f"before {edges[0]}", *middle_labels, f"{edges[-1]} and later"]
-            values, points = self._days(columns), np.array(days, "datetime64[D]").astype(float)
+            values, points = self.days(columns), np.array(days, "datetime64[D]").astype(float)
         else:
             middle_labels = [f"{low} to under {high}" for low, high in pairwise(edges)]
             labels = [f"under {edges[0]}", *middle_labels, f"{edges[-1]} and over"]
@@ -99,12 +112,13 @@ class Bins(Options):
         name, aliases = columns.name(self.bin), columns.aliases(self.bin)
         if not all(map(NUMBER.fullmatch, aliases)):  # Labels in words hide the numbers to cut.
             cells = columns.series(name).astype(object)
+            _warn_of_binned_nonanswers(name, [aliases.get(label) for label in cells.unique()])
             columns = columns.replaced(
                 name, cells.map(lambda label: aliases.get(label, [label])[0])
             )
         return columns.snapped(name, columns.numbers(name), points)
 
-    def _days(self, columns: Columns) -> Floats:
+    def days(self, columns: Columns) -> Floats:
         """Return each row's date as days since 1970, or NaN for a blank."""
         codes, distinct = pd.factorize(columns.series(self.bin), use_na_sentinel=False)
         labels = np.array(list(map(label_of, distinct)))

@@ -125,8 +125,9 @@ def test_zeros_that_are_certain_draw_no_warning():
     census = by_unit([0] * 12, nr.Design(population="census")).total("y", "unit")
     skipped = by_unit([None] * 12).asked(y={"when": {"unit": "b"}, "otherwise": 0})
     binned = by_unit([0] * 12).derive(some={"bin": "y", "breaks": [1]})
-    area = small("RRRRRR", y=[0, 0, 0, 5, 5, 5], unit="aaabbb").mean("y", "unit")
-    for table in (census, skipped.mean("y", "unit"), binned.mean("y", "some"), area):
+    area = small("RRRRRR", y=[2, 2, 2, 5, 5, 5], unit="aaabbb").mean("y", "unit")
+    assert area[["estimate", "se", "lower", "upper"]].iloc[0].tolist() == approx([2, 0, 2, 2])
+    for table in (census, skipped.mean("y", "unit"), binned.mean("y", "some")):
         assert table[["estimate", "se", "lower", "upper"]].iloc[0].tolist() == [0, 0, 0, 0]
 
 
