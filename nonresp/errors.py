@@ -48,6 +48,11 @@ class SurveyWarning(UserWarning):
     """
 
     @classmethod
+    def short_name(cls) -> str:
+        """Return the name of this kind under `accept`, such as "blank" for `BlankWarning`."""
+        return cls.__name__.removesuffix("Warning").lower()
+
+    @classmethod
     def warn(cls, message: str) -> None:
         """Give the message to the collector at work, or else warn at the caller's own line."""
         if (collector := _current_collector()) is not None:
@@ -96,6 +101,12 @@ class Note(str):
 
     kind: type[SurveyWarning] = SurveyWarning
 
+    @classmethod
+    def of(cls, message: str, kind: type[SurveyWarning]) -> "Note":
+        note = cls(message)
+        note.kind = kind
+        return note
+
 
 class _Collector(list[Note]):
     """The distinct warnings that have been raised so far."""
@@ -104,8 +115,7 @@ class _Collector(list[Note]):
     """The function that shows a `WaitWarning`, which would be of no use after the wait."""
 
     def add(self, message: str, kind: type[SurveyWarning]) -> None:
-        note = Note(message)
-        note.kind = kind
+        note = Note.of(message, kind)
         if kind is WaitWarning:
             if self.at_once:
                 self.at_once(note)
@@ -162,19 +172,19 @@ def is_collecting_warnings() -> bool:
     return _current_collector() is not None
 
 
-def condensed(notes: Iterable[Note]) -> list[str]:
-    """Return the messages, with the warnings of blanks that give the same advice made into one."""
-    facts_by_message: dict[tuple[str, str], list[str]] = {}
-    for note in notes:
-        fact, _, advice = note.partition(". ")
-        if note.kind is BlankWarning and advice:
-            facts_by_message.setdefault(("", advice), []).append(fact)
-        else:
-            facts_by_message[note, ""] = []
-    return [
-        whole_message or f"{'; '.join(facts)}. {advice}"
-        for (whole_message, advice), facts in facts_by_message.items()
-    ]
+def condensed(notes: Iterable[Note]) -> list[Note]:
+    """Return the warnings, with those of blanks that give the same advice made into one."""
+    groups: dict[str, list[Note]] = {}
+    for note in dict.fromkeys(notes):
+        advice = note.partition(". ")[2] if note.kind is BlankWarning else ""
+        groups.setdefault(advice or note, []).append(note)
+    return [group[0] if len(group) == 1 else _joined(group) for group in groups.values()]
+
+
+def _joined(notes: list[Note]) -> Note:
+    """Return one warning with the first sentence of each of these, and then their shared advice."""
+    facts = "; ".join(note.partition(". ")[0] for note in notes)
+    return Note.of(f"{facts}. {notes[0].partition('. ')[2]}", notes[0].kind)
 
 
 @contextmanager

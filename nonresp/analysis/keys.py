@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from nonresp.analysis.acceptance import Accept
 from nonresp.analysis.front import FrontMatter
 from nonresp.analysis.labels import Labelling
 from nonresp.diagnostics.benchmarks import Benchmark
@@ -112,6 +113,9 @@ class Keys(Estimands):
         The front matter: author, organization, date, number, logo and Word template.
     labels : mapping
         For each column, the name, unit, levels and statistics that reports show.
+    accept : mapping
+        Warnings that you have weighed, each with your reason. A key is a kind of warning, such as
+        `blank`, or a few words from one warning's message.
     """
 
     title: str = "Survey estimates"
@@ -146,6 +150,7 @@ class Keys(Estimands):
     map: Literal["cells", "points", "none"] = "cells"
     report: FrontMatter = Field(default_factory=FrontMatter)
     labels: dict[str, Labelling] = {}
+    accept: Accept = {}
 
     def _check(self) -> None:
         super()._check()

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import pandas as pd
 
+from nonresp.analysis.acceptance import not_accepted
 from nonresp.analysis.loading import LoadedAnalysis, load_analysis
 from nonresp.errors import InputError, collected_warnings, prefixed, quoted
 from nonresp.files.settings import read_settings, with_parameters
@@ -69,19 +70,20 @@ class Series:
         """Load each run, and yield its value with the result of `work` on it.
 
         If there are several runs, one that fails is recorded in `failures` and the rest go on.
+        Warnings that the analysis accepts are dropped.
         """
         for value in self.values:
-            if not self.name:
-                yield value, work(self.load(value))
-                continue
             try:
                 with collected_warnings() as notes:
-                    result = work(self.load(value))
+                    run = self.load(value)
+                    result = work(run)
             except InputError as error:
+                if not self.name:
+                    raise
                 self.failures[value] = error
                 continue
-            for note in notes:
-                note.kind.warn(f"For {self.name} {value}: {note}")
+            for note in not_accepted(notes, run.options.accept):
+                note.kind.warn(f"For {self.name} {value}: {note}" if self.name else note)
             yield value, result
 
     def stacked(self, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -50,7 +50,7 @@ def session() -> Iterator[None]:
         print("Interrupted.", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
     for note in condensed(notes):
-        warn(note)
+        warn(f"{note} [{note.kind.short_name()}]")
 
 
 @contextmanager

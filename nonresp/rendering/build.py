@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import nbformat
 import yaml
 
+from nonresp.analysis.acceptance import dropping_accepted
 from nonresp.analysis.codebook import CODEBOOK, codebook
 from nonresp.analysis.loading import LoadedAnalysis
 from nonresp.analysis.revisits import Revisits
@@ -89,7 +90,9 @@ def build_reports(
     renderer = Renderer(documents, quarto.find(engine), in_parallel=not series.name)
     runs = dict(series.run_each(Run.of))
     if series.name and runs:
-        _trend_of(series, runs).check()  # before minutes of rendering
+        trend_of_runs = _trend_of(series, runs)
+        with dropping_accepted(trend_of_runs.revisits.options.accept):
+            trend_of_runs.check()  # before minutes of rendering
 
     def write_run(stage: Path, value: str) -> None:
         try:

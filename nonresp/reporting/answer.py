@@ -2,15 +2,16 @@
 
 import html
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from nonresp.analysis.acceptance import reason_for
 from nonresp.analysis.labels import Labels
 from nonresp.analysis.loading import LoadedAnalysis
 from nonresp.digits import level, number, percent, row_rounding
-from nonresp.errors import listing
+from nonresp.errors import Note, condensed, listing
 from nonresp.estimation.estimator import Estimator
 from nonresp.estimation.variance.response import Response
 from nonresp.informative.scores.schemes import USES
@@ -64,6 +65,22 @@ def before_quoting(warnings: Sequence[str], labels: Labels) -> Markdown:
     """Return a box that lists the warnings, or nothing if there are none."""
     warning_list = bullets(map(labels.message, warnings))
     return callout("warning", "Read before you quote a figure", warning_list)
+
+
+def accepted_warnings(
+    warnings: Sequence[Note], accept: Mapping[str, str], labels: Labels
+) -> Markdown:
+    """Return a box that lists the accepted warnings with their reasons, or nothing without any."""
+    by_reason: dict[str, list[Note]] = {}
+    for note in warnings:
+        if reason := reason_for(note, accept):
+            by_reason.setdefault(reason, []).append(note)
+    items = [
+        f"{labels.message(note)} The analyst's reason for accepting it: {reason}"
+        for reason, notes in by_reason.items()
+        for note in condensed(notes)
+    ]
+    return callout("note", "Accepted warnings", bullets(items))
 
 
 def _opening_paragraphs(context: Context, headlines: pd.DataFrame) -> Iterator[str]:

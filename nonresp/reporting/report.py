@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from os import PathLike
 
+from nonresp.analysis.acceptance import not_accepted
 from nonresp.analysis.loading import load_analysis
 from nonresp.diagnostics.screening import MOST_TESTED_LEVELS
 from nonresp.errors import Note, collected_warnings, condensed
@@ -18,7 +19,7 @@ from nonresp.reporting import (
     standards,
     weighting,
 )
-from nonresp.reporting.answer import first_page
+from nonresp.reporting.answer import accepted_warnings, first_page
 from nonresp.reporting.markdown import Markdown, join
 from nonresp.reporting.provenance import described
 from nonresp.reporting.publishing import as_shown
@@ -117,7 +118,8 @@ class Report:
             The main estimates, the verdict, each section's finding, and the warnings.
         """
         findings = [finding for section in self._sections() for finding in section.findings]
-        return first_page(self._context, findings, condensed(self.warnings))
+        warnings = not_accepted(self.warnings, self.options.accept)
+        return first_page(self._context, findings, condensed(warnings))
 
     def section(self, *names: str) -> Markdown:
         """Return the named sections, one after another.
@@ -141,9 +143,12 @@ class Report:
         Returns
         -------
         Markdown
-            The checksums, parameters, versions and seeds.
+            The checksums, parameters, versions and seeds, and any warnings that were accepted.
         """
-        return described(self.analysis)
+        if not self.options.accept:
+            return described(self.analysis)
+        accepted = accepted_warnings(self.warnings, self.options.accept, self._context.labels)
+        return join([described(self.analysis), accepted])
 
     # Notebooks copied from the first release call the methods below.
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nonresp.analysis.acceptance import not_accepted
 from nonresp.analysis.profile import Profile, data_changes, fall_in_response
 from nonresp.analysis.revisits import Revisits, row_key
 from nonresp.analysis.series import Series
@@ -19,7 +20,7 @@ from nonresp.digits import level, number, percent, row_rounding, visible_places
 from nonresp.errors import collected_warnings
 from nonresp.files.settings import read_settings, with_parameters
 from nonresp.reporting import figures, tables
-from nonresp.reporting.answer import MOST_OUTCOMES, assumption, before_quoting
+from nonresp.reporting.answer import MOST_OUTCOMES, accepted_warnings, assumption, before_quoting
 from nonresp.reporting.markdown import Markdown, bullets, callout, escape, join, plain, prose
 from nonresp.reporting.precision import empty_se_note, variance_methods
 from nonresp.reporting.publishing import WHOLE, as_shown
@@ -127,7 +128,8 @@ class TrendReport:
             section.add(callout("warning", "What changed in the data", bullets(flags)))
         elif len(self.runs) > 1:
             section.say(self._steady_data())
-        section.add(before_quoting(self.warnings, self.labels))
+        section.add(before_quoting(not_accepted(self.warnings, self.options.accept), self.labels))
+        section.add(accepted_warnings(self.warnings, self.options.accept, self.labels))
         return join(section.shown)
 
     def _steady_data(self) -> str:

@@ -34,7 +34,7 @@ def with_supplied(statuses, x, first_replicate):
         r2=10.0 + np.arange(len(frame)) % 2,
         y=np.where(frame.status == "R", 1 + frame.index, np.nan),
     )
-    design = nr.Design("w", replicates={"prefix": "r", "scale": 0.5})
+    design = nr.Design("w", replicates={"prefix": "r", "scale": 1})
     return nr.Survey(frame, design, STATUS)
 
 

@@ -32,7 +32,9 @@ from nonresp.weighting.calibrate import MarginCalibration
 from nonresp.weighting.influence import Influence
 
 LARGE_LEVERAGE = 0.1
-"""A leverage is large if it is over this, and also over twice the mean leverage."""
+"""A large leverage is over twice the mean, and over this even when multiplied by ω."""
+NOTABLE_RATIO = 1.05
+"""A correction of less than this shows that the units of large leverage carry little variance."""
 FEWEST_DF = 5
 """The other units carry some of the variance too. With fewer, the intervals covered too often."""
 
@@ -73,7 +75,7 @@ class Leverage(NamedTuple):
                 gain = clusters.factor_table(block) ** 2 - 1
                 corrected = corrected + (gain * stage.deviations(totals) ** 2).sum(axis=0)
             ratio[block] = divide(corrected, plain, otherwise=1.0)
-        return cls(np.maximum(ratio, 1), df)
+        return cls(np.maximum(ratio, 1), np.where(ratio > NOTABLE_RATIO, df, np.inf))
 
 
 class _Cells(NamedTuple):
@@ -84,10 +86,14 @@ class _Cells(NamedTuple):
     units_per_cell: Floats | float
     leverage: Floats
     mean_leverage: Floats | float
+    doubt: Floats
+    """The chance of going unobserved. A unit that is nearly sure to be observed hides little."""
 
     @property
     def is_large(self) -> Mask:
-        return self.leverage > np.maximum(LARGE_LEVERAGE, 2 * self.mean_leverage)
+        return (self.doubt * self.leverage > LARGE_LEVERAGE) & (
+            self.leverage > 2 * self.mean_leverage
+        )
 
     @property
     def factors(self) -> Floats:
@@ -116,17 +122,22 @@ def _in_calibration(quantity: Quantity) -> _Cells | None:
         return None
     if "leverage" not in chain.cache:
         leverage = np.max([step.row_leverage() for step in steps], axis=0)
-        # A unit that was sure to be observed is never deleted.
-        is_in_doubt = sample.responded & (quantity.response.unobserved_chance > 0)
         chain.cache["leverage"] = (
-            leverage * is_in_doubt if leverage.max() > LARGE_LEVERAGE else None
+            leverage * sample.responded if leverage.max() > LARGE_LEVERAGE else None
         )
     if (leverage := chain.cache["leverage"]) is None:
         return None
     mean = min(
         max(step.adjustment.coefficients for step in steps) / sample.responding_count.sum(), 1
     )
-    cells = _Cells(Groups.singletons(len(sample)), quantity.domains, sample.count, leverage, mean)
+    cells = _Cells(
+        Groups.singletons(len(sample)),
+        quantity.domains,
+        sample.count,
+        leverage,
+        mean,
+        quantity.response.unobserved_chance,
+    )
     return cells if cells.is_large.any() else None
 
 
@@ -160,8 +171,7 @@ def _cluster_cells(quantity: Quantity) -> _Cells | None:
         sizes = crossed.sum(np.abs(chain.weights * quantity.denominator))
         shares = divide(sizes, domains.sum(sizes)[domains.codes])
         mean_shares = divide(np.ones(1), domains.sum(sizes > 0))[domains.codes]
-    # A cluster that was taken with certainty is never deleted.
-    cells = _Cells(clusters, domains, 1.0, shares * (stage.fpc > 0)[clusters.codes], mean_shares)
+    cells = _Cells(clusters, domains, 1.0, shares, mean_shares, stage.fpc[clusters.codes])
     return cells if cells.is_large.any() else None
 
 
