@@ -76,7 +76,12 @@ class Model(NamedTuple):
 
     @classmethod
     def of(cls, unit_weight: Floats, row_weight: Floats, factors: Sequence[Groups]) -> "Model":
-        """Build the model from d_i and d_i times the row's count, each of shape (rows,)."""
+        """Build the model from d_i and d_i times the row's count, each of shape (rows,).
+
+        This method computes the Wald test's contrasts x_i, their shares q_i of the trace, and
+        1 − h_i. `factors` holds the covariates' levels, with the one under test last. See
+        docs/variance.md, "The Wald test".
+        """
         cells = factors[0].cross(*factors[1:])
         effects = MainEffects.of(cells, cells.sum(row_weight), factors)
         basis = effects.indicators @ effects.transform
@@ -89,7 +94,10 @@ class Model(NamedTuple):
 
     @property
     def k(self) -> int:
-        """The number of coefficients under test."""
+        """The number of coefficients under test.
+
+        The count is the Wald test's k. See docs/variance.md, "The Wald test".
+        """
         return int(self.contrasts.shape[1])
 
 
@@ -108,7 +116,8 @@ def wald_test(sample: Sample, values: Floats, count: Floats, factors: Sequence[G
     """Test whether the last of the `factors` explains the outcome beyond the others.
 
     `values` holds the outcome y_i, and `count` the number of units in each row that answered. Both
-    have shape (rows,). The statistic is F = b'V₀⁻¹b / (c · tr(V₀⁻¹V)).
+    have shape (rows,). The statistic is F = b'V₀⁻¹b / (c · tr(V₀⁻¹V)). The result holds F, its two
+    degrees of freedom and its p-value. See docs/variance.md, "The Wald test".
     """
     if not count.any() or np.ptp(values[count > 0]) == 0:
         return Wald()
@@ -182,7 +191,9 @@ def _pooling(
         T_pooled = Σ q_i (1 − h_i) · Σ ω_i e_i² / Σ ω_i (1 − h_i)
         λ        = min(1, (κ − 1) Σ q̄_i² / k² / 0.3),
 
-    where (κ − 1) Σ q̄_i² / k² is the relative variance of T_separate. All arrays have shape (rows,).
+    where (κ − 1) Σ q̄_i² / k² is the relative variance of T_separate. All arrays have shape
+    (rows,). The result also holds the pooling's effect on the denominator's degrees of freedom, as
+    a "noise": one over those degrees of freedom. See docs/variance.md, "The Wald test".
     """
     trace_share, row_df = model.trace_share, count * model.residual_share
     # ω_i keeps the weights within each level, since a unit's variance may go with its weight.
@@ -207,7 +218,11 @@ def _pooling(
 
 
 def _level_means(levels: Groups, values: Floats, count: Floats) -> Floats:
-    """Return, for each row, the mean of `values` over the units of its level. Shape (rows,)."""
+    """Return, for each row, the mean of `values` over the units of its level. Shape (rows,).
+
+    This function computes no term itself; it gives the means of d_i² and of q_i that the pooling
+    factor uses. See docs/variance.md, "The Wald test".
+    """
     return divide(levels.sum(count * values), levels.sum(count))[levels.codes]
 
 
@@ -224,12 +239,17 @@ def _trace_moments(
 
         E = Σ q_j · max(0, n/(n − 1) · (1 − h_j) − 1/(n − 1) · (1 − h_s)).
 
-    `row_weight` and `count` have shape (rows,), and `tested` holds the levels under test.
+    `row_weight` and `count` have shape (rows,), and `tested` holds the levels under test. See
+    docs/variance.md, "The Wald test".
     """
     k, row_shares = model.k, count * model.trace_share
 
     def leverage(groups: Groups) -> Floats:
-        """Return how much of each group's weighted mean the model fits. Shape (groups,)."""
+        """Return how much of each group's weighted mean the model fits. Shape (groups,).
+
+        The result is the leverage of a cluster or a stratum in the expected trace E. See
+        docs/variance.md, "The Wald test".
+        """
         basis_sums = groups.table(model.cells, row_weight) @ model.basis
         return divide((basis_sums**2).sum(axis=1), groups.sum(row_weight))
 
@@ -237,7 +257,9 @@ def _trace_moments(
         """Approximate tr(A²), where A is a group's part of V₀. Shape (groups,).
 
         Each level is taken to vary in a direction of its own, so the levels' squared shares add.
-        But there are only k directions, so the result is at least tr(A)² / k.
+        But there are only k directions, so the result is at least tr(A)² / k. The result serves the
+        noise of the trace, and so the denominator's degrees of freedom. See docs/variance.md,
+        "The Wald test".
         """
         level_shares = groups.table(tested, row_shares)
         return np.maximum((level_shares**2).sum(axis=1), groups.sum(row_shares) ** 2 / k)

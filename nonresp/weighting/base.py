@@ -87,6 +87,8 @@ def with_frame_sum_added(required_sums: Sequence[CellSum], sums: list[Floats]) -
     comes from an earlier point in the chain. Those units count towards the weight to be calibrated
     and towards the full sample's weight alike. So their sum is added to each of the others, and the
     list comes back one shorter.
+
+    See docs/variance.md, "Running the steps backward".
     """
     if required_sums and required_sums[-1].source == "frame":
         *eligible_sums, ineligible_sum = sums
@@ -110,15 +112,27 @@ class StepInput:
 
     @property
     def rows(self) -> Mask:
-        """Which rows the step weights or counts towards its totals, (rows,)."""
+        """Which rows the step weights or counts towards its totals, (rows,).
+
+        This property computes no term; it marks the rows that the step's factor φ_c applies to. See
+        docs/variance.md, "Running the steps backward".
+        """
         return self.sample.rows(self.keeps | self.also_counted)
 
     def weights(self, source: WeightSource) -> Floats:
-        """Return every row's value from a source, (rows,), such as the base weights d_i."""
+        """Return every row's value from a source, (rows,), such as the base weights d_i.
+
+        This method computes no term; it fetches the weights or counts from which s_ki is taken. See
+        docs/variance.md, "Running the steps backward".
+        """
         return self.sample.count if source == "counts" else self.sources[source]()
 
     def total(self, source: WeightSource, dispositions: Dispositions) -> float:
-        """Return the sum of a source's weights over all units with these dispositions."""
+        """Return the sum of a source's weights over all units with these dispositions.
+
+        This method computes no term of the variance; a step uses the sum in setting up its factors
+        φ_c. See docs/variance.md, "Running the steps backward".
+        """
         return float(self.weights(source) @ self.sample.rows(dispositions)) if dispositions else 0.0
 
     def calibration_sums(self, with_sample: bool) -> tuple[CellSum, ...]:
@@ -126,7 +140,8 @@ class StepInput:
 
         The first is Σ v_i, the weight to be calibrated. With `with_sample`, the full eligible
         sample's weight follows, for targets that depend on it. The ineligible units' weight comes
-        last, if the totals count them.
+        last, if the totals count them. This method computes no term; it only says which sums to
+        take. See docs/variance.md, "Running the steps backward".
         """
         required_sums = [CellSum("weights", self.keeps)]
         if with_sample:
@@ -136,7 +151,10 @@ class StepInput:
         return tuple(required_sums)
 
     def row_values(self, cell_sum: CellSum) -> Floats:
-        """Return s_ki, what each row adds to a sum, (rows,). Rows that it leaves out get 0."""
+        """Return s_ki, what each row adds to a sum, (rows,). Rows that it leaves out get 0.
+
+        The sum is a step's S_kc. See docs/variance.md, "Running the steps backward".
+        """
         return self.weights(cell_sum.source) * self.sample.rows(cell_sum.dispositions)
 
 
@@ -153,7 +171,9 @@ def table_of(
 ) -> pd.DataFrame:
     """Return a table with a row for each group, or only for the groups that `shown` marks.
 
-    The groups' names go under `heading`. `shown` and each of `columns` are (groups,).
+    The groups' names go under `heading`. `shown` and each of `columns` are (groups,). This function
+    computes no term; it lays out a step's sums and factors for a report. See docs/variance.md,
+    "Running the steps backward".
     """
     table = pd.DataFrame({heading: [name or "All" for name in groups.names], **columns})
     return table if shown is None else table[shown].reset_index(drop=True)
@@ -187,6 +207,8 @@ class Adjustment(ABC):
         already. For the real sample, `failures` is None and a failure is an error. For
         replicates, a failure is counted in `failures` instead, as `Unsolved` if the factors are of
         no use.
+
+        See docs/variance.md, "Running the steps backward".
         """
 
     @abstractmethod
@@ -202,6 +224,8 @@ class Adjustment(ABC):
         (cells, statistics): the cell's total of u_i times the weight leaving the step, which is the
         derivative of θ by the log of its factor. If the step has `directions`, it is instead the
         derivative of θ by the model's coefficients, (coefficients, statistics).
+
+        See docs/variance.md, "Running the steps backward".
         """
 
     def directions(self, factor: Floats) -> Matrix | None:
@@ -209,7 +233,8 @@ class Adjustment(ABC):
 
         Here β holds the model's coefficients, and `factor` is (cells, 1). A continuous covariate
         makes a cell of every row, but the coefficients stay few. Working through them spares the
-        backward pass any table of rows by statistics.
+        backward pass any table of rows by statistics. The matrix turns L_c into the derivative of
+        the estimate by β. See docs/variance.md, "Running the steps backward".
         """
         return None
 
@@ -217,14 +242,16 @@ class Adjustment(ABC):
         """Return p_i = min(1, 1 / φ_c) for each cell, (cells,), from the factors, (cells, 1).
 
         For the response step, that is the chance of responding. For the eligibility step, it is the
-        chance that a unit's eligibility becomes known.
+        chance that a unit's eligibility becomes known. The docs call the latter q_i. See
+        docs/variance.md, "Linearization" and "Phases of response".
         """
         return 1 / np.maximum(factor[:, 0], 1)
 
     def revised_chance(self, chance: Floats, factor: Floats) -> Floats:
         """Return p_i, (rows,), as this step revises the `chance` that an earlier step gave.
 
-        `factor` is (cells, 1). Most steps leave the chance as it is.
+        `factor` is (cells, 1). Most steps leave the chance as it is. See docs/variance.md,
+        "Linearization".
         """
         return chance
 
@@ -232,7 +259,7 @@ class Adjustment(ABC):
         """Return m / (m - 1) for each class of m respondents, (classes,), or 1 where m ≤ 1.
 
         Residuals from a mean of m respondents are too small, so Δ_i is multiplied by the square
-        root of this ratio ("Small classes" in docs/variance.md).
+        root of this ratio ("Small classes" in docs/variance.md). The ratio is thus λ_i².
         """
         return np.where(respondents > 1, divide(respondents, respondents - 1), 1.0)
 
@@ -248,27 +275,35 @@ class Adjustment(ABC):
         """Warn if this step, as the response step, let the total weight drift.
 
         `kept` is Σ w_i over the eligible sample's weight before the response step. `later` holds
-        the adjustments that follow this one.
+        the adjustments that follow this one. This method computes no term. See docs/variance.md,
+        "Setting up the steps".
         """
         return
 
     @property
     def margins(self) -> list[Groups]:
-        """Every set of groups in which a lone respondent would be left without a residual."""
+        """Every set of groups in which a lone respondent would be left without a residual.
+
+        This property computes no term; it says where to look for the lone respondents of V_lone.
+        See docs/variance.md, "Small classes".
+        """
         return [self.classes] if self.classes else []
 
     def redone(self) -> "Adjustment":
         """Return the adjustment that a bootstrap uses, which makes its discrete choices afresh.
 
         Such choices, like the boundaries of propensity classes, have no derivative and make a
-        jackknife erratic. So the other variance methods hold them fixed.
+        jackknife erratic. So the other variance methods hold them fixed. This method computes no
+        term; it serves the bootstrap's weights w_ib. See docs/variance.md, "Replicates".
         """
         return self
 
     def tables(self, sums: list[Floats], factor: Floats) -> dict[str, pd.DataFrame]:
         """Return the tables that a reader needs to check the step, by name.
 
-        `factor` and each of `sums` are the real sample's, (cells,).
+        `factor` and each of `sums` are the real sample's, (cells,). This method computes no term;
+        it shows the sums S_kc and factors φ_c in a report. See docs/variance.md,
+        "Running the steps backward".
         """
         return {}
 
@@ -279,41 +314,60 @@ class Step(Options):
     def recruit(self, sample: Sample) -> Sample:
         """Return the sample with any respondents that the step gains, as a follow-up does.
 
-        This runs before imputation, which must see the new respondents' blanks.
+        This runs before imputation, which must see the new respondents' blanks. This method
+        computes no term; it prepares the sample for the steps. See docs/variance.md,
+        "Setting up the steps".
         """
         return sample
 
     @property
     def covariates(self) -> list[str]:
-        """The columns that the step needs for nonrespondents as well as respondents."""
+        """The columns that the step needs for nonrespondents as well as respondents.
+
+        This property computes no term; it describes the step's input. See docs/variance.md,
+        "Setting up the steps".
+        """
         return list(self.class_columns)
 
     @property
     def class_columns(self) -> Sequence[str]:
-        """The columns that form the step's classes, if it has any."""
+        """The columns that form the step's classes, if it has any.
+
+        This property computes no term; it names the columns behind the classes h. See
+        docs/variance.md, "Setting up the steps".
+        """
         return getattr(self, "by", ())
 
     def prepare(self, sample: Sample) -> Sample:
         """Return the sample for the whole chain, with any change that the step makes to it.
 
-        This runs after imputation.
+        This runs after imputation. This method computes no term; it prepares the sample for the
+        steps. See docs/variance.md, "Setting up the steps".
         """
         return sample
 
     def parts(self, after_response: bool) -> Sequence["Step"]:
         """Return the simple steps that this one is made of, in order.
 
-        `after_response` says whether a response step comes earlier in the chain.
+        `after_response` says whether a response step comes earlier in the chain. This method
+        computes no term; it serves to put the steps in order. See docs/variance.md,
+        "Setting up the steps".
         """
         return [self]
 
     def perturbed(self, sample: Sample) -> "Step | None":
         """Return the step with its outside estimate moved by `PERTURBATION` standard errors.
 
-        The result is None unless the step has a parameter that was estimated elsewhere.
+        The result is None unless the step has a parameter that was estimated elsewhere. This method
+        computes no term; the moved step gives the derivative in V_outside. See docs/variance.md,
+        "A parameter from another survey".
         """
         return None
 
     def bind(self, step_input: StepInput) -> Adjustment:
-        """Check the options against the sample, and return the adjustment that has both passes."""
+        """Check the options against the sample, and return the adjustment that has both passes.
+
+        This method computes no term; the adjustment gives the factors φ_c forward, and ∂θ/∂S_kc
+        backward. See docs/variance.md, "Running the steps backward".
+        """
         raise TypeError(f"{type(self).__name__} is made of other steps, which are bound instead.")

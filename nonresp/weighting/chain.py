@@ -53,12 +53,19 @@ class FittedStep:
 
     @cached_property
     def row_values(self) -> list[Floats]:
-        """For each required sum, s_ki: what each row adds to that sum, (rows,)."""
+        """For each required sum, s_ki: what each row adds to that sum, (rows,).
+
+        See docs/variance.md, "Running the steps backward".
+        """
         return [self.step_input.row_values(cell_sum) for cell_sum in self.adjustment.required_sums]
 
     @cached_property
     def sums(self) -> list[Floats]:
-        """The real sample's cell sums S_kc, each (cells, 1), with any "frame" sum added in."""
+        """The real sample's cell sums S_kc, each (cells, 1), with any "frame" sum added in.
+
+        A "frame" sum is the ineligible units' weight, which totals of the frame count. See
+        docs/variance.md, "Running the steps backward".
+        """
         required_sums, cells = self.adjustment.required_sums, self.adjustment.cells
         return with_frame_sum_added(
             required_sums, [cells.sum(value)[:, None] for value in self.row_values]
@@ -66,14 +73,18 @@ class FittedStep:
 
     @cached_property
     def factor(self) -> Floats:
-        """Each cell's factor φ_c, (cells, 1): 1 / p_i for response, or g_i for a calibration."""
+        """Each cell's factor φ_c, (cells, 1): 1 / p_i for response, or g_i for a calibration.
+
+        See docs/variance.md, "Running the steps backward".
+        """
         return self.adjustment.forward(self.sums)
 
     @cached_property
     def weights(self) -> Floats:
         """The weights that leave the step, (rows,): d_i times every factor so far.
 
-        Rows that the step drops get 0. After the last step, these are the final weights w_i.
+        Rows that the step drops get 0. After the last step, these are the final weights w_i. See
+        docs/variance.md, "Running the steps backward".
         """
         weights = self.row_factor()
         weights *= self.step_input.weights("weights")
@@ -81,21 +92,36 @@ class FittedStep:
         return weights
 
     def summary(self) -> Summary:
+        """Return the step's title, description and tables for a report.
+
+        This method computes no term; it shows the sums S_kc and factors φ_c. See docs/variance.md,
+        "Running the steps backward".
+        """
         tables = self.adjustment.tables([column[:, 0] for column in self.sums], self.factor[:, 0])
         return Summary(self.adjustment.title, self.adjustment.description, tables)
 
     def row_leverage(self) -> Floats:
-        """Return the leverage h_i of one of each row's units in the step's fit, as (rows,)."""
+        """Return the leverage h_i of one of each row's units in the step's fit, as (rows,).
+
+        See docs/variance.md, "Many coefficients".
+        """
         # The step gives the leverage for each unit of the weight that it was fitted with.
         per_weight = self.adjustment.leverage(self.sums).take(self.adjustment.cells.codes)
         return self.row_values[0] / self.step_input.sample.count * per_weight
 
     def row_factor(self) -> Floats:
-        """Return the factor φ_c of each row's cell, (rows,). For a calibration, that is g_i."""
+        """Return the factor φ_c of each row's cell, (rows,). For a calibration, that is g_i.
+
+        See docs/variance.md, "Running the steps backward".
+        """
         return self.factor[:, 0].take(self.adjustment.cells.codes)
 
     def row_probability(self) -> Floats:
-        """Return each row's chance of keeping its weight, (rows,): p_i, for the response step."""
+        """Return each row's chance of keeping its weight, (rows,): p_i, for the response step.
+
+        For the eligibility step, the chance is q_i. See docs/variance.md, "Linearization" and
+        "Phases of response".
+        """
         chance = self.adjustment.response_probability(self.sums, self.factor)
         return chance[self.adjustment.cells.codes]
 
@@ -118,7 +144,11 @@ class Chain:
 
     @classmethod
     def fit(cls, sample: Sample, steps: Sequence[Step]) -> "Chain":
-        """Return the chain fitted to the real sample: the forward pass from d_i to w_i."""
+        """Return the chain fitted to the real sample: the forward pass from d_i to w_i.
+
+        The pass finds each step's sums S_kc and factors φ_c. See docs/variance.md,
+        "Running the steps backward".
+        """
         chain = cls(sample, tuple(steps))
         with sample.columns.recording() as chain.inputs:
             for adjustment in chain._bind():
@@ -132,7 +162,9 @@ class Chain:
     def rebound(self, columns: Columns) -> "Chain":
         """Return the chain bound to other values of the columns, as a replicate imputed them.
 
-        A replicate has no use for the real sample's weights, so they are not computed here.
+        A replicate has no use for the real sample's weights, so they are not computed here. This
+        method computes no term; it sets up the steps from which a bootstrap replicate gets its
+        w_ib, where they read imputed columns. See docs/variance.md, "After imputation".
         """
         chain = Chain(self.sample.with_columns(columns), self.steps)
         for adjustment in chain._bind():
@@ -144,7 +176,9 @@ class Chain:
 
         Three kinds are implied: one for unknown eligibility, one for nonresponse, and one for each
         group of blanks in an item. The caller must `_append` each adjustment before it asks for the
-        next, because a step is bound to the weights that the earlier ones leave.
+        next, because a step is bound to the weights that the earlier ones leave. This method
+        computes no term; it sets up the steps, and picks the response step that gives p_i. See
+        docs/variance.md, "Setting up the steps".
         """
         sample, steps = self.sample.before_item_blanks, _simple_steps(self.steps)
         if sample.unweighted_full_sample:
@@ -186,11 +220,20 @@ class Chain:
 
     @property
     def _has_dropped_nonrespondents(self) -> bool:
+        """The nonrespondents have lost their weight if the response step is among those so far.
+
+        This property computes no term; it serves to set up the steps in order. See
+        docs/variance.md, "Linearization".
+        """
         return any(fitted.adjustment.keeps == RESPONDENTS for fitted in self.fitted_steps)
 
     @property
     def item_steps(self) -> list[FittedStep]:
-        """The steps that make up for blanks among the respondents who were asked an item."""
+        """The steps that make up for blanks among the respondents who were asked an item.
+
+        This property computes no term; the product of those steps' factors is 1 / ψ_i. See
+        docs/variance.md, "Phases of response".
+        """
         return [
             fitted for fitted in self.fitted_steps if isinstance(fitted.adjustment, ItemAdjustment)
         ]
@@ -199,7 +242,9 @@ class Chain:
         """Return the dispositions that a sum over `dispositions` really covers at step `index`.
 
         Up to and including the response step, a respondent who left the item blank still counts as
-        a respondent. A sum over respondents there covers `ITEM_MISSING` too.
+        a respondent. A sum over respondents there covers `ITEM_MISSING` too. This method computes
+        no term; it decides whether the gain through a sum S_kc belongs to a_i, Δ_i or Δ_i^item. See
+        docs/variance.md, "Running the steps backward" and "Phases of response".
         """
         if not self.sample.item_gaps or Disposition.RESPONDENT not in dispositions:
             return dispositions
@@ -207,7 +252,10 @@ class Chain:
         return dispositions if after_response else dispositions | {Disposition.ITEM_MISSING}
 
     def _check_totals(self) -> None:
-        """Warn if the response step let the total weight drift, or classes undid known totals."""
+        """Warn if the response step let the total weight drift, or classes undid known totals.
+
+        This method computes no term. See docs/variance.md, "Setting up the steps".
+        """
         adjustments = [fitted.adjustment for fitted in self.fitted_steps]
         response, *later = adjustments[adjustments.index(self.response_step.adjustment) :]
         if not self.sample.is_complete:
@@ -226,19 +274,27 @@ class Chain:
 
     @property
     def weights(self) -> Floats:
-        """The final weights w_i, (rows,), which are 0 for all but respondents."""
+        """The final weights w_i, (rows,), which are 0 for all but respondents.
+
+        See docs/variance.md, "Linearization".
+        """
         return self.weights_after(len(self.fitted_steps))
 
     @cached_property
     def answered(self) -> Floats:
-        """The indicator r_i, (rows,): 1 for a respondent, else 0. A mean divides by Σ w_i r_i."""
+        """The indicator r_i, (rows,): 1 for a respondent, else 0. A mean divides by Σ w_i r_i.
+
+        See docs/variance.md, "Linearization".
+        """
         return self.sample.responded * 1.0
 
     @property
     def response_step(self) -> FittedStep:
         """The first step after which only respondents have weight. Its factors give p_i.
 
-        Under a follow-up this is later than `response`, which points at the subsampling step.
+        Under a follow-up this is later than `response`, which points at the subsampling step. This
+        property computes no term; it finds the response step. See docs/variance.md,
+        "Linearization".
         """
         return next(
             fitted for fitted in self.fitted_steps if fitted.adjustment.keeps == RESPONDENTS
@@ -248,7 +304,8 @@ class Chain:
     def perturbed(self) -> list["Chain"]:
         """A refitted chain for each step with a parameter that another survey estimated.
 
-        Each has that one parameter moved a little, which gives the estimate's derivative by it.
+        Each has that one parameter moved a little, which gives the estimate's derivative by it. The
+        derivative gives V_outside. See docs/variance.md, "A parameter from another survey".
         """
         moves = [
             (step, moved_step) for step in self.steps if (moved_step := step.perturbed(self.sample))
@@ -261,23 +318,38 @@ class Chain:
         ]
 
     def weights_after(self, steps_done: int) -> Floats:
-        """Return the weights after the first `steps_done` steps, (rows,): d_i, after none."""
+        """Return the weights after the first `steps_done` steps, (rows,): d_i, after none.
+
+        This method computes no term; it fetches the weights that a later step's sums S_kc add up.
+        See docs/variance.md, "Running the steps backward".
+        """
         return self.fitted_steps[steps_done - 1].weights if steps_done else self.sample.base_weights
 
     @property
     def steps_before_response(self) -> int:
+        """The count is of the steps that come before the adjustment for nonresponse.
+
+        This property computes no term; it locates the full sample's weights, which some sums S_kc
+        add up. See docs/variance.md, "Running the steps backward".
+        """
         return len(self.fitted_steps) if self.response is None else self.response
 
     @property
     def weights_before_response(self) -> Floats:
-        """The weights before nonrespondents lost theirs, (rows,): the source "sample"."""
+        """The weights before nonrespondents lost theirs, (rows,): the source "sample".
+
+        This property computes no term; it fetches the full sample's weights, which some sums S_kc
+        add up. See docs/variance.md, "Running the steps backward".
+        """
         return self.weights_after(self.steps_before_response)
 
     def steps_acting_on(self, source: WeightSource, index: int) -> int:
         """Return how many steps have acted on the weights that step `index` takes from `source`.
 
         The values s_ki of such a sum carry the factors of just that many steps, so its derivative
-        is handed back to those steps alone. `WeightSource` describes the five sources.
+        is handed back to those steps alone. `WeightSource` describes the five sources. This method
+        computes no term; it decides which steps' L_c the sum adds to. See docs/variance.md,
+        "Running the steps backward".
         """
         positions = {
             "weights": index,
@@ -292,12 +364,21 @@ class Chain:
 
     @property
     def is_calibrated(self) -> bool:
-        """Whether some step meets totals."""
+        """Whether some step meets totals.
+
+        This property computes no term; it serves the bounds from C and U, and the clusters'
+        leverages in a total. See docs/variance.md, "What is certain" and "Dominant units".
+        """
         return any(isinstance(fitted.adjustment, Calibration) for fitted in self.fitted_steps)
 
     @property
     def rescaling(self) -> float:
-        """The factor by which the calibrations, together, changed the eligible units' weight."""
+        """The factor by which the calibrations, together, changed the eligible units' weight.
+
+        The factor is no term of the variance. It serves the test that weights count units, and caps
+        the weight w of one more answer. See docs/variance.md, "What is certain" and
+        "The unseen part".
+        """
         scale = 1.0
         for index, fitted in enumerate(self.fitted_steps):
             if isinstance(fitted.adjustment, Calibration):
@@ -306,7 +387,11 @@ class Chain:
         return float(scale)
 
     def _step_input(self, keeps: frozenset[Disposition]) -> StepInput:
-        """Return the input of the next step, which leaves weight with the dispositions `keeps`."""
+        """Return the input of the next step, which leaves weight with the dispositions `keeps`.
+
+        This method computes no term; it gathers the weights from which the step takes its sums
+        S_kc. See docs/variance.md, "Running the steps backward".
+        """
         dropped = self._has_dropped_nonrespondents
         sample = self.sample if dropped else self.sample.before_item_blanks
         classes = self.response_step.adjustment.classes if dropped else None
@@ -317,13 +402,21 @@ class Chain:
         return StepInput(sample, sources, keeps, classes)
 
     def _lazy_weights_after(self, steps_done: int) -> Callable[[], Floats]:
-        """Return a function that gives `weights_after(steps_done)` only when it is called."""
+        """Return a function that gives `weights_after(steps_done)` only when it is called.
+
+        This method computes no term; it puts off finding the weights behind a step's sums S_kc
+        until they are needed. See docs/variance.md, "Running the steps backward".
+        """
         if steps_done:
             return partial(getattr, self.fitted_steps[steps_done - 1], "weights")
         return partial(getattr, self.sample, "base_weights")
 
     def _append(self, adjustment: Adjustment) -> FittedStep:
-        """Add an adjustment to the end of the chain, and return it as a fitted step."""
+        """Add an adjustment to the end of the chain, and return it as a fitted step.
+
+        This method computes no term; it refuses a step that would aim at weight that a follow-up
+        found to be ineligible. See docs/variance.md, "Setting up the steps".
+        """
         dropped = self.fitted_steps and self.fitted_steps[-1].adjustment.keeps == RESPONDENTS
         aims_at_full_sample = dropped and CellSum("sample", ELIGIBLE) in adjustment.required_sums
         if aims_at_full_sample and self.sample.has(Disposition.FOUND_INELIGIBLE):
@@ -345,7 +438,8 @@ class Chain:
 
         `values` is y_i, (rows,). `combination` is (domains, statistics): statistic j is the sum of
         the domains' totals Σ w_i y_i, each times its entry in column j. The result has a `Term` for
-        w_i y_i, and one for each derivative that a step hands back.
+        w_i y_i, and one for each derivative that a step hands back. For a mean or a ratio, `values`
+        is the last step's u_i. See docs/variance.md, "Running the steps backward".
         """
         direct = Term(domains, self.weights * values, combination, RESPONDENTS)
         # Each term is listed with the number of steps whose factors its row values carry.
@@ -371,7 +465,10 @@ class Chain:
 
 
 def _check_steps_on_final_weights(steps: Sequence[Step], sample: Sample) -> None:
-    """Warn of classes, and refuse other response steps, where the weights are already final."""
+    """Warn of classes, and refuse other response steps, where the weights are already final.
+
+    This function computes no term. See docs/variance.md, "Setting up the steps".
+    """
     for step in steps:
         if isinstance(step, Classes):
             WeightingWarning.warn(
@@ -385,7 +482,8 @@ def _check_steps_on_final_weights(steps: Sequence[Step], sample: Sample) -> None
 def response_step_index(steps: Sequence[Step]) -> int | None:
     """Return the index of the step that takes the nonrespondents' weight, or None if none does.
 
-    That is the first response step, or else the first calibration.
+    That is the first response step, or else the first calibration. This function computes no term;
+    it picks the response step, which gives p_i. See docs/variance.md, "Linearization".
     """
     for kind in (ResponseStep, CalibrationStep):
         for index, step in enumerate(steps):
@@ -395,7 +493,10 @@ def response_step_index(steps: Sequence[Step]) -> int | None:
 
 
 def check_order(steps: Sequence[Step]) -> None:
-    """Raise an error unless these are all steps, in an order that makes sense."""
+    """Raise an error unless these are all steps, in an order that makes sense.
+
+    This function computes no term. See docs/variance.md, "Setting up the steps".
+    """
     for step in steps:
         if not isinstance(step, Step):
             raise InputError(f"{step!r} is not a step. Pass steps such as nr.Classes(by='region').")
@@ -403,7 +504,11 @@ def check_order(steps: Sequence[Step]) -> None:
 
 
 def _simple_steps(steps: Sequence[Step]) -> list[Step]:
-    """Return the simple steps that `steps` are made of, or raise an error if out of order."""
+    """Return the simple steps that `steps` are made of, or raise an error if out of order.
+
+    This function computes no term. A simple step has one set of cells c and factors φ_c. See
+    docs/variance.md, "Setting up the steps".
+    """
     after_response, parts = False, list[Step]()
     for index, step in enumerate(steps):
         step_parts = step.parts(after_response)

@@ -53,7 +53,11 @@ class Term(NamedTuple):
 
     @property
     def factors(self) -> tuple[Matrix, ...]:
-        """The one or two matrices whose product is the (cells, statistics) table."""
+        """The one or two matrices whose product is the (cells, statistics) table.
+
+        This property computes no term of the variance; it unpacks a table such as ∂θ/∂S_kc, from
+        which d_i z_i is built. See docs/variance.md, "Running the steps backward".
+        """
         return self.table if isinstance(self.table, Factored) else (self.table,)
 
 
@@ -68,7 +72,11 @@ class Influence:
 
     @property
     def statistics(self) -> int:
-        """The number of statistics, which is the number of columns in every term's table."""
+        """The number of statistics, which is the number of columns in every term's table.
+
+        This property computes no term of the variance; it counts the estimates for which d_i z_i is
+        held. See docs/variance.md, "Words in the code".
+        """
         return int(self.terms[0].factors[-1].shape[1])
 
     def lost_if(self, disposition: Disposition) -> "Influence":
@@ -76,7 +84,8 @@ class Influence:
 
         That part is the terms whose sums leave the disposition out. For `NONRESPONDENT` it is
         d_i r_i Δ_i, what the unit adds by responding. `UNKNOWN` and `ITEM_MISSING` give the like
-        parts for the phases before and after response.
+        parts for the phases before and after response. See docs/variance.md, "Linearization" and
+        "Phases of response".
         """
         return Influence([term for term in self.terms if disposition not in term.dispositions])
 
@@ -84,7 +93,7 @@ class Influence:
         """Return the part of d_i z_i that a unit would keep if it had this disposition.
 
         That part is the terms whose sums cover the disposition. For `NONRESPONDENT` it is d_i a_i,
-        what the unit contributes by being sampled.
+        what the unit contributes by being sampled. See docs/variance.md, "Linearization".
         """
         return Influence([term for term in self.terms if disposition in term.dispositions])
 
@@ -92,7 +101,8 @@ class Influence:
         """Return the influence with each row multiplied by its entry in `row_factors`, (rows,).
 
         This is how Δ_i gets its factor √(m / (m - 1)) or 1 / √(1 - h_i). With one statistic the
-        terms are merged and forget their dispositions, so call `lost_if` or `kept_if` first.
+        terms are merged and forget their dispositions, so call `lost_if` or `kept_if` first. The
+        docs call that factor λ_i. See docs/variance.md, "Small classes" and "Many coefficients".
         """
         if self.statistics == 1:
             whole = Groups.whole(len(row_factors))
@@ -101,10 +111,12 @@ class Influence:
         return Influence([term._replace(scale=term.scale * row_factors) for term in self.terms])
 
     def sum_by(self, groups: Groups, directions: Matrix | None = None) -> Floats:
-        """Return Σ d_i z_i within each group, (groups, statistics), such as a cluster's total t_i.
+        """Return Σ d_i z_i within each group, (groups, statistics), such as a cluster's total t_j.
 
         With `directions`, (groups, coefficients), return its transpose times those sums instead,
-        which is (coefficients, statistics).
+        which is (coefficients, statistics). Over a stage's units the sum is t_j, and over a step's
+        cells the later steps' part of it is L_c. See docs/variance.md, "The design's variance" and
+        "Running the steps backward".
         """
         leading = [] if directions is None else [directions.T]
         if self.statistics == 1:
@@ -118,7 +130,11 @@ class Influence:
         return np.asarray(sum(reduce(matmul, matrices) for matrices in products))
 
     def sum_of_squares(self, coefficient: Floats) -> Floats:
-        """Return Σ c_i (d_i z_i)², (statistics,), for the `coefficient` c_i, (rows,)."""
+        """Return Σ c_i (d_i z_i)², (statistics,), for the `coefficient` c_i, (rows,).
+
+        This method computes no term in particular; V_draws, V_recipients, V_donors, V_pair and
+        V_lone are each built from such sums. See docs/variance.md, "After imputation".
+        """
         if self.statistics == 1:
             return np.array([coefficient @ self._single_column**2])
         total = np.zeros(self.statistics)
@@ -151,9 +167,16 @@ class Influence:
 
     @cached_property
     def _single_column(self) -> Floats:
-        """The influence d_i z_i as a vector, (rows,), when there is only one statistic."""
+        """The influence d_i z_i as a vector, (rows,), when there is only one statistic.
+
+        See docs/variance.md, "Linearization".
+        """
 
         def term_values(term: Term) -> Floats:
+            """Return one term's part of d_i z_i, such as s_ki ∂θ/∂S_kc, for each row.
+
+            See docs/variance.md, "Running the steps backward".
+            """
             (table,) = term.factors
             if term.cells.size == 1:
                 return term.scale * table[0, 0]
@@ -164,7 +187,11 @@ class Influence:
         return reduce(iadd, map(term_values, self.terms))
 
     def _dense_blocks(self) -> Iterator[tuple[slice, Floats]]:
-        """Yield each slice of the rows with its d_i z_i, (rows in the slice, statistics)."""
+        """Yield each slice of the rows with its d_i z_i, (rows in the slice, statistics).
+
+        The slices bound the memory that the sums of squares and cubes take. See docs/variance.md,
+        "Linearization".
+        """
         plain_terms = [term for term in self.terms if not isinstance(term.table, Factored)]
         factored_terms = [term for term in self.terms if isinstance(term.table, Factored)]
         tables = np.vstack([np.empty((0, self.statistics)), *(term.table for term in plain_terms)])
@@ -181,7 +208,8 @@ def _scale_matrix(terms: list[Term], rows: slice) -> sparse.csr_array:
     """Return the sparse matrix that turns the terms' stacked tables into d_i z_i for `rows`.
 
     The matrix is (rows in the slice, cells of all the terms). For each term, a row has its `scale`
-    in the column of its cell.
+    in the column of its cell. This function computes no term of the variance; it holds values such
+    as the s_ki that multiply ∂θ/∂S_kc. See docs/variance.md, "Running the steps backward".
     """
     offsets = np.cumsum([0] + [term.cells.size for term in terms])
     scales = np.column_stack([term.scale[rows] for term in terms])
@@ -196,7 +224,8 @@ def power_sums(parts: Floats) -> Floats:
     """Return each column's sum of squares in row 0, and its sum of cubes in row 1.
 
     `parts` is (units, statistics), such as the clusters' scaled deviations whose squares make up
-    V_design. The result is (2, statistics).
+    V_design. The result is (2, statistics). The sums are Σ c² and Σ c³, for the `parts` c. See
+    docs/variance.md, "Skew".
     """
     squares = parts * parts
     return np.array([squares.sum(axis=0), (squares * parts).sum(axis=0)])

@@ -41,7 +41,9 @@ Counted = Literal["eligible", "frame"]
 def allowing_option_named_of() -> Iterator[None]:
     """Silence pydantic's warning about an option named `of`, while a step's class is defined.
 
-    The option hides the constructor `Options.of` only on an instance, which never needs it.
+    The option hides the constructor `Options.of` only on an instance, which never needs it. This
+    function computes no term, and serves only the definition of the steps' options. See
+    docs/variance.md, "Setting up the steps".
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", 'Field name "of" in ', UserWarning)
@@ -57,22 +59,39 @@ class CalibrationStep(Step):
 
     @property
     def covariates(self) -> list[str]:
+        """A calibration to totals needs no column for nonrespondents, so the list is empty.
+
+        This property computes no term; it describes the step's input. See docs/variance.md,
+        "Setting up the steps".
+        """
         return []
 
     @property
     def has_known_totals(self) -> bool:
-        """Whether the population's size comes from outside the sample."""
+        """Whether the population's size comes from outside the sample.
+
+        This property computes no term; it serves the check on the order of the steps. See
+        docs/variance.md, "Setting up the steps".
+        """
         totals = getattr(self, "totals", None)
         from_sample = isinstance(totals, dict) and all(map(is_sample, totals.values()))
         return bool(getattr(self, "size", None)) or not (from_sample or dict(self).get("shares"))
 
     @property
     def is_of_frame(self) -> bool:
-        """Whether the totals count ineligible units too, as `of="frame"` says."""
+        """Whether the totals count ineligible units too, as `of="frame"` says.
+
+        This property computes no term; if it is true, ineligible units enter the sums S_kc and have
+        an influence. See docs/variance.md, "Linearization".
+        """
         return dict(self).get("of") == "frame"
 
     def counting(self, step_input: StepInput) -> StepInput:
-        """Return the step's input, with the ineligible units added if the totals count them."""
+        """Return the step's input, with the ineligible units added if the totals count them.
+
+        This method computes no term; it lets ineligible units enter the sums S_kc of a calibration
+        to totals of the frame, and so have an influence. See docs/variance.md, "Linearization".
+        """
         if not self.is_of_frame:
             return step_input
         step_input.sample.require_base_weights("A step with totals of the frame")
@@ -90,13 +109,19 @@ class CalibrationStep(Step):
         """Return a step that weights respondents up to the eligible sample, on the same columns.
 
         A chain with totals of the frame and no response step runs it first. Otherwise ineligible
-        units would take a share of the nonrespondents' weight.
+        units would take a share of the nonrespondents' weight. This method computes no term; the
+        step that it returns is the response step, which gives p_i. See docs/variance.md,
+        "Linearization".
         """
         raise NotImplementedError
 
 
 def is_sample(totals: object) -> bool:
-    """Return whether `totals` is the word "sample", which asks for the full sample's estimates."""
+    """Return whether `totals` is the word "sample", which asks for the full sample's estimates.
+
+    This function computes no term; it reads an option of a calibration. See docs/variance.md,
+    "Setting up the steps".
+    """
     return isinstance(totals, str) and totals.strip() == "sample"
 
 
@@ -119,6 +144,11 @@ class Calibration(Adjustment):
     """Whether the totals fix the population's size. Numeric totals alone leave it free."""
 
     def check(self, later: Sequence[Adjustment], kept: float) -> None:
+        """Warn if a calibration that leaves the population's size free let the total weight drift.
+
+        This method computes no term. `kept` is Σ w_i over the eligible sample's weight, and `later`
+        holds the steps that follow. See docs/variance.md, "Setting up the steps".
+        """
         if not self.fixes_size:
             remedy = "Add counts for some column, or the population's size."
             _warn_of_drift(self.title, later, kept, remedy)
@@ -137,7 +167,9 @@ class InverseChance(Adjustment):
 def _warn_of_drift(title: str, later: Sequence[Adjustment], kept: float, remedy: str) -> None:
     """Warn if Σ w_i is far from the eligible sample's weight, and no later step fixes the size.
 
-    `kept` is the first of those sums over the second.
+    `kept` is the first of those sums over the second. This function computes no term; it checks the
+    response step, and `remedy` is the advice that ends the warning. See docs/variance.md,
+    "Setting up the steps".
     """
     restored = any(isinstance(step, Calibration) and step.fixes_size for step in later)
     if abs(kept - 1) > DRIFT_TOLERANCE and not restored:
@@ -161,6 +193,8 @@ class Redistribution(Scaling):
         """Return the factor S_1c / S_2c: the weight to be carried, over the carriers' weight.
 
         For weighting classes, that is 1 / p_i. Both sums and the result are (cells, replicates).
+        The factor is φ_c, and the carriers are the units that keep a weight. See docs/variance.md,
+        "Running the steps backward".
         """
         to_carry, of_carriers = sums
         return divide(
@@ -174,7 +208,8 @@ class Redistribution(Scaling):
 
         L_c is `log_factor_gradient`, (cells, statistics), and the sums are (cells, 1). For weighted
         classes, L_c = S_1c ū for the respondents' mean ū of u_i. So the first derivative is
-        a_i = ū, and the second is the part -ū / p_i of Δ_i = (u_i - ū) / p_i.
+        a_i = ū, and the second is the part -ū / p_i of Δ_i = (u_i - ū) / p_i. See docs/variance.md,
+        "Running the steps backward".
         """
         to_carry, of_carriers = sums
         return [divide(log_factor_gradient, to_carry), -divide(log_factor_gradient, of_carriers)]
@@ -189,6 +224,9 @@ def reassign_emptied_targets(
     targets may be (groups, 1). An emptied group gets 0, and the others are scaled alike to keep the
     total. Such replicates are counted in `failures`, under a message that starts with `group_name`.
     For the real sample, where `failures` is None, the targets are unchanged.
+
+    This function applies the rule that the other classes take an emptied class's weight, on the way
+    to w_ib. See docs/variance.md, "Replicates".
     """
     emptied = (sums <= 0) & (targets > 0)
     if failures is None or not emptied.any():

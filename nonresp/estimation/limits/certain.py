@@ -24,7 +24,11 @@ MAY_BE_ELIGIBLE = ASKED - {Disposition.FOUND_INELIGIBLE}
 
 
 def unit_range(request: Request) -> tuple[float, float]:
-    """Return the least and the most that one unit could have, or that a ratio could be."""
+    """Return the least and the most that one unit could have, or that a ratio could be.
+
+    The range is 0 to 1 for a 0/1 outcome, or else any declared `limits`, or else from 0 up if no
+    answer is negative. See docs/variance.md, "What is certain".
+    """
     if request.binary:
         return 0.0, 1.0
     if request.declared_limits:
@@ -38,7 +42,11 @@ def unit_range(request: Request) -> tuple[float, float]:
 
 
 def imputed_rows(request: Request) -> Mask:
-    """Return the respondents whose outcome or domain was imputed, with the shape (rows,)."""
+    """Return the respondents whose outcome or domain was imputed, with the shape (rows,).
+
+    This function computes no term; such rows count towards U, and not towards C. See
+    docs/variance.md, "What is certain".
+    """
     sample = request.quantity.chain.sample
     imputed = np.zeros(len(sample), dtype=bool)
     for column in (*request.columns, *request.quantity.domains.columns):
@@ -50,7 +58,9 @@ def could_be_in(quantity: Quantity, rows: Mask, values: Floats) -> Floats:
     """Sum `values` over the unobserved `rows` that could belong to each of the quantity's domains.
 
     A row with a label belongs to that domain alone. A row could be in any domain if its label is
-    blank or imputed, or is one that no respondent has.
+    blank or imputed, or is one that no respondent has. With the rows' counts as `values`, the sum
+    is the listed part of U in a census. With weights, it serves the w and ω of one more answer. See
+    docs/variance.md, "What is certain" and "The unseen part".
     """
     domains, sample = quantity.domains, quantity.chain.sample
     by_domain = domains.sum(values * rows)
@@ -65,7 +75,9 @@ def _is_placeholder(quantity: Quantity, labelled: Floats) -> bool:
     """Return whether one label holds nearly all the unobserved, but fewer of their stand-ins.
 
     Where only an answer gives the domain, a file may hold one placeholder for everyone else.
-    `labelled` counts the unobserved units that have each domain's label.
+    `labelled` counts the unobserved units that have each domain's label. This function computes no
+    term; if it is true, every unobserved unit counts in each domain's U. A stand-in is a respondent
+    whose weight stands for unobserved units. See docs/variance.md, "What is certain".
     """
     sample = quantity.chain.sample
     stand_ins = sample.responding_count * quantity.response.unobserved_chance
@@ -77,7 +89,10 @@ def _is_placeholder(quantity: Quantity, labelled: Floats) -> bool:
 
 
 def unobserved_in_census(request: Request) -> Floats:
-    """Return U in a census: the most units of each domain that could have gone unobserved."""
+    """Return U in a census: the most units of each domain that could have gone unobserved.
+
+    See docs/variance.md, "What is certain".
+    """
     chain, sample = request.quantity.chain, request.quantity.chain.sample
     unobserved = (sample.rows(MAY_BE_ELIGIBLE) & ~sample.responded) | imputed_rows(request)
     listed = could_be_in(request.quantity, unobserved, sample.count)
@@ -96,7 +111,9 @@ def certain_bounds(request: Request, known_sizes: Floats | None = None) -> Float
 
     For a total, `known_sizes` holds the most units that each domain could have, and infinity where
     that is unknown. A census needs none, since its rows show it. Only in a census is a mean held to
-    more than the range of one unit.
+    more than the range of one unit. The bounds come from C, the sum of the observed answers, and U,
+    the most units unobserved. Row 0 holds the lower, and row 1 the upper. See docs/variance.md,
+    "What is certain".
     """
     quantity, sample = request.quantity, request.quantity.chain.sample
     domains, (least, most) = quantity.domains, unit_range(request)
@@ -130,7 +147,8 @@ def within(limits: Floats, estimate: Floats, bounds: Floats) -> Floats:
     """Cut the limits at the bounds.
 
     An estimate that is itself past a bound stays in its interval. Its other arm then starts from
-    the bound, so that the interval holds values that are possible.
+    the bound, so that the interval holds values that are possible. This function applies the third
+    rule of an interval. See docs/variance.md, "What is certain".
     """
     possible = np.clip(estimate, *bounds)
     from_possible = limits + (possible - estimate)
@@ -144,7 +162,8 @@ def _weights_count_units(chain: Chain) -> bool:
     """Return whether a total is one over the population's units, and so includes the answers.
 
     It is not if the weights were scaled to the sample's size, or measure some area or length of
-    which a unit can have less than 1.
+    which a unit can have less than 1. This function computes no term; the bounds use C and U only
+    if it is true. See docs/variance.md, "What is certain".
     """
     sample = chain.sample
     if chain.is_calibrated:
@@ -154,6 +173,10 @@ def _weights_count_units(chain: Chain) -> bool:
 
 
 def _times(units: Floats, value: float) -> Floats:
-    """Multiply, taking 0 times infinity as 0."""
+    """Multiply, taking 0 times infinity as 0.
+
+    This function gives U times the least or the most that one unit could have. See
+    docs/variance.md, "What is certain".
+    """
     product = np.zeros(len(units))
     return np.multiply(units, value, out=product, where=(units > 0) & (value != 0))

@@ -47,11 +47,21 @@ class Leverage(NamedTuple):
 
     @classmethod
     def none(cls, domains: int) -> "Leverage":
+        """Return the effect where no leverage is large: a variance ratio of 1, and no cap on ν.
+
+        This method computes no term; it leaves the interval as it is. See docs/variance.md,
+        "Dominant units".
+        """
         return cls(np.ones(domains), np.full(domains, np.inf))
 
     @classmethod
     def of(cls, quantity: Quantity) -> "Leverage":
-        """Return the effect. Without a large leverage, that takes no pass through the steps."""
+        """Return the ratio by which large leverages h raise each domain's variance, and their df.
+
+        The ratio comes from multiplying the dominant units' residuals by (1 − h̄) / (1 − h), and
+        the degrees of freedom are (Σ h²)² / Σ h⁴. Without a large leverage, that takes no pass
+        through the steps. See docs/variance.md, "Dominant units".
+        """
         ratio, df = cls.none(quantity.domains.size)
         respondents, clusters = _in_calibration(quantity), _of_clusters(quantity)
         for units in filter(None, (respondents, clusters)):
@@ -87,29 +97,47 @@ class _Cells(NamedTuple):
 
     @property
     def is_large(self) -> Mask:
+        """A leverage h is large if it is over 0.1, and over twice the mean leverage h̄.
+
+        See docs/variance.md, "Dominant units".
+        """
         return self.leverage > np.maximum(LARGE_LEVERAGE, 2 * self.mean_leverage)
 
     @property
     def factors(self) -> Floats:
-        """(1 − h̄) / (1 − h) where the leverage is large and 1 elsewhere, as (cells,)."""
+        """(1 − h̄) / (1 − h) where the leverage is large and 1 elsewhere, as (cells,).
+
+        A cell is a row, or the part of one cluster that lies in one domain. See docs/variance.md,
+        "Dominant units".
+        """
         factors = (1 - self.mean_leverage) / (1 - np.minimum(self.leverage, MOST_LEVERAGE))
         return np.where(self.is_large, factors, 1)
 
     def factor_table(self, domains: Integers) -> Floats:
-        """Return the factors in these domains, with the shape (units, the domains given)."""
+        """Return the factors in these domains, with the shape (units, the domains given).
+
+        Each factor is (1 − h̄) / (1 − h) where the leverage h is large, and otherwise 1. See
+        docs/variance.md, "Dominant units".
+        """
         excess = self.units.table(self.domains, self.factors - 1)
         return 1 + excess @ np.equal.outer(np.arange(self.domains.size), domains)
 
     @property
     def df(self) -> Floats:
-        """(Σ h²)² / Σ h⁴ in each domain that has a large leverage, and infinity in the others."""
+        """(Σ h²)² / Σ h⁴ in each domain that has a large leverage, and infinity in the others.
+
+        The degrees of freedom are at least 5. See docs/variance.md, "Dominant units".
+        """
         squares = self.domains.sum(self.units_per_cell * self.leverage**2)
         df = divide(squares**2, self.domains.sum(self.units_per_cell * self.leverage**4))
         return np.where(self.domains.sum(self.is_large) > 0, np.maximum(df, FEWEST_DF), np.inf)
 
 
 def _in_calibration(quantity: Quantity) -> _Cells | None:
-    """Return the respondents' leverages in raking or calibration, if any is large."""
+    """Return the respondents' leverages in raking or calibration, if any is large.
+
+    The result holds h and h̄. See docs/variance.md, "Dominant units".
+    """
     chain, sample = quantity.chain, quantity.chain.sample
     steps = [step for step in chain.fitted_steps if isinstance(step.adjustment, MarginCalibration)]
     if not steps:
@@ -131,7 +159,11 @@ def _in_calibration(quantity: Quantity) -> _Cells | None:
 
 
 def _of_clusters(quantity: Quantity) -> _Cells | None:
-    """Return the primary clusters' leverages, from a cache for a total or a mean."""
+    """Return the primary clusters' leverages, from a cache for a total or a mean.
+
+    This function computes no term; it caches the clusters' h and h̄. See docs/variance.md,
+    "Dominant units".
+    """
     if not (quantity.denominator is None or quantity.is_mean):
         return _cluster_cells(quantity)
     cache, key = quantity.chain.cache, ("leverage", quantity.domains.cache_key, quantity.is_mean)
@@ -143,7 +175,9 @@ def _of_clusters(quantity: Quantity) -> _Cells | None:
 def _cluster_cells(quantity: Quantity) -> _Cells | None:
     """Return the primary clusters' leverages, if any is large.
 
-    A total has none, unless a calibration has turned it into a ratio to the population's size.
+    A total has none, unless a calibration has turned it into a ratio to the population's size. A
+    cluster's h is then its share of all the weight. For a mean or ratio, h is its share of the
+    domain's denominator. See docs/variance.md, "Dominant units".
     """
     chain = quantity.chain
     stage = chain.sample.layout.stages[0]
@@ -166,12 +200,21 @@ def _cluster_cells(quantity: Quantity) -> _Cells | None:
 
 
 def _variance(influence: Influence, response: Response) -> Floats:
+    """Return V, the sum of the stages' and phases' terms, for the influences d_i z_i.
+
+    It is found with and without the factors for large leverages, and the interval uses the ratio.
+    See docs/variance.md, "Linearization" and "Dominant units".
+    """
     moments = stage_and_phase_moments(influence, response, None)
     return sum(moments, np.zeros((2, influence.statistics)))[0]
 
 
 def _with_residuals_scaled(influence: Influence, row_factors: Floats) -> Influence:
-    """Return d_i (a_i + r_i Δ_i) with each Δ_i multiplied by its row's factor."""
+    """Return d_i (a_i + r_i Δ_i) with each Δ_i multiplied by its row's factor.
+
+    The factor is what (1 − h̄) / (1 − h) adds to λ_i for a respondent with a large leverage. See
+    docs/variance.md, "Dominant units".
+    """
     residual_terms = influence.lost_if(Disposition.NONRESPONDENT).terms
     scaled = [term._replace(scale=term.scale * row_factors) for term in residual_terms]
     return influence.kept_if(Disposition.NONRESPONDENT) + Influence(scaled)

@@ -29,7 +29,9 @@ ANSWERS_PER_SQUARED_SKEW = 100
 def pooled_arms(quantity: Quantity, se: Floats, measured: Mask, confidence: float) -> Floats:
     """Return the least arms of each domain's interval, as (2, domains): the lower, then the upper.
 
-    The outcome must never be negative. Only the `measured` domains have a standard error.
+    The outcome must never be negative. Only the `measured` domains have a standard error. The arms
+    reach θ_d exp(±z c / √n_d) where c² exceeds c_d², and are 0 elsewhere. See docs/variance.md,
+    "Small domains of a skewed outcome".
     """
     arms, respondents = np.zeros((2, len(se))), Respondents.of(quantity)
     if quantity.domains.in_population.sum() < 2:
@@ -60,6 +62,8 @@ def _pooled(squared_cv: Floats, levels: Floats, df: Floats) -> Floats:
 
     The spread of counts grows more slowly than their mean, so a domain with a high mean has a low
     c_d². The trend is a power of the level, from −2 for a constant variance to 0 for a constant c².
+    The result is the pooled value of step 2. `levels` holds the domains' means, and `df` their
+    m_d − 1. See docs/variance.md, "Small domains of a skewed outcome".
     """
     log_level = np.log(levels) - np.average(np.log(levels), weights=df)
     spread = df @ log_level**2
@@ -69,18 +73,31 @@ def _pooled(squared_cv: Floats, levels: Floats, df: Floats) -> Floats:
 
 
 def _levels(quantity: Quantity) -> Floats:
-    """Return each domain's ratio or mean, or the mean behind a total."""
+    """Return each domain's ratio or mean, or the mean behind a total.
+
+    The result is the "domain's mean" of step 2, of which the trend in c_d² is a power. See
+    docs/variance.md, "Small domains of a skewed outcome".
+    """
     if quantity.denominator is not None:
         return quantity.estimate
     return divide(quantity.estimate, np.abs(quantity.domains.sum(quantity.chain.weights)))
 
 
 def _shape_within_domains(quantity: Quantity, usable: Mask) -> tuple[float, float]:
-    """Return the skewness γ and the kurtosis of the residuals, each over its domain's mean."""
+    """Return the skewness γ and the kurtosis of the residuals, each over its domain's mean.
+
+    γ gives the weight 100 γ² of step 4, and the kurtosis gives the standard error of step 3. Only
+    the `usable` domains count. See docs/variance.md, "Small domains of a skewed outcome".
+    """
     respondents = Respondents.of(quantity)
     domains, count = respondents.domains, respondents.count * usable[respondents.domains.codes]
 
     def relative(values: Floats) -> Floats:
+        """Return each respondent's value over its domain's unweighted mean.
+
+        This function computes no term; it serves the skewness γ. See docs/variance.md,
+        "Small domains of a skewed outcome".
+        """
         answers = values.take(respondents.rows)
         means = divide(domains.sum(count * answers), respondents.respondents)
         return divide(answers, means.take(domains.codes))

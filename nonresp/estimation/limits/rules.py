@@ -1,8 +1,7 @@
 """The rules that turn a variance into an interval, in their order.
 
 1. The interval's shape suits the outcome: Hall's for an amount, the logit for a share, and the
-gamma
-   for the unseen part after a follow-up. Dominant units widen it (`leverage`), and so may the
+   gamma for the unseen part after a follow-up. Dominant units widen it (`leverage`), and so may the
    other domains' spread (`pooled_spread`).
 2. A variance of 0 is believed only for a figure that is exact. Any other gets its limits from
    `unanimity` or `unseen`, and no standard error.
@@ -78,14 +77,28 @@ class DomainIntervals:
 
     @property
     def quantity(self) -> Quantity:
+        """The quantity is the total, mean or ratio whose intervals are wanted.
+
+        This property computes no term; it serves the three rules of an interval. See
+        docs/variance.md, "Intervals".
+        """
         return self.request.quantity
 
     @property
     def _is_symmetric(self) -> bool:
+        """The limits are θ̂ ± t* SE if `interval: symmetric` is set and the outcome is not 0/1.
+
+        This property computes no term; it reads that option. See docs/variance.md, "Intervals".
+        """
         return self.inference.interval == "symmetric" and not self.request.binary
 
     @cached_property
     def precision(self) -> Precision:
+        """The three rules of an interval give each domain's standard error, limits, ν and bounds.
+
+        The shape comes first, then the rule for a variance of 0, and last the cut at what is
+        certain. See docs/variance.md, "Intervals".
+        """
         estimate, confidence = self.quantity.estimate, self.inference.confidence
         se = np.sqrt(self.variance)
         df = degrees_of_freedom(self.quantity, self.variance, self.inference)
@@ -111,7 +124,12 @@ class DomainIntervals:
         return Precision(np.where(shows_no_variance, np.nan, se), limits, df, bounds)
 
     def _shaped_limits(self, df: Floats) -> Floats:
-        """Return the limits whose shape suits the outcome, before any rule for thin evidence."""
+        """Return the limits whose shape suits the outcome, before any rule for thin evidence.
+
+        This method applies the first rule of an interval, but for the gamma limits: a share's or a
+        count's limits, or Hall's, widened for dominant units and the other domains' spread. See
+        docs/variance.md, "Intervals".
+        """
         quantity, confidence = self.quantity, self.inference.confidence
         estimate = quantity.estimate
         if self._is_symmetric:
@@ -129,7 +147,11 @@ class DomainIntervals:
         return limits
 
     def _limits_of_share_or_count(self, se: Floats, df: Floats) -> Floats:
-        """Return a share's limits, or a count's: the share's times a known size, or on logs."""
+        """Return a share's limits, or a count's: the share's times a known size, or on logs.
+
+        The limits are those of the table's rows for a share and for the total of a 0/1 outcome. See
+        docs/variance.md, "Intervals".
+        """
         respondents, confidence = Respondents.of(self.quantity), self.inference.confidence
         estimate, is_count = self.quantity.estimate, self.quantity.denominator is None
         size = self.quantity.domains.sum(self.quantity.chain.weights) if is_count else np.ones(1)
@@ -160,14 +182,22 @@ class DomainIntervals:
 
     @cached_property
     def _leverage(self) -> Leverage:
-        """The effect of dominant units. Supplied replicates hide the clusters, and so have none."""
+        """The effect of dominant units. Supplied replicates hide the clusters, and so have none.
+
+        The effect is a ratio of variances, and the degrees of freedom (Σ h²)² / Σ h⁴. See
+        docs/variance.md, "Dominant units".
+        """
         if self.quantity.chain.sample.layout.replicated or self._is_symmetric:
             return Leverage.none(len(self.variance))
         return Leverage.of(self.quantity)
 
     @cached_property
     def _se_with_leverage(self) -> Floats:
-        """The standard error that the interval uses."""
+        """The standard error that the interval uses.
+
+        It has the dominant units' residuals multiplied by (1 − h̄) / (1 − h), and is not the
+        standard error that is reported. See docs/variance.md, "Dominant units".
+        """
         ratio = self._leverage.variance_ratio
         if isinstance(self.inference.method, Replicates) and (ratio > 1).any():
             # Replicates refit the steps, and so hold some or all of the correction already.
@@ -177,11 +207,19 @@ class DomainIntervals:
 
     @cached_property
     def _unseen(self) -> UnseenPart:
+        """The object gives the gamma limits of the quantity's unseen part R.
+
+        This property computes no term itself. See docs/variance.md, "The unseen part".
+        """
         return UnseenPart(self.request)
 
     @cached_property
     def _has_no_variance(self) -> Mask:
-        """Whether the variance is 0, or equal answers show only a trace or a borrowed one."""
+        """Whether the variance is 0, or equal answers show only a trace or a borrowed one.
+
+        This property computes no term; it finds the domains to which the second rule of an interval
+        applies. See docs/variance.md, "A domain whose answers are all the same".
+        """
         is_zero = self.variance == 0
         suspect = self._has_trace_of_variance | (
             (self.quantity.estimate == 0) & (not self.request.binary)
@@ -192,17 +230,29 @@ class DomainIntervals:
 
     @property
     def _has_trace_of_variance(self) -> Mask:
-        """Whether the variance could be what a step's tolerance, such as raking's, leaves of 0."""
+        """Whether the variance could be what a step's tolerance, such as raking's, leaves of 0.
+
+        This property computes no term; it serves the rule that a variance of 0 is believed only for
+        an exact figure. See docs/variance.md, "A domain whose answers are all the same".
+        """
         return self.variance <= (1e-6 * self.quantity.estimate) ** 2
 
     @cached_property
     def _has_doubtful_answers(self) -> Mask:
-        """Whether some of a domain's answers stand for others, or were imputed."""
+        """Whether some of a domain's answers stand for others, or were imputed.
+
+        This property computes no term; it tests whether Σ w_i √ω_i is above 0, for the rule on
+        exact figures. See docs/variance.md, "A domain whose answers are all the same".
+        """
         return self.quantity.domains.sum(unanimity.doubtful_weights(self.request)) > 0
 
     @cached_property
     def _is_exact(self) -> Mask:
-        """Whether the figure rests on no one unobserved, or on no answer."""
+        """Whether the figure rests on no one unobserved, or on no answer.
+
+        This property applies the list of exact figures, for which alone a standard error of 0
+        stands. See docs/variance.md, "A domain whose answers are all the same".
+        """
         exact = self._has_no_variance | self._has_trace_of_variance
         if not exact.any():
             return exact
@@ -217,11 +267,20 @@ class DomainIntervals:
 
     @property
     def _shows_no_variance(self) -> Mask:
+        """A domain shows no variance if its variance is 0 but its figure is not exact.
+
+        By the second rule of an interval, its standard error is then left empty. See
+        docs/variance.md, "A domain whose answers are all the same".
+        """
         return self._has_no_variance & ~self._is_exact
 
     @cached_property
     def _uses_unseen_part(self) -> Mask:
-        """Whether the limits are the gamma's: after a follow-up, or where no answer stands in."""
+        """Whether the limits are the gamma's: after a follow-up, or where no answer stands in.
+
+        This property computes no term; it chooses the domains that get those limits. See
+        docs/variance.md, "The unseen part".
+        """
         if self.quantity.chain.sample.subsample:
             chosen = self._shows_no_variance if self._is_symmetric else ~self._is_exact
         elif (chosen := self._shows_no_variance).any():
@@ -233,13 +292,22 @@ class DomainIntervals:
 
     @cached_property
     def _bounds(self) -> Floats:
+        """The bounds from C and U are those that no limit may pass, as (2, domains).
+
+        In a sample, U comes from any known size of the domain or of the population. See
+        docs/variance.md, "What is certain".
+        """
         if self.sizes is None:
             return certain.certain_bounds(self.request)
         most_units = np.minimum(self.sizes.of_domains, self.sizes.of_population)
         return certain.certain_bounds(self.request, most_units)
 
     def warn(self, shown: Mask) -> None:
-        """Warn of the `shown` domains whose standard error is empty, or misses some doubt."""
+        """Warn of the `shown` domains whose standard error is empty, or misses some doubt.
+
+        This method computes no term; it explains what the rules of an interval did. See
+        docs/variance.md, "A domain whose answers are all the same" and "The unseen part".
+        """
         domains, shown = self.quantity.domains, shown & self.measured
         self._warn_of_impossible_estimates(shown)
         unexplained = shown & self._shows_no_variance
@@ -270,7 +338,11 @@ class DomainIntervals:
             )
 
     def _warn_of_impossible_estimates(self, shown: Mask) -> None:
-        """Warn where the steps gave a domain more weight, or less, than it has units."""
+        """Warn where the steps gave a domain more weight, or less, than it has units.
+
+        This method computes no term; it reports an adjusted estimate that is itself past a bound.
+        See docs/variance.md, "What is certain".
+        """
         quantity = self.quantity
         if not quantity.chain.steps:
             return
@@ -288,7 +360,11 @@ class DomainIntervals:
 def precision_of_differences(
     request: Request, variance: Floats, compared: DomainIntervals
 ) -> Precision:
-    """Return the precision of differences, whose arms combine those of their two domains."""
+    """Return the precision of differences, whose arms combine those of their two domains.
+
+    `variance` is the differences' V, which gives the correlation R_ab, and `compared` holds the
+    domains' own intervals. See docs/variance.md, "Differences, changes and slopes".
+    """
     quantity, inference, levels = request.quantity, compared.inference, compared.precision
     assert quantity.contrast is not None
     pairs = np.column_stack([quantity.contrast.argmax(axis=0), quantity.contrast.argmin(axis=0)])
@@ -310,5 +386,10 @@ def precision_of_differences(
 
 
 def _widest(first: Floats, second: Floats) -> Floats:
-    """Return the limits that hold both intervals."""
+    """Return the limits that hold both intervals.
+
+    This function computes no term; it widens Hall's interval to hold the symmetric one, or the
+    floor from the other domains' spread. See docs/variance.md, "Dominant units" and
+    "Small domains of a skewed outcome".
+    """
     return np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])

@@ -18,14 +18,22 @@ from nonresp.sampling.status import Disposition
 
 
 def doubtful_weights(request: Request) -> Floats:
-    """Return w_i √ω_i, of shape (rows,), since what a census saw is not in doubt."""
+    """Return w_i √ω_i, of shape (rows,), since what a census saw is not in doubt.
+
+    An imputed row takes ω_i = 1. See docs/variance.md, "A domain whose answers are all the same".
+    """
     quantity = request.quantity
     chance = np.where(imputed_rows(request), 1.0, quantity.response.unobserved_chance)
     return np.abs(quantity.chain.weights) * np.sqrt(chance)
 
 
 def unanimous_arms(request: Request, df: Floats, confidence: float) -> Floats:
-    """Return how far the truth could lie below (row 0) and above (row 1) each domain's estimate."""
+    """Return how far the truth could lie below (row 0) and above (row 1) each domain's estimate.
+
+    The arm is Korn and Graubard's limit, times Σ w_i √ω_i, times the mean amount by which other
+    answers differ. A ratio's is divided by its denominator. See docs/variance.md,
+    "A domain whose answers are all the same".
+    """
     quantity, weights = request.quantity, doubtful_weights(request)
     residuals = Residuals(request, centred_on=weights, centred_within_domains=True)
     total_weight = quantity.domains.sum(weights)
@@ -42,14 +50,22 @@ def unanimous_arms(request: Request, df: Floats, confidence: float) -> Floats:
 
 
 def has_equal_answers(request: Request) -> Mask:
-    """Return the domains in which every answer to the outcome is the same."""
+    """Return the domains in which every answer to the outcome is the same.
+
+    This function computes no term; it serves the rule for a variance of 0. See docs/variance.md,
+    "A domain whose answers are all the same".
+    """
     respondents = Respondents.of(request.quantity)
     values = request.quantity.numerator[respondents.rows]
     return respondents.domains.minimum(values) == -respondents.domains.minimum(-values)
 
 
 def is_whole_strata(request: Request) -> Mask:
-    """Return the domains that share no stratum with another domain's respondents."""
+    """Return the domains that share no stratum with another domain's respondents.
+
+    This function computes no term; it serves the first kind of exact figure, a domain of strata
+    that were taken whole. See docs/variance.md, "A domain whose answers are all the same".
+    """
     domains, sample = request.quantity.domains, request.quantity.chain.sample
     strata = sample.layout.strata.take(sample.responded)
     cells = strata.cross(domains.take(sample.responded))
@@ -59,13 +75,22 @@ def is_whole_strata(request: Request) -> Mask:
 
 
 def known_without_asking(request: Request) -> Mask:
-    """Return the domains in which a variance of 0 is right, as no answer could change it."""
+    """Return the domains in which a variance of 0 is right, as no answer could change it.
+
+    This function tests for the last three kinds in the list of exact figures. See docs/variance.md,
+    "A domain whose answers are all the same".
+    """
     quantity = request.quantity
     sample, domains = quantity.chain.sample, quantity.domains
     if not request.columns:
         return np.zeros(domains.size, dtype=bool)
 
     def origins(names: list[str] | tuple[str, ...]) -> set[str]:
+        """Return the columns from which the named columns were made.
+
+        This function computes no term; it serves the list of exact figures. See docs/variance.md,
+        "A domain whose answers are all the same".
+        """
         present = filter(sample.columns.has, names)
         return set().union(*(sample.edits.origins(sample.columns, name) for name in present))
 
@@ -95,7 +120,9 @@ def _describes_the_domains(request: Request, is_equal: Mask) -> bool:
     """Return whether the outcome is a fact about each domain, such as its area, and no answer.
 
     Such a column varies within no domain and is never 0, and nonrespondents have the same values.
-    With no nonrespondent to show that, it must be an amount that differs between the domains.
+    With no nonrespondent to show that, it must be an amount that differs between the domains. This
+    function tests for the last kind in the list of exact figures. `is_equal` marks the domains
+    whose answers are all the same. See docs/variance.md, "A domain whose answers are all the same".
     """
     quantity, sample = request.quantity, request.quantity.chain.sample
     has_answers = (Respondents.of(quantity).respondents > 0) & quantity.domains.in_population

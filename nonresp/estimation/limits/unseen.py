@@ -8,8 +8,8 @@ R and to V, the limits of R are the quantiles of a gamma with
 
     mean R + a / 2,    variance V + b / 2,    a = ω w s,    b = ω w² s².
 
-Here w is the weight of a follow-up's answer, ω is its chance of going unobserved, and s = Σ y² / Σ
-y is the size of a typical event.
+Here w is the weight of a follow-up's answer, ω is its chance of going unobserved, and
+s = Σ y² / Σ y is the size of a typical event.
 
 The extension to any total, mean or ratio is ours. The residuals e_i of the statistic are split into
 a positive and a negative part, and each part gets those limits. The statistic's upper arm then
@@ -43,17 +43,31 @@ class UnseenPart:
 
     @property
     def quantity(self) -> Quantity:
+        """The quantity is the total, mean or ratio whose unseen part R is wanted.
+
+        This property computes no term; it serves the gamma limits. See docs/variance.md,
+        "The unseen part".
+        """
         return self.request.quantity
 
     @cached_property
     def _silent(self) -> Mask:
-        """The rows that may be eligible and gave no answer, with the shape (rows,)."""
+        """The rows that may be eligible and gave no answer, with the shape (rows,).
+
+        This property computes no term; it marks the rows from which one more answer could come. See
+        docs/variance.md, "The unseen part".
+        """
         sample = self.quantity.chain.sample
         return sample.rows(MAY_BE_ELIGIBLE) & ~sample.responded
 
     @cached_property
     def _stand_ins(self) -> Mask:
-        """The respondents who stand for the silent rows, with the shape (rows,)."""
+        """The respondents who stand for the silent rows, with the shape (rows,).
+
+        This property computes no term. It marks the follow-up's answers, or without a follow-up
+        those in classes with nonresponse. A silent row may be eligible and gave no answer. See
+        docs/variance.md, "The unseen part".
+        """
         sample, response = self.quantity.chain.sample, self.quantity.response
         if sample.subsample:
             return sample.responded & sample.subsample.pool
@@ -61,7 +75,11 @@ class UnseenPart:
 
     @cached_property
     def answers(self) -> Floats:
-        """The number of each domain's respondents who stand for silent rows."""
+        """The number of each domain's respondents who stand for silent rows.
+
+        The counts give the follow-up's degrees of freedom for the gamma limits. A silent row may be
+        eligible and gave no answer. See docs/variance.md, "The unseen part".
+        """
         return self.quantity.domains.sum(self.quantity.chain.sample.count * self._stand_ins)
 
     @cached_property
@@ -69,7 +87,9 @@ class UnseenPart:
         """The weight w and the chance ω that one more answer in each domain would have.
 
         They are the means over the silent rows that could be in the domain, each taking those of
-        its class's stand-ins. The weight is 0 where there is no such row.
+        its class's stand-ins. The weight is 0 where there is no such row. The two enter a = ω w s
+        and b = ω w² s². A silent row may be eligible and gave no answer, and a stand-in is a
+        respondent who stands for such rows. See docs/variance.md, "The unseen part".
         """
         chain, response = self.quantity.chain, self.quantity.response
         sample, classes = chain.sample, response.classes
@@ -82,6 +102,11 @@ class UnseenPart:
             represented = self._stand_ins
 
         def summed(values: Floats | float) -> Floats:
+            """Return Σ d_i times `values` over the represented rows that could be in each domain.
+
+            This function computes no term; it serves the w and ω of one more answer. See
+            docs/variance.md, "The unseen part".
+            """
             weighted = sample.base_weights * values
             return could_be_in(self.quantity, represented, weighted)
 
@@ -102,7 +127,8 @@ class UnseenPart:
         """Return the follow-up's degrees of freedom, or the domain's own if those are more.
 
         The gamma allows for a domain having few answers, so the domain's own would count that
-        twice. Few clusters still lower them.
+        twice. Few clusters still lower them. The result is the ν of the t* that scales the gamma's
+        arms. See docs/variance.md, "The unseen part".
         """
         df = np.full(len(satterthwaite_df), max(self.answers.sum() - 1, 1))
         respondents = Respondents.of(self.quantity)
@@ -111,7 +137,11 @@ class UnseenPart:
         return np.where(variance > 0, np.maximum(df, satterthwaite_df), df)
 
     def arms(self, se: Floats, df: Floats, confidence: float) -> Floats:
-        """Return how far each statistic's limits lie below and above it, as (2, domains)."""
+        """Return how far each statistic's limits lie below and above it, as (2, domains).
+
+        The arms come from a gamma with the mean R + a/2 and the variance V + b/2, for each of the
+        residuals' negative and positive parts. See docs/variance.md, "The unseen part".
+        """
         quantity, chain = self.quantity, self.quantity.chain
         residuals = Residuals(self.request, centred_on=chain.weights * self._stand_ins)
         weights, chance = np.abs(chain.weights), quantity.response.unobserved_chance
@@ -143,7 +173,11 @@ class UnseenPart:
 
 
 def _gamma_limits(mean: Floats, variance: Floats, confidence: float) -> tuple[Floats, Floats]:
-    """Return the lower and upper quantiles of the gamma distribution with these moments."""
+    """Return the lower and upper quantiles of the gamma distribution with these moments.
+
+    With the mean R + a/2 and the variance V + b/2, they are the limits of R. See docs/variance.md,
+    "The unseen part".
+    """
     shape, scale = divide(mean**2, variance, 1.0), divide(variance, mean)
     low, high = (gammaincinv(shape, (1 + side * confidence) / 2) * scale for side in (-1, 1))
     return np.where(variance > 0, low, mean), np.where(variance > 0, high, mean)

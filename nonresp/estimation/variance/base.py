@@ -28,20 +28,35 @@ class Variance(Options):
 
     @abstractmethod
     def describe(self) -> str:
-        """Return the name of the method, as a report prints it."""
+        """Return the name of the method, as a report prints it.
+
+        This method computes no term; it names the method that was chosen. See docs/variance.md,
+        "Choosing a method".
+        """
 
     @property
     def seed_used(self) -> int | None:
-        """The seed of the method's random draws, or None if it makes none."""
+        """The seed of the method's random draws, or None if it makes none.
+
+        This property computes no term; it tells a report how to repeat the replicates. See
+        docs/variance.md, "Replicates".
+        """
         return None
 
     @property
     def most_df(self) -> float:
-        """The method's cap on the degrees of freedom ν, as when it has few replicates."""
+        """The method's cap on the degrees of freedom ν, as when it has few replicates.
+
+        See docs/variance.md, "Degrees of freedom".
+        """
         return float("inf")
 
     def for_design(self, design: Design) -> "Variance":
-        """Return the method to use under this design, and warn if the two do not suit."""
+        """Return the method to use under this design, and warn if the two do not suit.
+
+        This method computes no term; it chooses the method that will. See docs/variance.md,
+        "Choosing a method".
+        """
         if design.replicates and not design.cluster:
             DesignWarning.warn(
                 "The variance that was asked for ignores the design's replicates, so the standard"
@@ -50,5 +65,9 @@ class Variance(Options):
         return self
 
     def for_unadjusted(self) -> "Variance":
-        """Return the method for the one-class estimates that are shown beside the adjusted ones."""
+        """Return the method for the one-class estimates that are shown beside the adjusted ones.
+
+        This method computes no term; it chooses the method that will. See docs/variance.md,
+        "Choosing a method".
+        """
         return self

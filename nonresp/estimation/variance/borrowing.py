@@ -65,7 +65,11 @@ class Lenders(NamedTuple):
         )
 
     def among(self, chosen: Mask) -> "Lenders":
-        """Return only the classes that `chosen`, of shape (classes,), marks."""
+        """Return only the classes that `chosen`, of shape (classes,), marks.
+
+        This method computes no term; it narrows the classes that may lend the s² of V_lone. See
+        docs/variance.md, "Small classes".
+        """
         return Lenders(*(column[chosen] for column in self))
 
     def variance(self, answer: float, base_weight: float) -> float:

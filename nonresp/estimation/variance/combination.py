@@ -38,6 +38,9 @@ def combined_arms(coefficients: Floats, arms: Floats, correlations: Floats) -> F
     (rows, terms, terms). In `arms` and in the result, row 0 holds the estimate less the lower
     limit, and row 1 the upper limit less the estimate. A term whose coefficient is 0 is ignored,
     even if its arms or its correlations are NaN.
+
+    Each arm is √(Σ_a Σ_b c_a c_b ((R − S)_ab x_a x_b + S_ab y_a y_b)), for the `coefficients` c_a
+    and the `correlations` R. See docs/variance.md, "Differences, changes and slopes".
     """
     used = coefficients != 0
     facing_arms = np.where(coefficients > 0, arms, arms[::-1])

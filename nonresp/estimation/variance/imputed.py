@@ -58,7 +58,11 @@ class FillEffect:
 
     @cached_property
     def values(self) -> Floats:
-        """The completed values y_i, observed or imputed, of shape (rows,)."""
+        """The completed values y_i, observed or imputed, of shape (rows,).
+
+        This property computes no term; it reads the y_i behind ŷ_i and e_i. See docs/variance.md,
+        "After imputation".
+        """
         assert self.quantity.imputation
         return self.variable.read(self.quantity.imputation.completion.columns)
 
@@ -67,7 +71,9 @@ class FillEffect:
         """The imputation's classes and donors, whose residuals e_i give s_i².
 
         A cold deck has no donors. The respondents with both an earlier and a present value stand
-        in for them, as one class, since they show how far off the earlier values are.
+        in for them, as one class, since they show how far off the earlier values are. This property
+        computes no term; it picks the fit behind those residuals. See docs/variance.md,
+        "After imputation".
         """
         if self.fill.model:
             return self.fill.model
@@ -79,46 +85,73 @@ class FillEffect:
 
     @cached_property
     def expected(self) -> Floats:
-        """The expected values ŷ_i, of shape (rows,): the model's fit, or a cold deck's values."""
+        """The expected values ŷ_i, of shape (rows,): the model's fit, or a cold deck's values.
+
+        See docs/variance.md, "After imputation".
+        """
         if self.fill.cold_deck:
             return self.variable.read(self.fill.cold_deck)
         return self.model.fit(self.values)[self._fitted_row]
 
     @property
     def _fitted_row(self) -> Integers | slice:
-        """An index of the row whose ŷ_i and s_i² each row takes: its nearest donor, or itself."""
+        """An index of the row whose ŷ_i and s_i² each row takes: its nearest donor, or itself.
+
+        This property computes no term; it serves the look-up of those two symbols. See
+        docs/variance.md, "After imputation".
+        """
         return slice(None) if self.fill.nearest_donor is None else self.fill.nearest_donor
 
     @property
     def cells(self) -> int:
-        """The number of rows in the tables that hold q_i. It limits the statistics in a block."""
+        """The number of rows in the tables that hold q_i. It limits the statistics in a block.
+
+        This property computes no term; it bounds the memory that the donors' q_i e_i take. See
+        docs/variance.md, "After imputation".
+        """
         if self.fill.nearest_donor is not None:
             return len(self.values)
         return self.model.classes.size * self.model.predictors.shape[1]
 
     @cached_property
     def gradient(self) -> Floats:
-        """v_i, the derivative of the row's domain's statistic by y_i, of shape (rows,)."""
+        """v_i, the derivative of the row's domain's statistic by y_i, of shape (rows,).
+
+        See docs/variance.md, "After imputation".
+        """
         return self.quantity.chain.weights * self.quantity.slope(self.in_denominator)
 
     @cached_property
     def _has_recipients(self) -> Mask:
-        """Whether each class's donors fill any blank, of shape (classes,)."""
+        """Whether each class's donors fill any blank, of shape (classes,).
+
+        This property computes no term. Only such a class has its e_i inflated in d_i z_i, or adds
+        to V_lone or to Σ V_h. See docs/variance.md, "After imputation".
+        """
         return self.model.classes.take(self._fitted_row).sum(self.fill.rows) > 0
 
     @cached_property
     def donor_count(self) -> Floats:
-        """m, the number of donors in each class, of shape (classes,)."""
+        """m, the number of donors in each class, of shape (classes,).
+
+        The count is the m of the factor √(m/ν) on e_i. See docs/variance.md, "After imputation".
+        """
         return self.model.classes.sum(self.quantity.chain.sample.count * self.model.donors)
 
     @cached_property
     def _residual_df(self) -> Floats:
-        """ν, each class's donors less its fitted coefficients, of shape (classes,)."""
+        """ν, each class's donors less its fitted coefficients, of shape (classes,).
+
+        The result is the ν of the factor √(m/ν) on e_i. See docs/variance.md, "After imputation".
+        """
         return self.donor_count - (self.model.rank if self.fill.model else 0)
 
     @cached_property
     def raw_residuals(self) -> Floats:
-        """e_i = y_i − ŷ_i for a donor, before any inflation, and 0 for others; shape (rows,)."""
+        """e_i = y_i − ŷ_i for a donor, before any inflation, and 0 for others; shape (rows,).
+
+        See docs/variance.md, "After imputation".
+        """
         return (self.values - self.expected) * self.model.donors
 
     @cached_property
@@ -126,13 +159,17 @@ class FillEffect:
         """√(m/ν), of shape (rows,), for a class with m donors and ν degrees of freedom.
 
         It makes up for residuals e_i being too small, because ŷ_i was fitted to the same donors.
+        See docs/variance.md, "After imputation".
         """
         ratio = np.where(self._residual_df > 0, divide(self.donor_count, self._residual_df), 1)
         return np.sqrt(ratio)[self.model.classes.codes]
 
     @cached_property
     def residuals(self) -> Floats:
-        """The donors' residuals e_i times √(m/ν), of shape (rows,)."""
+        """The donors' residuals e_i times √(m/ν), of shape (rows,).
+
+        See docs/variance.md, "After imputation".
+        """
         return self.raw_residuals * self._inflation
 
     @cached_property
@@ -141,7 +178,8 @@ class FillEffect:
 
         They are inflated by √(m/ν), less what the variance will apply anyway: the factor for small
         weighting classes, or the design's n/(n − 1) where an imputation class is exactly a
-        stratum. A class without recipients is not inflated.
+        stratum. A class without recipients is not inflated. See docs/variance.md,
+        "After imputation".
         """
         chain, classes = self.quantity.chain, self.model.classes
         by_weighting = self.quantity.response.inflation
@@ -155,6 +193,7 @@ class FillEffect:
         """The s_i that a donor without a residual borrows for V_lone, else 0; shape (rows,).
 
         It comes from classes like the donor's, or failing those from the variance of all donors.
+        See docs/variance.md, "After imputation" and "Small classes".
         """
         is_lone = (self._residual_df <= 0) & self._has_recipients & (self.donor_count > 0)
         if not is_lone.any():
@@ -180,6 +219,7 @@ class FillEffect:
         """s_i², the variance of a recipient's true value about ŷ_i, else 0; shape (rows,).
 
         If no respondent shows how far off a cold deck is, the variance of the answers stands in.
+        See docs/variance.md, "After imputation".
         """
         if self.fill.cold_deck and not self.model.donors.any():
             observed = self.quantity.chain.sample.responded & ~self.fill.rows
@@ -189,14 +229,16 @@ class FillEffect:
     def variance_for_recipients(self, squares: Floats) -> Floats:
         """Return each recipient's s_i², given the donors' e_i² as `squares`; 0 for other rows.
 
-        Both have shape (rows,).
+        Both have shape (rows,). See docs/variance.md, "After imputation".
         """
         return self.fill.rows * self.model.residual_variance(squares)[self._fitted_row]
 
     def direct_effect(self, change: Floats | Mask, combination: Floats) -> Influence:
         """Return v_i × change_i: each row's effect on θ̂ if its own y_i rose by `change`.
 
-        `change` has shape (rows,), and the result stands for shape (rows, statistics).
+        `change` has shape (rows,), and the result stands for shape (rows, statistics). With s_i as
+        the change, the result is the v_i s_i of V_draws, V_limit and V_recipients. `combination`
+        holds each domain's coefficient in each statistic. See docs/variance.md, "After imputation".
         """
         term = Term(self.quantity.domains, self.gradient * change, combination, RESPONDENTS)
         return Influence([term])
@@ -209,6 +251,8 @@ class FillEffect:
         over its donors and x̃_i is the model's instrument. For a mean, that is d_i Σ v_j / Σ d_i.
 
         `residuals` are the e_i, of shape (rows,). The result stands for shape (rows, statistics).
+        `combination` holds each domain's coefficient in each statistic. See docs/variance.md,
+        "After imputation".
         """
         model, recipients = self.model, self.fill.rows
         # If nonrespondents donate too, the effect belongs to a_i rather than to Δ_i.
@@ -236,7 +280,8 @@ class FillEffect:
         """Return V_draws = Σ_recipients v_i² s_i², the variance of drawing donors at random.
 
         Each term is multiplied by `share`, a number or of shape (rows,). Here s_i² comes from
-        residuals that are not inflated, since those are what is drawn.
+        residuals that are not inflated, since those are what is drawn. `combination` holds each
+        domain's coefficient in each statistic. See docs/variance.md, "After imputation".
         """
         if not self.fill.options.is_random:
             return np.zeros(combination.shape[1])
@@ -248,7 +293,8 @@ class FillEffect:
         """Return V_limit = Σ_classes (n − 1)/n² (Σ v_i s_i)², over each class's n recipients.
 
         A donor limit takes this much off V_draws, because it spreads the draws evenly over the
-        donors. Each s_i² is multiplied by `share`, a number or of shape (rows,).
+        donors. Each s_i² is multiplied by `share`, a number or of shape (rows,). `combination`
+        holds each domain's coefficient in each statistic. See docs/variance.md, "After imputation".
         """
         if not (self.fill.options.is_random and self.fill.options.limit):
             return np.zeros(combination.shape[1])
@@ -263,7 +309,8 @@ class FillEffect:
         """Return V_recipients = Σ_recipients f_i p_i v_i² s_i².
 
         It is the variance of the recipients' unseen true values about ŷ_i, as far as the
-        finite-population correction removed it.
+        finite-population correction removed it. `combination` holds each domain's coefficient in
+        each statistic. See docs/variance.md, "After imputation".
         """
         removed_share = 1 - self.quantity.response.unobserved_chance
         if not removed_share.any():
@@ -276,7 +323,8 @@ class FillEffect:
 
         V_h is the part of the variance that rests on class h's donors. It is (Σ v_i)², over the
         donors and recipients, times the variance of the donors' weighted mean. ν_h is the degrees
-        of freedom of their residuals. Both results have shape (statistics,).
+        of freedom of their residuals. Both results have shape (statistics,). `combination` holds
+        each domain's coefficient in each statistic. See docs/variance.md, "Degrees of freedom".
         """
         model, sample = self.model, self.quantity.chain.sample
         classes = model.classes.take(self._fitted_row)
@@ -305,7 +353,11 @@ class Imputed:
 
     @cached_property
     def effects(self) -> list[FillEffect]:
-        """The effect of each imputation, with the numerator's first. Empty if none was made."""
+        """The effect of each imputation, with the numerator's first. Empty if none was made.
+
+        This property computes no term; V_imputation is summed over the list. See docs/variance.md,
+        "After imputation".
+        """
         imputation = self.quantity.imputation
         if not imputation:
             return []
@@ -317,14 +369,19 @@ class Imputed:
 
     @property
     def modelled_effects(self) -> list[FillEffect]:
-        """The effects whose ŷ_i is fitted to donors, which is all but a cold deck's."""
+        """The effects whose ŷ_i is fitted to donors, which is all but a cold deck's.
+
+        This property computes no term; it lists the imputations that have a q_i e_i. See
+        docs/variance.md, "After imputation".
+        """
         return [effect for effect in self.effects if effect.fill.model]
 
     def change_to_expected(self) -> Floats:
         """Return the change in the last step's u_i from replacing each imputed y_i by ŷ_i.
 
         That takes the random draws out of d_i z_i, since V_draws counts them. The change also
-        inflates the donors' own residuals e_i. It has shape (rows,).
+        inflates the donors' own residuals e_i. It has shape (rows,). See docs/variance.md,
+        "After imputation".
         """
         total = np.zeros(len(self.quantity.numerator))
         inflated_sides = set[bool]()
@@ -338,7 +395,11 @@ class Imputed:
         return total * self.quantity.chain.answered
 
     def donor_effect(self, combination: Floats) -> Influence:
-        """Return q_i e_i, summed over the imputations: what donating adds to a row's d_i z_i."""
+        """Return q_i e_i, summed over the imputations: what donating adds to a row's d_i z_i.
+
+        `combination` holds each domain's coefficient in each statistic. See docs/variance.md,
+        "After imputation".
+        """
         influences = (
             effect.donor_effect(effect.design_residuals, combination)
             for effect in self.modelled_effects
@@ -350,7 +411,8 @@ class Imputed:
 
         It is the variance that the influences d_i z_i leave out. With `replicated`, it is what Rao
         and Shao's replicates leave out. Those keep the drawn residuals, and so already show all of
-        V_draws but the share f_i p_i.
+        V_draws but the share f_i p_i. `combination` holds each domain's coefficient in each
+        statistic. See docs/variance.md, "After imputation".
         """
         removed_share = 1 - self.quantity.response.unobserved_chance  # f_i p_i
         count = self.quantity.chain.sample.count
@@ -374,7 +436,8 @@ class Imputed:
         """Return V_lone, which the other terms miss because a lone donor's residual e_i is 0.
 
         With a borrowed s_i, each lone donor adds s_i² ((1 − f_i p_i)(v_i + q_i)² + f_i p_i q_i²),
-        and each of its recipients adds f_i p_i v_i² s_i².
+        and each of its recipients adds f_i p_i v_i² s_i². `combination` holds each domain's
+        coefficient in each statistic. See docs/variance.md, "After imputation".
         """
         uncertainty = self.quantity.response.unobserved_chance  # 1 − f_i p_i
         count = self.quantity.chain.sample.count
@@ -396,6 +459,8 @@ class Imputed:
         The sum is over the recipients that drew both columns from one donor, and s_yy' is the
         covariance of the donors' two residuals. The 1 is for the draws, and `draw_share`, a number
         or of shape (rows,), replaces it. The f_i p_i is for the true values, which covary too.
+        `combination` holds each domain's coefficient in each statistic. See docs/variance.md,
+        "After imputation".
         """
         variance = np.zeros(combination.shape[1])
         for top, bottom in combinations(self.modelled_effects, 2):
@@ -415,7 +480,8 @@ class Imputed:
         """Return Satterthwaite's (1946) degrees of freedom, lowered for classes with few donors.
 
         They are at most `design_df`, and at most one less than the number of donors. The arguments
-        and the result have shape (statistics,).
+        and the result have shape (statistics,). The result is ν after imputation, and `variance` is
+        V. See docs/variance.md, "Degrees of freedom".
         """
         if not self.modelled_effects:
             return design_df

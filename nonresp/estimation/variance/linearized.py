@@ -70,7 +70,8 @@ class Moments(NamedTuple):
     def of(quantity: Quantity, local: bool = False) -> "Moments":
         """Return V, V_together and Σ c³ for a quantity, computing them only once.
 
-        With `local`, the first stage's part of V_design compares each unit with its neighbours.
+        With `local`, the first stage's part of V_design compares each unit with its neighbours. See
+        docs/variance.md, "Linearization", "Units that respond together" and "Skew".
         """
         key = "local moments" if local else "moments"
         if key not in quantity.cache:
@@ -137,7 +138,8 @@ def statistics_per_block(imputed: Imputed, local_stage: LocalStage | None) -> in
     """Return how many statistics fit in memory at once. This computes no term of the variance.
 
     The work makes tables with a column for each statistic, and a row for each domain, cell,
-    cluster or the like. The tallest of them must stay within TABLE_ENTRIES.
+    cluster or the like. The tallest of them must stay within TABLE_ENTRIES. The blocks serve the
+    sums that make up V. See docs/variance.md, "Linearization".
     """
     quantity = imputed.quantity
     sample = quantity.chain.sample

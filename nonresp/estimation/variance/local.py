@@ -39,7 +39,11 @@ class LocalStage:
 
     @classmethod
     def of(cls, sample: Sample) -> "LocalStage":
-        """Return the sample's first stage. A cluster has its rows' mean position and weight."""
+        """Return the sample's first stage. A cluster has its rows' mean position and weight.
+
+        This method computes no term; it gathers the positions and weights from which V_local gets
+        its g_ij. See docs/variance.md, "Balanced samples".
+        """
         layout = sample.layout
         if layout not in _LOCAL_STAGES:
             stage = layout.stages[0]
@@ -53,7 +57,8 @@ class LocalStage:
     def small_strata(self) -> Stage:
         """The stage with k_j = 0 outside the strata that are too small for neighbourhoods.
 
-        Its variance is thus the usual term of V_design for those small strata alone.
+        Its variance is thus the usual term of V_design for those small strata alone. See
+        docs/variance.md, "Balanced samples".
         """
         stage = self.stage
         in_small_stratum = (stage.sample_size < NEAREST)[stage.strata.codes]
@@ -109,7 +114,11 @@ class LocalStage:
 
 
 def points_of(sample: Sample) -> Floats:
-    """Return the rows' positions as points for measuring distance, of shape (rows, dimensions)."""
+    """Return the rows' positions as points for measuring distance, of shape (rows, dimensions).
+
+    This function computes no term; the distances choose the neighbours in V_local. See
+    docs/variance.md, "Balanced samples".
+    """
     coordinates, positions = sample.design.coordinates, sample.layout.positions
     assert coordinates and positions is not None  # noqa: PT018
     return coordinates.in_space(positions)

@@ -6,7 +6,7 @@ No term of the variance is computed here. The choice is between two forms, in do
     Replicates   V = Σ_b c_b (θ̂_b − θ̂)²
 
 and the sources' own formulas. The rules for which method suits which imputation are ours, and are
-tabled under "Standard errors" in docs/imputation.md.
+tabled under "Choosing a method" in docs/variance.md.
 """
 
 from typing import Any
@@ -45,14 +45,22 @@ class Default(Linearized):
     """The method when the user names none, which leaves the choice to the design."""
 
     def for_design(self, design: Design) -> Variance:
-        """Return the supplied replicates, else the local variance if balanced, else linearized."""
+        """Return the supplied replicates, else the local variance if balanced, else linearized.
+
+        This method computes no term; it chooses the method that will. See docs/variance.md,
+        "Choosing a method".
+        """
         if design.replicates:
             return Supplied()
         return Local() if design.balanced else Linearized()
 
 
 def as_variance(choice: Any) -> Variance:
-    """Return the method that `choice` names: a method, a name, {name: options}, or None."""
+    """Return the method that `choice` names: a method, a name, {name: options}, or None.
+
+    This function computes no term; it reads the option `variance`. See docs/variance.md,
+    "Choosing a method".
+    """
     if choice is None or isinstance(choice, Variance):
         return choice or Default()
     return choose(choice, METHODS, "variance method")
@@ -62,7 +70,9 @@ def suited_to_imputation(method: Variance, imputation: ImputationUse | None) -> 
     """Return a variance method that is valid for what was imputed, or stop if `method` is not.
 
     Usually the result is `method` itself. But linearization cannot follow an imputed class, domain
-    or input to another imputation, so it then gives way to the bootstrap, with a warning.
+    or input to another imputation, so it then gives way to the bootstrap, with a warning. This
+    function computes no term; it applies the table of methods and imputations. See
+    docs/variance.md, "Choosing a method".
     """
     if imputation is None:
         return method
@@ -120,6 +130,8 @@ def _warn_near_census(imputation: ImputationUse) -> None:
 
     Each replicate puts back the imputation's error that the finite-population correction removed,
     and passes it on to any later model. But that model's residuals already hold some of the error.
+    This function computes no term; it gives the warning about V_imputation in the bootstrap. See
+    docs/variance.md, "After imputation".
     """
     sample = imputation.completion.sample
     if np.average(sample.layout.fraction, weights=sample.count) > NEAR_CENSUS:

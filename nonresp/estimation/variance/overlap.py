@@ -54,7 +54,11 @@ class UnitIds(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, id_columns: Names) -> "UnitIds":
-        """Read the sample's ids. A unit whose id is blank is taken to be in no other sample."""
+        """Read the sample's ids. A unit whose id is blank is taken to be in no other sample.
+
+        This method computes no term; the ids find the shared units of C_design and C_response. See
+        docs/variance.md, "The covariance between years".
+        """
         labels = ids_of(sample.columns, id_columns)
         marked_rows = np.flatnonzero(~labels.isin([BLANK, *NO_ANSWER, *UNCLEAR]))
         codes, ids = pd.factorize(labels.iloc[marked_rows])
@@ -76,7 +80,11 @@ class UnitIds(NamedTuple):
         return cls(sample, rows, stages, bool((units_per_id == 1).all()))
 
     def rows_shared_with(self, other: "UnitIds") -> Integers:
-        """Return the shared ids' rows, as (2, shared ids): row 0 here, and row 1 in `other`."""
+        """Return the shared ids' rows, as (2, shared ids): row 0 here, and row 1 in `other`.
+
+        This method computes no term; it finds the shared units of C_design and C_response. See
+        docs/variance.md, "The covariance between years".
+        """
         other_rows = other.rows.set_axis(respelt(list(other.rows.index), list(self.rows.index)))
         return pd.concat([self.rows, other_rows], axis=1, join="inner").to_numpy(np.intp).T
 
@@ -107,7 +115,12 @@ class SharedUnits(NamedTuple):
 
     @classmethod
     def of(cls, stages: tuple[Stage, Stage], id_rows: Integers) -> "SharedUnits":
-        """Pair the units that hold the shared ids. `id_rows` is `Overlap.rows`."""
+        """Pair the units that hold the shared ids.
+
+        This method computes no term; it finds the units j over which one stage of C_design sums.
+        `id_rows` holds the shared ids' rows in each sample, as (2, shared ids). See
+        docs/variance.md, "The covariance between years".
+        """
         codes = [stage.units.codes[rows] for stage, rows in zip(stages, id_rows, strict=True)]
         units, unit_of_id = np.unique(codes, axis=1, return_inverse=True)
         if any(len(np.unique(in_sample)) < len(in_sample) for in_sample in units):
@@ -119,7 +132,11 @@ class SharedUnits(NamedTuple):
 
     @property
     def fpcs(self) -> Floats:
-        """The corrections, as (2, shared units): row 0 holds k_j, and row 1 holds k'_j."""
+        """The corrections, as (2, shared units): row 0 holds k_j, and row 1 holds k'_j.
+
+        The two corrections give k*_j in C_design. See docs/variance.md,
+        "The covariance between years".
+        """
         pairs = zip(self.stages, self.units, strict=True)
         return np.array([stage.fpc[units] for stage, units in pairs])
 
@@ -149,35 +166,59 @@ class Overlap:
 
     @cached_property
     def rows(self) -> Integers:
-        """The shared ids' rows, as (2, shared ids): row 0 in the first sample, 1 in the second."""
+        """The shared ids' rows, as (2, shared ids): row 0 in the first sample, 1 in the second.
+
+        This property computes no term; it finds the shared units of C_design and C_response. See
+        docs/variance.md, "The covariance between years".
+        """
         return self.marks[0].rows_shared_with(self.marks[1])
 
     @cached_property
     def _shared_by_stage(self) -> list[SharedUnits]:
-        """The shared units at each stage that the ids mark in both samples."""
+        """The shared units at each stage that the ids mark in both samples.
+
+        This property computes no term; it lists the stages and units j over which C_design sums.
+        See docs/variance.md, "The covariance between years".
+        """
         stage_pairs = zip(self.marks[0].stages, self.marks[1].stages, strict=False)
         return [SharedUnits.of(pair, self.rows) for pair in stage_pairs]
 
     @cached_property
     def _joint_fpcs(self) -> list[Floats]:
-        """The corrections k*_j at each shared stage, each of shape (shared units,)."""
+        """The corrections k*_j at each shared stage, each of shape (shared units,).
+
+        They are Tam's at the first stage of C_design, and √(k_j k'_j) at later ones. See
+        docs/variance.md, "The covariance between years".
+        """
         first, *later = self._shared_by_stage
         return [first.tam_fpc, *(np.sqrt(shared.fpcs.prod(axis=0)) for shared in later)]
 
     @property
     def _ids_mark_units(self) -> bool:
-        """Whether the ids mark single units in both samples, and not clusters."""
+        """Whether the ids mark single units in both samples, and not clusters.
+
+        This property computes no term; C_response is added only if it is true. See
+        docs/variance.md, "The covariance between years".
+        """
         return all(marks.one_row_per_id for marks in self.marks)
 
     @cached_property
     def _groups(self) -> list[Groups]:
-        """Each sample's groups that respond together, numbered alike; empty if there are none."""
+        """Each sample's groups that respond together, numbered alike; empty if there are none.
+
+        This property computes no term; it matches the groups g of C_together. See docs/variance.md,
+        "The covariance between years".
+        """
         same_units = self.rows if self._ids_mark_units else self.rows[:, :0]
         return matched_groups([marks.sample for marks in self.marks], same_units)
 
     @cached_property
     def shares_groups(self) -> bool:
-        """Whether some group that responds together is in both samples."""
+        """Whether some group that responds together is in both samples.
+
+        This property computes no term; C_together is added only if it is true. See
+        docs/variance.md, "The covariance between years".
+        """
         return bool(self._groups and self._groups[0].sum() @ self._groups[1].sum())
 
     def covariance(self, *sides: Side) -> Floats:
@@ -219,13 +260,20 @@ class Overlap:
 
     @cached_property
     def _local_stages(self) -> list[LocalStage]:
+        """Each sample's first stage is listed with its units' positions and weights.
+
+        This property computes no term; it serves the first stage's term of C_design in a balanced
+        sample. See docs/variance.md, "The covariance between years".
+        """
         return [LocalStage.of(marks.sample) for marks in self.marks]
 
     @cached_property
     def _shared_neighbourhoods(self) -> Neighbourhoods:
         """The local means' weights g_ij among the shared primary units alone.
 
-        Positions and weights are averaged over the two samples, so their order does not matter.
+        Positions and weights are averaged over the two samples, so their order does not matter. The
+        weights give the local correlation in the first stage's term of C_design. See
+        docs/variance.md, "The covariance between years".
         """
         pairs = list(zip(self._local_stages, self._shared_by_stage[0].units, strict=True))
         first_strata, second_strata = (local.stage.strata.take(units) for local, units in pairs)
@@ -243,8 +291,9 @@ class Overlap:
         It is the shared units' local correlation, times the root of their part of V_local in each
         sample. Their local covariance itself would be too large, since they lie further apart than
         all the units do. `unit_sums` holds each sample's t_j, as (units, statistics), and `rescale`
-        is k*_j / √(k_j k'_j), as (shared units,). `cancelled` is added to the local covariance: see
-        `_cancelled_by_neighbours`, and docs/variance.md, "The covariance between years".
+        is k*_j / √(k_j k'_j), as (shared units,). `cancelled` is what neighbours in one group that
+        responds together share, which cancels in the local covariance and is added back to it. See
+        docs/variance.md, "The covariance between years".
         """
         neighbourhoods, shared_units = self._shared_neighbourhoods, self._shared_by_stage[0].units
         shared_sums = [sums[units] for sums, units in zip(unit_sums, shared_units, strict=True)]
@@ -286,7 +335,9 @@ class Overlap:
     def _together_covariance(self, sides: tuple[Side, ...], phase: LastingPhase) -> Floats:
         """Return one phase's term of C_together, of shape (statistics,).
 
-        See docs/variance.md, "The covariance between years".
+        See docs/variance.md, "The covariance between years". `phase` is eligibility or response,
+        and its `persistence` is the fraction that multiplies group g's sums. `sides` holds each
+        year's d_i z_i.
         """
         deltas = [
             influence.lost_if(phase.disposition).times(
@@ -321,7 +372,11 @@ class Overlap:
 
     @cached_property
     def _groups_of_ids(self) -> list[Integers]:
-        """The group of each shared id in each sample, each of shape (shared ids,)."""
+        """The group of each shared id in each sample, each of shape (shared ids,).
+
+        This property computes no term; it serves to take each shared unit's product with itself off
+        C_together. See docs/variance.md, "The covariance between years".
+        """
         return [groups.codes[rows] for groups, rows in zip(self._groups, self.rows, strict=True)]
 
     def _within_clusters(
@@ -329,7 +384,10 @@ class Overlap:
     ) -> Floats:
         """Return Σ k*_j φ_g (Σ δ_i) (Σ δ'_i) over each group's part of each shared cluster.
 
-        `deltas` holds each sample's δ_i, and the result has the shape (statistics,).
+        `deltas` holds each sample's δ_i, and the result has the shape (statistics,). The sum is
+        taken off C_together, since C_design holds it already. `joint_fpc` is k*_j, and
+        `persistence` is φ_g, the fraction that multiplies group g's sums in C_together. See
+        docs/variance.md, "The covariance between years".
         """
         unshared = len(joint_fpc)  # The clusters of one sample alone get this code, and k*_j = 0.
         cluster_codes = []
@@ -351,7 +409,10 @@ class Overlap:
         """Return what neighbours in one group share, which cancels in their local covariance.
 
         That covariance is t'Qt', which holds Q_ij φ_g δ_i δ'_j for each such pair, and Q_ij is
-        mostly negative. The result is the negative of their sum, of shape (statistics,).
+        mostly negative. The result is the negative of their sum, of shape (statistics,). It is
+        added to the local covariance in the first stage's term of C_design. Q is the matrix of the
+        local double sum, and φ_g is the fraction that multiplies group g's sums in C_together. See
+        docs/variance.md, "The covariance between years".
         """
         shared = self._shared_by_stage[0]
         deltas, unit_groups = [], []

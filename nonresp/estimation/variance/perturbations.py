@@ -72,7 +72,9 @@ def _variance_sources(chain: Chain) -> list[VarianceSource]:
     """List the stages and phases that need multipliers λ_ib, because some k_i is above 0.
 
     The design's stages come first, and give V_design. Any follow-up's stages come next. The
-    phases of response come last, with k_i = f_i (1 − p_i), and give Σ f_i d_i² (1 − p_i) Δ_i².
+    phases of response come last, with k_i = f_i (1 − p_i), and give Σ f_i d_i² (1 − p_i) Δ_i². This
+    function computes each phase's k_i, but no λ_ib. See docs/variance.md, "The multipliers" and
+    "Replicating response".
     """
     sample, response = chain.sample, Response.of(chain)
     single_rows = Groups.singletons(len(sample))
@@ -111,14 +113,19 @@ class RespondentCount(NamedTuple):
     """The status of the units that drop out in this phase."""
 
     def layer(self, signs: Floats) -> Layer:
-        """Return λ_ib = 1 + τ × sign, given signs of 1, −1 or 0 of shape (classes, replicates)."""
+        """Return λ_ib = 1 + τ × sign, given signs of 1, −1 or 0 of shape (classes, replicates).
+
+        A layer is a table of multipliers λ_ib, or of one step's factors, by group and replicate.
+        See docs/variance.md, "Replicating response".
+        """
         return Layer(self.classes, 1 + self.relative_error[:, None] * signs, self.disposition)
 
     def jackknife(self, groups: int | None, random: Generator, width: int) -> Iterator[Block]:
         """Yield a replicate for each class, with λ_ib = 1 − τ in that class and c_b = 1.
 
         If there are more classes than `groups`, they share that many replicates. Their signs are
-        then random, so that the products of two classes' effects average 0.
+        then random, so that the products of two classes' effects average 0. `width` is the most
+        replicates in one block. See docs/variance.md, "Replicating response".
         """
         varied = np.flatnonzero(self.relative_error)
         replicates, signs = len(varied), -np.ones(len(varied))
@@ -132,7 +139,8 @@ def _respondent_counts(chain: Chain) -> list[RespondentCount]:
     """Return τ = √(Σ f_i (1 − p_i)) / m by class, for each phase of response.
 
     τ is the relative standard error of the class's number of respondents, m. The list is empty if
-    every step is a `Scaling`, whose result does not depend on m.
+    every step is a `Scaling`, whose result does not depend on m. See docs/variance.md,
+    "Replicating response".
     """
     if all(isinstance(fitted.adjustment, Scaling) for fitted in chain.fitted_steps):
         return []
@@ -152,6 +160,8 @@ def _deal(
 
     `units` and their `shifts` have shape (dealt units,). Each table has shape (unit_count, up to
     `width` replicates). It holds a unit's shift in the replicate that it went to, and otherwise 0.
+    This function computes no term itself; it lays out the jackknife's shifts, or the signs of τ, by
+    replicate. See docs/variance.md, "The multipliers".
     """
     replicate_of = np.arange(len(units)) % replicates
     for start in range(0, replicates, width):
@@ -169,7 +179,7 @@ def _multipliers(stage: Stage, shifts: Floats) -> Floats:
     its stratum is compared with the whole stage, so its shift is taken back from every unit. A row
     with a count spreads its shift over the units that it stands for.
 
-    `shifts` and the result have shape (units, replicates).
+    `shifts` and the result have shape (units, replicates). See docs/variance.md, "The multipliers".
     """
     stratum_shifts = stage.strata.sum(shifts)
     has_one_unit = stage.sample_size[:, None] == 1
@@ -189,6 +199,9 @@ def delete_one(source: VarianceSource, width: int) -> Iterator[Block]:
     probabilities κ_i = 1, the stratum's other units get n/(n − 1), and c_b = k_i (n − 1)/n. In
     general, c_b is the coefficient of the unit's squared deviation in V_design, over δ_ib². The
     identical units of a row with a count share one replicate, whose c_b is multiplied by the count.
+
+    `source` is one stage or phase. `width` is the most replicates in one block. See
+    docs/variance.md, "The multipliers".
     """
     stage = source.stage
     # A unit that is alone in its stratum is compared with all the units of the stage.
@@ -212,6 +225,9 @@ def delete_group(
     shifts that group's units by δ_ib = −√(k_i / (c (1 − Σ_b n_b²/n²))), which makes the variance
     unbiased for a stratum of any size. Every c_b is c, the least scale that leaves no λ_ib
     negative. So some units are only partly deleted, as in Kott's (2001) extended jackknife.
+
+    `source` is one stage or phase. `width` is the most replicates in one block. See
+    docs/variance.md, "The multipliers".
     """
     stage, strata = source.stage, source.stage.strata
     if (stage.count > 1).any():
@@ -252,6 +268,7 @@ class Resampler:
 
         `earlier_mean_square` is D_i, of shape (rows,): the mean square of the earlier stages'
         multipliers. Those multiply this stage's, and would otherwise inflate its variance by D_i.
+        See docs/variance.md, "The multipliers".
         """
         self.source, stage = source, source.stage
         self.rescaling = np.sqrt(stage.fpc / earlier_mean_square[source.units.example_row])
@@ -275,7 +292,8 @@ class Resampler:
         """Draw the next `width` replicates' λ_ib = 1 − φ_i + φ_i n*_ib n/(n − 1).
 
         The table has shape (units, replicates). A unit that is alone in its stratum cannot be
-        resampled, so it is shifted by ±φ_i at random instead.
+        resampled, so it is shifted by ±φ_i at random instead. The multipliers are the bootstrap's,
+        for one stage or phase. See docs/variance.md, "The multipliers".
         """
         stage = self.source.stage
         multipliers = self._times_drawn(width) * self.per_draw
@@ -298,6 +316,8 @@ class Resampler:
         """Draw n*_ib, the times that each unit comes up in its stratum's n − 1 draws.
 
         The result has shape (units, replicates). A row with a count is drawn in proportion to it.
+        The counts enter the bootstrap's λ_ib, for `width` replicates. See docs/variance.md,
+        "The multipliers".
         """
         stage = self.source.stage
         unit_count = len(stage.count)
@@ -317,14 +337,19 @@ class Resampler:
 
     @cached_property
     def _draws(self) -> Integers:
-        """The number of bootstrap draws in each stratum, n − 1, of shape (strata,)."""
+        """The number of bootstrap draws in each stratum, n − 1, of shape (strata,).
+
+        The draws give n*_ib. See docs/variance.md, "The multipliers".
+        """
         return np.maximum(self.source.stage.sample_size - 1, 0).astype(np.intp)
 
     @cached_property
     def _stratum_spans(self) -> tuple[Floats, Floats]:
         """For each bootstrap draw, its stratum's start in `sorted_units` and its size n.
 
-        Both have shape (draws,). They let one call make the n − 1 draws of every stratum.
+        Both have shape (draws,). They let one call make the n − 1 draws of every stratum. This
+        property computes no term; it serves the drawing of n*_ib. See docs/variance.md,
+        "The multipliers".
         """
         n = self.source.stage.sample_size
         return np.repeat(self.stratum_ends - n, self._draws), np.repeat(n, self._draws)
@@ -334,13 +359,21 @@ class Perturbations:
     """Everything that a chain's replicates must vary, and the λ_ib and c_b that vary it."""
 
     def __init__(self, chain: Chain) -> None:
+        """Collect the stages, phases and numbers of respondents that the replicates must vary.
+
+        This constructor computes no term; it gathers the k_i and τ behind λ_ib, and any supplied
+        replicates. See docs/variance.md, "The multipliers" and "Replicating response".
+        """
         self.sources = _variance_sources(chain)
         self.respondent_counts = _respondent_counts(chain)
         self.supplied = chain.sample.layout.replicated
         """The λ_ib and c_b that came with the data, if any did."""
 
     def jackknife_size(self, groups: int | None) -> int:
-        """Return R, the number of replicates that `jackknife` yields."""
+        """Return R, the number of replicates that `jackknife` yields.
+
+        See docs/variance.md, "Replicates".
+        """
         amounts = [source.stage.fpc for source in self.sources]
         amounts += [phase.relative_error for phase in self.respondent_counts]
         return sum(min(int(np.count_nonzero(amount)), groups or len(amount)) for amount in amounts)
@@ -349,7 +382,8 @@ class Perturbations:
         """Yield the jackknife's λ_ib and c_b, in blocks of up to `width` replicates.
 
         Each stage, phase and count of respondents has replicates of its own, in which nothing else
-        is varied. Their variances therefore add up in Σ_b c_b (θ̂_b − θ̂)².
+        is varied. Their variances therefore add up in Σ_b c_b (θ̂_b − θ̂)². See docs/variance.md,
+        "The multipliers" and "Replicating response".
         """
         for source in self.sources:
             if groups:
@@ -363,7 +397,9 @@ class Perturbations:
         """Yield the bootstrap's λ_ib and c_b = 1/R, in blocks of up to `width` replicates.
 
         Every replicate varies every stage, phase and count of respondents, and λ_ib is the product
-        of their layers. A stage's D_i is the product of 1 + φ_i² over the stages before it.
+        of their layers. A stage's D_i is the product of 1 + φ_i² over the stages before it. A layer
+        is a table of multipliers λ_ib, or of one step's factors, by group and replicate. See
+        docs/variance.md, "The multipliers" and "Replicating response".
         """
         sources, resamplers = self.sources, []
         mean_square = np.ones(len(sources[0].units.codes) if sources else 0)

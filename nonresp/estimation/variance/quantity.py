@@ -45,17 +45,29 @@ class Quantity:
 
     @property
     def response(self) -> Response:
-        """The chances of responding under the quantity's chain of steps."""
+        """The chances of responding under the quantity's chain of steps.
+
+        This property computes no term; it fetches the object that holds p_i, ω_i and λ_i. See
+        docs/variance.md, "Phases of response".
+        """
         return Response.of(self.chain)
 
     @property
     def is_mean(self) -> bool:
-        """Whether the denominator counts every respondent, as a mean's or a proportion's does."""
+        """Whether the denominator counts every respondent, as a mean's or a proportion's does.
+
+        This property computes no term; it tells whether the ratio has v_i = 1. See
+        docs/variance.md, "Linearization".
+        """
         return self.denominator is self.chain.answered
 
     @property
     def levels(self) -> NDArray[np.object_]:
-        """Each statistic's name, of shape (statistics,): its domain, or "a - b" for two."""
+        """Each statistic's name, of shape (statistics,): its domain, or "a - b" for two.
+
+        This property computes no term; it labels each estimate θ̂ for the tables. See
+        docs/variance.md, "Words in the code".
+        """
         names = np.array(self.domains.names, dtype=object)
         if self.contrast is None:
             return names
@@ -65,7 +77,9 @@ class Quantity:
         """Return the estimates θ, from the domains' totals Σ w_i y_i and Σ w_i v_i.
 
         The totals have the shape (domains,) or (domains, replicates), and the result (statistics,)
-        or (statistics, replicates). A statistic that needs a ratio over 0 is NaN.
+        or (statistics, replicates). A statistic that needs a ratio over 0 is NaN. The result is θ̂
+        for the real sample's totals, and θ̂_b for a replicate's. See docs/variance.md,
+        "Linearization" and "Replicates".
         """
         estimates = numerator_totals
         if denominator_totals is not None:
@@ -78,7 +92,10 @@ class Quantity:
 
     @cached_property
     def _totals(self) -> tuple[Floats, Floats | None]:
-        """The totals Σ w_i y_i and, for a ratio, Σ w_i v_i, each of shape (domains,)."""
+        """The totals Σ w_i y_i and, for a ratio, Σ w_i v_i, each of shape (domains,).
+
+        They make up θ̂, and u_i at the last step. See docs/variance.md, "Linearization".
+        """
         weights = self.chain.weights
         numerator_totals = self.domains.sum(weights * self.numerator)
         if self.denominator is None:
@@ -87,12 +104,19 @@ class Quantity:
 
     @cached_property
     def estimate(self) -> Floats:
-        """The estimates θ, of shape (statistics,)."""
+        """The estimates θ, of shape (statistics,).
+
+        The docs write them as θ̂. See docs/variance.md, "Linearization".
+        """
         return self.combine(*self._totals)
 
     @property
     def undefined(self) -> Mask:
-        """Whether a ratio's denominator Σ w_i v_i is 0, of shape (domains,)."""
+        """Whether a ratio's denominator Σ w_i v_i is 0, of shape (domains,).
+
+        This property computes no term; it marks the domains in which θ̂ does not exist. See
+        docs/variance.md, "Linearization".
+        """
         _, denominator_totals = self._totals
         if denominator_totals is None:
             return np.zeros(self.domains.size, dtype=bool)
@@ -131,7 +155,9 @@ class Quantity:
     def combination(self, statistics: slice | Integers = slice(None)) -> Floats:
         """Return each domain's coefficient in the chosen statistics, as (domains, statistics).
 
-        These are columns of `contrast`, or of the identity matrix if there is no contrast.
+        These are columns of `contrast`, or of the identity matrix if there is no contrast. This
+        method computes no term; it says which statistics d_i z_i is to be found for. See
+        docs/variance.md, "Words in the code".
         """
         if self.contrast is not None:
             return self.contrast[:, statistics]
@@ -139,5 +165,9 @@ class Quantity:
         return np.equal.outer(domains, domains[statistics]).astype(np.float64)
 
     def variance_by_statistic(self, by_domain: Floats) -> Floats:
-        """Turn independent variances of shape (domains,) into variances of shape (statistics,)."""
+        """Turn independent variances of shape (domains,) into variances of shape (statistics,).
+
+        This method computes no term of its own; it adds a difference's two domains' parts of a term
+        such as V_lone or Σ V_h. See docs/variance.md, "Small classes" and "Degrees of freedom".
+        """
         return by_domain if self.contrast is None else self.contrast.T**2 @ by_domain

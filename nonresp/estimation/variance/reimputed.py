@@ -37,7 +37,9 @@ class Reimputation(ABC):
     def estimates(self, replay: Replay, layers: list[Layer], width: int) -> list[Floats]:
         """Return θ̂_b for each quantity, of shape (statistics, replicates).
 
-        `layers` hold the multipliers λ_ib of a block of `width` replicates.
+        `layers` hold the multipliers λ_ib of a block of `width` replicates. Each replicate has
+        imputed values y_ib of its own. A layer is a table of multipliers λ_ib, or of one step's
+        factors, by group and replicate. See docs/variance.md, "After imputation".
         """
         block_weights = None if self.reweights else replay.weights(layers, width)
         ones = np.broadcast_to(1.0, len(replay.chain.sample))
@@ -56,12 +58,16 @@ class Reimputation(ABC):
         """Yield one replicate's θ̂_b for each quantity, of shape (statistics,).
 
         Its λ_ib come both as `layers` and as `multipliers`, of shape (rows,). `weights` are its
-        w_ib, of shape (rows,), or None if they must wait for the replicate's imputed values.
+        w_ib, of shape (rows,), or None if they must wait for the replicate's imputed values. See
+        docs/variance.md, "After imputation".
         """
 
     @abstractmethod
     def remainder(self, quantity: Quantity) -> Floats:
-        """Return the part of V_imputation that the replicates miss, of shape (statistics,)."""
+        """Return the part of V_imputation that the replicates miss, of shape (statistics,).
+
+        See docs/variance.md, "After imputation".
+        """
 
 
 class RaoShao(Reimputation):
@@ -72,13 +78,22 @@ class RaoShao(Reimputation):
     """
 
     def __init__(self, quantities: Sequence[Quantity]) -> None:
+        """Keep the quantities, with the imputations behind each.
+
+        This constructor computes no term; it prepares for Rao and Shao's values
+        y_ib = y_i + ŷ_ib − ŷ_i. See docs/variance.md, "After imputation".
+        """
         self.quantities = quantities
         self._imputed = {quantity: Imputed(quantity) for quantity in quantities}
 
     def _replicate(
         self, replay: Replay, layers: list[Layer], multipliers: Floats, weights: Floats | None
     ) -> Iterator[Floats]:
-        """Yield each quantity's θ̂_b, from the adjusted values y_ib = y_i + ŷ_ib − ŷ_i."""
+        """Yield each quantity's θ̂_b, from the adjusted values y_ib = y_i + ŷ_ib − ŷ_i.
+
+        `multipliers` are one replicate's λ_ib, and `weights` its w_ib. See docs/variance.md,
+        "After imputation".
+        """
         assert weights is not None
         real_models = {
             effect.fill: effect.model
@@ -99,7 +114,11 @@ class RaoShao(Reimputation):
             yield _estimate(quantity, quantity.domains, weights, columns)
 
     def remainder(self, quantity: Quantity) -> Floats:
-        """Return V_imputation, with only the share f_i p_i of V_draws; shape (statistics,)."""
+        """Return V_imputation, with only the share f_i p_i of V_draws; shape (statistics,).
+
+        The result is what the jackknife and supplied replicates add to Σ_b c_b (θ̂_b − θ̂)². See
+        docs/variance.md, "After imputation".
+        """
         return self._imputed[quantity].remainder(quantity.combination(), replicated=True)
 
 
@@ -110,6 +129,11 @@ class ShaoSitter(Reimputation):
     """
 
     def __init__(self, quantities: Sequence[Quantity], random: np.random.Generator) -> None:
+        """Keep the real sample's imputations, and the share f_i p_i that each replicate redraws.
+
+        This constructor computes no term; it prepares the bootstrap to impute y_ib afresh. See
+        docs/variance.md, "After imputation".
+        """
         self.uses = [
             (quantity, quantity.imputation) for quantity in quantities if quantity.imputation
         ]
@@ -123,7 +147,12 @@ class ShaoSitter(Reimputation):
     def _replicate(
         self, replay: Replay, layers: list[Layer], multipliers: Floats, weights: Floats | None
     ) -> Iterator[Floats]:
-        """Yield each quantity's θ̂_b, with its outcomes, domains and classes imputed afresh."""
+        """Yield each quantity's θ̂_b, with its outcomes, domains and classes imputed afresh.
+
+        One bootstrap replicate's λ_ib come both as `layers`, the tables whose product they are, and
+        as `multipliers`. `weights` are its w_ib, or None if the steps read imputed columns. See
+        docs/variance.md, "After imputation".
+        """
         real, failures = self.real, Failures()
         try:
             fresh = real.redone(Replicate(multipliers, self.removed_share, self.random, failures))
@@ -153,7 +182,11 @@ class ShaoSitter(Reimputation):
     def _reweighted(
         self, chain: Chain, fresh: Completion, layers: list[Layer], failures: Failures
     ) -> Floats:
-        """Return one replicate's w_ib, of shape (rows,), with steps bound to `fresh` values."""
+        """Return one replicate's w_ib, of shape (rows,), with steps bound to `fresh` values.
+
+        `fresh` holds the values that the bootstrap imputed afresh, and the product of the `layers`
+        is λ_ib. See docs/variance.md, "After imputation".
+        """
         columns = chain.sample.columns
         for name in chain.inputs & set(fresh.imputed_rows):
             if columns.series(name) is self.real.columns.series(name):
@@ -170,7 +203,9 @@ class ShaoSitter(Reimputation):
     def remainder(self, quantity: Quantity) -> Floats:
         """Return V_lone, plus a cold deck's V_recipients, less the rest of V_limit.
 
-        Imputing afresh shows the other terms of V_imputation. The shape is (statistics,).
+        Imputing afresh shows the other terms of V_imputation. The shape is (statistics,). The
+        result is what the bootstrap adds to Σ_b c_b (θ̂_b − θ̂)². See docs/variance.md,
+        "After imputation".
         """
         imputed, combination = Imputed(quantity), quantity.combination()
         variance = imputed.lone_donor_variance(combination)
@@ -190,7 +225,8 @@ def _estimate(
     """Return one replicate's θ̂_b, of shape (statistics,), from the sums Σ w_ib y_ib by domain.
 
     `columns` are the numerator's y_ib, and the denominator's or None. They and `weights` have
-    shape (rows,). Any group of `domains` beyond the real sample's is dropped.
+    shape (rows,). Any group of `domains` beyond the real sample's is dropped. See docs/variance.md,
+    "After imputation".
     """
     size = quantity.domains.size
     numerators, denominators = (

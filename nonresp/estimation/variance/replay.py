@@ -40,7 +40,12 @@ class LayerProduct:
     """The product of some layers, for each combination of their groups that occurs in the rows."""
 
     def __init__(self, rows: Integers, layer_groups: Sequence[Groups]) -> None:
-        """Find the combinations of the layers' groups among `rows`, which are row numbers."""
+        """Find the combinations of the layers' groups among `rows`, which are row numbers.
+
+        This constructor computes no term; it indexes the rows that share one w_ib / d_i, so that
+        the product is formed once for them all. A layer is a table of multipliers λ_ib, or of one
+        step's factors, by group and replicate. See docs/variance.md, "Replicates".
+        """
         partitions = [Groups(groups.codes.take(rows), groups.size) for groups in layer_groups]
         self.combinations = Groups.whole(len(rows)).cross(*partitions)
         """The combination that each of `rows` has."""
@@ -51,7 +56,9 @@ class LayerProduct:
     def of(self, layers: Sequence[Layer], width: int) -> Floats:
         """Multiply the layers together, into an array of shape (combinations, replicates).
 
-        Given the multipliers λ_ib and every step's factors, the result is w_ib / d_i.
+        Given the multipliers λ_ib and every step's factors, the result is w_ib / d_i. A layer is a
+        table of multipliers λ_ib, or of one step's factors, by group and replicate. A combination
+        is a set of rows that share their group in every layer. See docs/variance.md, "Replicates".
         """
         if not layers:
             return np.ones((1, width))
@@ -90,7 +97,11 @@ class Replay:
 
     @cached_property
     def adjustments(self) -> list[Adjustment]:
-        """The steps, in the form in which the replicates run them."""
+        """The steps, in the form in which the replicates run them.
+
+        This property computes no term; it lets the bootstrap recut propensity classes on the way to
+        w_ib. See docs/variance.md, "Replicates".
+        """
         real = [fitted.adjustment for fitted in self.chain.fitted_steps]
         return [adjustment.redone() for adjustment in real] if self.redoes_choices else real
 
@@ -98,7 +109,8 @@ class Replay:
         """Redo every step, and return the layers whose product is a respondent's w_ib / d_i.
 
         They are the `multipliers` λ_ib, followed by each step's factors, of shape (cells,
-        replicates).
+        replicates). A layer is a table of multipliers λ_ib, or of one step's factors, by group and
+        replicate. `width` is the number of replicates. See docs/variance.md, "Replicates".
         """
         sample, step_factors = self.chain.sample, list[Layer]()
         for index, adjustment in enumerate(self.adjustments):
@@ -121,22 +133,40 @@ class Replay:
 
     @property
     def unsolved(self) -> dict[str, int]:
-        """The failures so far that leave the replicates without a variance, with their counts."""
+        """The failures so far that leave the replicates without a variance, with their counts.
+
+        This property computes no term; any such failure leaves the standard errors empty. See
+        docs/variance.md, "Replicates".
+        """
         return {kind: times for kind, times in self.failures.items() if isinstance(kind, Unsolved)}
 
     @cached_property
     def _most_weight(self) -> float:
-        """The largest sound Σ |w_ib| of the respondents, where the base weights have not grown."""
+        """The largest sound Σ |w_ib| of the respondents, where the base weights have not grown.
+
+        The limit is the "five times their sound total" past which a replicate fails, and is no term
+        of V. See docs/variance.md, "Replicates".
+        """
         chain = self.real_chain or self.chain
         stages = [chain.sample.base_weights, *(fitted.weights for fitted in chain.fitted_steps)]
         return MOST_GROWTH * max(float(np.abs(weights) @ chain.answered) for weights in stages)
 
     @cached_property
     def _all_base_weights(self) -> GroupedValues:
+        """The base weights d_i are paired with one group that holds every row.
+
+        This property computes no term; it serves the check that a replicate's weights are not over
+        five times their sound total. See docs/variance.md, "Replicates".
+        """
         return self.chain.sample.base_weights, Groups.whole(len(self.chain.sample))
 
     def _total_size(self, dispositions: Dispositions, layers: list[Layer], width: int) -> Floats:
-        """Return Σ |d_i times every layer| over the rows with these dispositions, (replicates,)."""
+        """Return Σ |d_i times every layer| over the rows with these dispositions, (replicates,).
+
+        This method computes no term; it serves the check that a replicate's weights are not over
+        five times their sound total. A layer is a table of multipliers λ_ib, or of one step's
+        factors, by group and replicate. See docs/variance.md, "Replicates".
+        """
         sizes = [layer._replace(table=np.abs(layer.table)) for layer in layers]
         return self._cell_sums(self._all_base_weights, dispositions, sizes, width).sum(axis=0)
 
@@ -145,7 +175,10 @@ class Replay:
 
         A step can meet its equations with absurd weights, as when a model leaves a respondent
         almost no chance, or a calibration's weights cancel. Such a replicate gets factors of 1, so
-        that the later steps can run.
+        that the later steps can run. This method computes no term; it applies the rule that weights
+        over five times their sound total leave the standard errors empty. A layer is a table of
+        multipliers λ_ib, or of one step's factors, by group and replicate. See docs/variance.md,
+        "Replicates".
         """
         latest, total = steps[-1], self._total_size(RESPONDENTS, multipliers + steps, width)
         if (total <= self._most_weight).all():
@@ -162,7 +195,10 @@ class Replay:
     ) -> Floats:
         """Return one of the sums that a step reads, such as Σ λ_ib d_i over a cell's respondents.
 
-        The result has shape (cells, replicates).
+        The result has shape (cells, replicates). The sum is S_kc in each replicate. `column` holds
+        the rows' values and cells. A layer is a table of multipliers λ_ib, or of one step's
+        factors, by group and replicate. See docs/variance.md, "Running the steps backward" and
+        "Replicates".
         """
         return self._sums([column], dispositions, layers, width)[0]
 
@@ -170,7 +206,8 @@ class Replay:
         """Return θ̂_b for each quantity, of shape (statistics, replicates).
 
         `layers` come from `factors`. Every replicate has the same y_i here, so imputed outcomes
-        go through `Reimputation.estimates` instead.
+        go through `Reimputation.estimates` instead. The product of the layers is w_ib / d_i. See
+        docs/variance.md, "Replicates".
         """
         # Quantities often share a numerator or a denominator, which is then summed only once.
         columns = {
@@ -191,7 +228,11 @@ class Replay:
     def totals(
         self, columns: Sequence[GroupedValues], layers: list[Layer], width: int
     ) -> list[Floats]:
-        """Return the respondents' Σ w_ib y_i for each column y, of shape (groups, replicates)."""
+        """Return the respondents' Σ w_ib y_i for each column y, of shape (groups, replicates).
+
+        The totals make up θ̂_b, and the product of the `layers` is w_ib / d_i. See
+        docs/variance.md, "Replicates".
+        """
         return self._sums(columns, RESPONDENTS, layers, width, self.chain.sample.base_weights)
 
     def _sums(
@@ -205,7 +246,9 @@ class Replay:
         """Sum each column's values times every layer, over the rows with these dispositions.
 
         Each result has shape (groups, replicates). With `base_weights` d_i, of shape (rows,), and
-        all the layers from `factors`, the sum is Σ w_ib y_i.
+        all the layers from `factors`, the sum is Σ w_ib y_i. This method thus gives both the totals
+        behind θ̂_b and each replicate's cell sums S_kc. A layer is a table of multipliers λ_ib, or
+        of one step's factors, by group and replicate. See docs/variance.md, "Replicates".
         """
         products: dict[LayerProduct, Floats] = {}
         layer_groups = [layer.groups for layer in layers]
@@ -231,6 +274,9 @@ class Replay:
         """Sum `values`, of shape (rows,), over the rows that every replicate treats alike.
 
         This does once the part of a sum such as Σ w_ib y_i that does not depend on replicate b.
+        This method computes no term; it makes θ̂_b and each replicate's S_kc faster to find. A
+        layer is a table of multipliers λ_ib, or of one step's factors, by group and replicate. See
+        docs/variance.md, "Replicates".
         """
         rows = np.flatnonzero(self.chain.sample.rows(dispositions))
         targets, deferred = Groups(groups.codes.take(rows), groups.size), None
@@ -249,7 +295,11 @@ class Replay:
         return SumPlan(product, sparse.csr_array((values.take(rows), coordinates), shape), deferred)
 
     def weights(self, multipliers: list[Layer], width: int) -> Floats:
-        """Return the final weights w_ib, of shape (rows, replicates). A nonrespondent's are 0."""
+        """Return the final weights w_ib, of shape (rows, replicates). A nonrespondent's are 0.
+
+        The product of the tables in `multipliers` is λ_ib. `width` is the number of replicates. See
+        docs/variance.md, "Replicates".
+        """
         sample = self.chain.sample
         responding_weights = sample.base_weights * sample.responded
         return times_layers(responding_weights, self.factors(multipliers, width))
@@ -261,13 +311,23 @@ class SingleReplay(Replay):
     def _cell_sums(
         self, column: GroupedValues, dispositions: Dispositions, layers: list[Layer], width: int
     ) -> Floats:
-        """Return a sum that a step reads, such as Σ λ_ib d_i, of shape (cells, 1), row by row."""
+        """Return a sum that a step reads, such as Σ λ_ib d_i, of shape (cells, 1), row by row.
+
+        The sum is S_kc in one replicate. `column` holds the rows' values and cells. A layer is a
+        table of multipliers λ_ib, or of one step's factors, by group and replicate. See
+        docs/variance.md, "Running the steps backward" and "Replicates".
+        """
         values, cells = column
         return cells.sum(times_layers(values * self.chain.sample.rows(dispositions), layers))
 
 
 def _may_blow_up(adjustment: Adjustment, layers: list[Layer]) -> bool:
-    """Return whether a step's weights need checking. Its factors are the last of `layers`."""
+    """Return whether a step's weights need checking. Its factors are the last of `layers`.
+
+    This function computes no term; it spares safe steps the check that a replicate's weights are
+    not over five times their sound total. A layer is a table of multipliers λ_ib, or of one step's
+    factors, by group and replicate. See docs/variance.md, "Replicates".
+    """
     if not (isinstance(adjustment, Scaling) and np.isfinite(layers[-1].table).all()):
         return True
     # Ratios of sums cannot overshoot their targets, unless weights of both signs cancel.
@@ -277,7 +337,9 @@ def _may_blow_up(adjustment: Adjustment, layers: list[Layer]) -> bool:
 def times_layers(values: Floats, layers: Sequence[Layer]) -> Floats:
     """Multiply `values`, of shape (rows,), by every layer, into shape (rows, replicates).
 
-    Given d_i and the layers from `Replay.factors`, the result is a respondent's w_ib.
+    Given d_i and the layers from `Replay.factors`, the result is a respondent's w_ib. A layer is a
+    table of multipliers λ_ib, or of one step's factors, by group and replicate. See
+    docs/variance.md, "Replicates".
     """
     product = values[:, None]
     for layer in layers:

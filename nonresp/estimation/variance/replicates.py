@@ -48,7 +48,11 @@ UNSOLVED_ADVICE = (
 
 
 def describe_unsolved(unsolved: dict[str, int], replicates: int) -> str:
-    """Return the opening of a sentence on the first failure, which may have caused any others."""
+    """Return the opening of a sentence on the first failure, which may have caused any others.
+
+    This function computes no term; it words the message for replicates in which a step failed.
+    `unsolved` counts the replicates with each kind of failure. See docs/variance.md, "Replicates".
+    """
     failure, times = next(iter(unsolved.items()))
     return f"In {times:,} of {plural(replicates, 'replicate')}, {failure}"
 
@@ -61,17 +65,28 @@ class Replicates(Variance):
 
     @abstractmethod
     def _blocks(self, perturbations: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
-        """Return the number of replicates R, and their λ_ib and c_b in blocks of up to `width`."""
+        """Return the number of replicates R, and their λ_ib and c_b in blocks of up to `width`.
+
+        See docs/variance.md, "The multipliers".
+        """
 
     @abstractmethod
     def _reimputation(self, quantities: Sequence[Quantity]) -> Reimputation:
-        """Return the rule that gives each replicate its imputed values y_ib."""
+        """Return the rule that gives each replicate its imputed values y_ib.
+
+        This method computes no term; it chooses between Rao and Shao's rule and imputing afresh.
+        See docs/variance.md, "After imputation".
+        """
 
     def _warn_if_slow(self, replicates: int, rows: int) -> None:
         """Warn before starting if the work grows faster than the data. By default it does not."""
 
     def _other_method(self, quantity: Quantity) -> str:
-        """Return a sentence that offers linearization, where it could replace the replicates."""
+        """Return a sentence that offers linearization, where it could replace the replicates.
+
+        This method computes no term; it ends the warning that a step failed in some replicate. See
+        docs/variance.md, "Replicates".
+        """
         imputation = quantity.imputation
         if quantity.chain.sample.design.replicates or (imputation and imputation.indirect):
             return ""
@@ -81,7 +96,8 @@ class Replicates(Variance):
         """Return f_i (1 − p_i), the share of a lone respondent's variance that it must borrow.
 
         Its whole share is 1 − f_i p_i. The replicates show 1 − f_i of that by varying its sampling,
-        but cannot vary its response, as it has no peer in its class. The shape is (rows,).
+        but cannot vary its response, as it has no peer in its class. The shape is (rows,). The
+        share takes the place of ω_i in V_lone. See docs/variance.md, "Replicating response".
         """
         return Response.of(chain).unobserved_chance - (1 - chain.sample.layout.fraction)
 
@@ -92,7 +108,8 @@ class Replicates(Variance):
 
         `limit` is the most rows times replicates in all, and `widest` the most replicates in a
         block. After the last block, warn of each failure that had a fallback. The caller must
-        deal with any others, which are in `Replay.unsolved`.
+        deal with any others, which are in `Replay.unsolved`. This method computes no term itself;
+        it runs the loop over b in V = Σ_b c_b (θ̂_b − θ̂)². See docs/variance.md, "Replicates".
         """
         rows = len(chain.sample)
         width = min(max(BLOCK_ENTRIES // rows, 1), widest)
@@ -125,7 +142,8 @@ class Replicates(Variance):
         added: the remainder of V_imputation, and the variance that lone respondents borrow.
 
         V is NaN if a step failed to converge in any replicate. The failures are the most extreme
-        replicates, so the others alone would give too small a variance.
+        replicates, so the others alone would give too small a variance. See docs/variance.md,
+        "Replicates".
         """
         chain = quantities[0].chain
         reimputation = self._reimputation(quantities) if quantities[0].imputation else None
@@ -206,6 +224,11 @@ class Jackknife(Replicates):
     seed: Natural | None = None
 
     def _check(self) -> None:
+        """Refuse a seed without groups, since only the jackknife of groups is random.
+
+        This method computes no term; it checks the options of the jackknife. See docs/variance.md,
+        "Replicates".
+        """
         if self.seed is not None and not self.groups:
             raise InputError(
                 "seed applies only with groups: deleting one unit at a time is not random."
@@ -213,18 +236,35 @@ class Jackknife(Replicates):
 
     @property
     def seed_used(self) -> int | None:
+        """The seed deals the units into groups, and is None for the delete-one jackknife.
+
+        This property computes no term; it fixes the random groups behind λ_ib. See
+        docs/variance.md, "Replicates".
+        """
         return (self.seed or 0) if self.groups else None
 
     @property
     def most_df(self) -> float:
-        """The most degrees of freedom: one less than the groups, if there are groups."""
+        """The most degrees of freedom: one less than the groups, if there are groups.
+
+        The result is a cap on ν. See docs/variance.md, "Degrees of freedom".
+        """
         return self.groups - 1 if self.groups else np.inf
 
     def describe(self) -> str:
+        """Return the name of the jackknife, as a report prints it.
+
+        This method computes no term. See docs/variance.md, "Replicates".
+        """
         kind = f"a jackknife of {self.groups} groups" if self.groups else "the delete-one jackknife"
         return f"{kind}, with every step redone in each replicate"
 
     def _warn_if_slow(self, replicates: int, rows: int) -> None:
+        """Warn before a delete-one jackknife of 5,000 replicates or more starts.
+
+        This method computes no term; it tells the user to expect a wait. See docs/variance.md,
+        "Replicates".
+        """
         if replicates >= SLOW_JACKKNIFE and not self.groups:
             WaitWarning.warn(
                 f"The delete-one jackknife needs {replicates:,} replicates of {rows:,} rows, so its"
@@ -233,11 +273,17 @@ class Jackknife(Replicates):
             )
 
     def _reimputation(self, quantities: Sequence[Quantity]) -> Reimputation:
-        """Return Rao and Shao's rule for imputed values, y_ib = y_i + ŷ_ib − ŷ_i."""
+        """Return Rao and Shao's rule for imputed values, y_ib = y_i + ŷ_ib − ŷ_i.
+
+        This method computes no term; it chooses the rule. See docs/variance.md, "After imputation".
+        """
         return RaoShao(quantities)
 
     def _blocks(self, perturbations: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
-        """Return the number of replicates R, and the jackknife's λ_ib and c_b in blocks."""
+        """Return the number of replicates R, and the jackknife's λ_ib and c_b in blocks.
+
+        `width` is the most replicates in one block. See docs/variance.md, "The multipliers".
+        """
         random = np.random.default_rng(self.seed_used)
         replicates = perturbations.jackknife_size(self.groups)
         return replicates, perturbations.jackknife(self.groups, random, width)
@@ -276,22 +322,40 @@ class Bootstrap(Replicates):
 
     @property
     def seed_used(self) -> int:
+        """The seed fixes the bootstrap's draws n*_ib.
+
+        This property computes no term; it tells a report how to repeat the replicates. See
+        docs/variance.md, "The multipliers".
+        """
         return self.seed
 
     @property
     def most_df(self) -> float:
-        """The most degrees of freedom: R − 1, for R replicates."""
+        """The most degrees of freedom: R − 1, for R replicates.
+
+        The result is a cap on ν. See docs/variance.md, "Degrees of freedom".
+        """
         return self.replicates - 1
 
     def describe(self) -> str:
+        """Return the name of the bootstrap, as a report prints it.
+
+        This method computes no term. See docs/variance.md, "Replicates".
+        """
         count = f"{self.replicates:,} replicates"
         return f"the Rao-Wu bootstrap, with every step redone in each of {count}"
 
     def _reimputation(self, quantities: Sequence[Quantity]) -> Reimputation:
-        """Return Shao and Sitter's rule, which imputes y_ib afresh, from a stream of its own."""
+        """Return Shao and Sitter's rule, which imputes y_ib afresh, from a stream of its own.
+
+        This method computes no term; it chooses the rule. See docs/variance.md, "After imputation".
+        """
         return ShaoSitter(quantities, np.random.default_rng([self.seed, 1]))
 
     def _blocks(self, perturbations: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
-        """Return the number of replicates R, and the bootstrap's λ_ib and c_b = 1/R in blocks."""
+        """Return the number of replicates R, and the bootstrap's λ_ib and c_b = 1/R in blocks.
+
+        `width` is the most replicates in one block. See docs/variance.md, "The multipliers".
+        """
         random = np.random.default_rng(self.seed)
         return self.replicates, perturbations.bootstrap(self.replicates, random, width)

@@ -51,33 +51,56 @@ class Respondents:
 
     @staticmethod
     def of(quantity: Quantity) -> "Respondents":
-        """Return the one instance that all quantities with this chain and these domains share."""
+        """Return the one instance that all quantities with this chain and these domains share.
+
+        This method computes no term; it caches the counts behind ν, m_eff and V_lone. See
+        docs/variance.md, "Degrees of freedom" and "Small classes".
+        """
         fresh = Respondents(quantity.chain, quantity.response, quantity.domains)
         return quantity.chain.cache.setdefault(("respondents", quantity.domains.cache_key), fresh)
 
     @cached_property
     def rows(self) -> Integers:
-        """The positions of the responding rows in the sample, of shape (answers,)."""
+        """The positions of the responding rows in the sample, of shape (answers,).
+
+        This property computes no term; it picks the rows over which V_h, m_eff and V_lone are
+        found. See docs/variance.md, "Degrees of freedom" and "Small classes".
+        """
         return np.flatnonzero(self.chain.sample.responded)
 
     @cached_property
     def domains(self) -> Groups:
-        """The domain of each responding row."""
+        """The domain of each responding row.
+
+        This property computes no term; it groups the respondents for ν and m_eff. See
+        docs/variance.md, "Degrees of freedom" and "Intervals".
+        """
         return Groups(self.domains_of_all_rows.codes.take(self.rows), self.domains_of_all_rows.size)
 
     @cached_property
     def count(self) -> Floats:
-        """How many identical units each responding row stands for, of shape (answers,)."""
+        """How many identical units each responding row stands for, of shape (answers,).
+
+        This property computes no term; its sums are the numbers of respondents m and m_h. See
+        docs/variance.md, "Degrees of freedom" and "Intervals".
+        """
         return self.chain.sample.count.take(self.rows)
 
     @cached_property
     def respondents(self) -> Floats:
-        """The number of respondents m, of shape (domains,)."""
+        """The number of respondents m, of shape (domains,).
+
+        The count is the m of Korn and Graubard's limit, and the m_d of a domain. See
+        docs/variance.md, "Intervals".
+        """
         return self.domains.sum(self.count)
 
     @cached_property
     def _squared_weight(self) -> Floats:
-        """The sum of w_i² over the units of each responding row, of shape (answers,)."""
+        """The sum of w_i² over the units of each responding row, of shape (answers,).
+
+        The squares enter m_eff and V_h. See docs/variance.md, "Intervals" and "Degrees of freedom".
+        """
         return self.chain.weights.take(self.rows) ** 2 / self.count
 
     @cached_property
@@ -92,7 +115,8 @@ class Respondents:
     def in_denominator(self, quantity: Quantity) -> tuple[Floats, Floats]:
         """Return m_eff and m for the respondents in a share's denominator, each as (domains,).
 
-        Those are all of a domain's respondents, unless the share is a ratio of two 0/1 columns.
+        Those are all of a domain's respondents, unless the share is a ratio of two 0/1 columns. The
+        two sizes give m* in Korn and Graubard's limit. See docs/variance.md, "Intervals".
         """
         if quantity.denominator is None or quantity.is_mean:
             return self.effective_size, self.respondents
@@ -142,7 +166,9 @@ class Respondents:
         """Whether all the respondents lie in one cluster, of shape (domains,).
 
         A group that responds together counts as a cluster, and so does a set of respondents that
-        the data's replicate weights never vary against one another.
+        the data's replicate weights never vary against one another. This property computes no term;
+        it serves the rule that a mean or ratio in one cluster has no standard error or interval.
+        See docs/variance.md, "Intervals".
         """
         _, units, clusters = self._unit_counts
         one_group = self._responding_groups == 1 if self._responding_groups is not None else False
@@ -150,7 +176,10 @@ class Respondents:
 
     @cached_property
     def _replicate_df(self) -> Floats | float:
-        """The cap on ν_design from replicate weights in the data: (domains,), or else infinity."""
+        """The cap on ν_design from replicate weights in the data: (domains,), or else infinity.
+
+        See docs/variance.md, "Degrees of freedom".
+        """
         replicated = self.chain.sample.layout.replicated
         return replicated.degrees_of_freedom(self.rows, self.domains) if replicated else np.inf
 
@@ -170,7 +199,10 @@ class Respondents:
 
     @cached_property
     def df_of_design_and_followup(self) -> Floats:
-        """ν_design, but no more than a follow-up's clusters less its strata, as (domains,)."""
+        """ν_design, but no more than a follow-up's clusters less its strata, as (domains,).
+
+        See docs/variance.md, "Degrees of freedom".
+        """
         df = self.design_df
         for stage in self.response.followup_stages[:1]:
             if stage.clusters:
@@ -181,7 +213,11 @@ class Respondents:
 
     @property
     def are_grouped(self) -> bool:
-        """Whether units were drawn in clusters or respond together, as far as is known."""
+        """Whether units were drawn in clusters or respond together, as far as is known.
+
+        This property computes no term; if it is true, ν_design caps the follow-up's degrees of
+        freedom in the gamma limits. See docs/variance.md, "The unseen part".
+        """
         sample = self.chain.sample
         stages = [*sample.layout.stages, *self.response.followup_stages]
         has_clusters = any(stage.clusters and stage.fpc.any() for stage in stages)
@@ -191,7 +227,8 @@ class Respondents:
     def _responding_groups(self) -> Floats | None:
         """The number G of groups that responded together, of shape (domains,).
 
-        It is None if units respond one by one, or if there is no nonresponse.
+        It is None if units respond one by one, or if there is no nonresponse. ν_design is at most
+        one less than this count. See docs/variance.md, "Degrees of freedom".
         """
         together = self.chain.sample.together
         if not (together and self.response.incomplete.any()):
@@ -201,24 +238,41 @@ class Respondents:
 
     @cached_property
     def _cells(self) -> Groups:
-        """The cell of each responding row: its response class, crossed with its domain."""
+        """The cell of each responding row: its response class, crossed with its domain.
+
+        This property computes no term; a cell is the class h of V_h and V_lone, within one domain.
+        See docs/variance.md, "Degrees of freedom" and "Small classes".
+        """
         classes = self.response.classes
         return Groups(classes.codes.take(self.rows), classes.size).cross(self.domains)
 
     @property
     def _cell_incomplete(self) -> Mask:
-        """Whether each cell's class has some nonresponse, of shape (cells,)."""
+        """Whether each cell's class has some nonresponse, of shape (cells,).
+
+        This property computes no term; only such a cell has a V_h. A cell is the respondents of one
+        class in one domain. See docs/variance.md, "Degrees of freedom".
+        """
         cell_classes = self.response.classes.codes[self.rows[self._cells.example_row]]
         return self.response.incomplete[cell_classes]
 
     @cached_property
     def _cell_domains(self) -> Groups:
-        """The domain of each cell."""
+        """The domain of each cell.
+
+        This property computes no term; it serves to sum V_h, and to find lenders of s², by domain.
+        A cell is the respondents of one class in one domain. See docs/variance.md,
+        "Degrees of freedom" and "Small classes".
+        """
         return self.domains.take(self._cells.example_row)
 
     @cached_property
     def _cell_size(self) -> Floats:
-        """The number of respondents m_h, of shape (cells,)."""
+        """The number of respondents m_h, of shape (cells,).
+
+        A cell is the respondents of one class in one domain. See docs/variance.md,
+        "Degrees of freedom".
+        """
         return self._cells.sum(self.count)
 
     @cached_property
@@ -243,33 +297,59 @@ class Respondents:
 
     @cached_property
     def _cell_df_if_alike(self) -> Floats:
-        """ν_h if all answers vary alike, which every such outcome shares. The shape is (cells,)."""
+        """ν_h if all answers vary alike, which every such outcome shares. The shape is (cells,).
+
+        The formula is (Σ ω_i w_i²)² / Σ (ω_i w_i²)² − 1. A cell is the respondents of one class in
+        one domain. See docs/variance.md, "Degrees of freedom".
+        """
         return self._df_of_parts(self._residual_coefficient)
 
     def _df_of_parts(self, parts: Floats) -> Floats:
-        """Return ν_h, of shape (cells,), for the parts c_i, of shape (answers,)."""
+        """Return ν_h, of shape (cells,), for the parts c_i, of shape (answers,).
+
+        The formula is (Σ c_i)² / Σ c_i² − 1, where c_i is ω_i w_i², over d_i² in a sample by size.
+        A cell is the respondents of one class in one domain. See docs/variance.md,
+        "Degrees of freedom".
+        """
         cells = self._cells
         df = divide(cells.sum(parts) ** 2, cells.sum(parts**2 / self.count)) - 1
         return np.where(self._cell_incomplete & (self._cell_size > 1), np.maximum(df, 1), 0)
 
     @cached_property
     def _base_weights(self) -> Floats:
-        """The base weight d_i of one unit of each responding row, of shape (answers,)."""
+        """The base weight d_i of one unit of each responding row, of shape (answers,).
+
+        The weights serve ν_h in a sample by size. See docs/variance.md, "Degrees of freedom".
+        """
         return self.chain.sample.layout.weight.take(self.rows)
 
     @cached_property
     def _has_unequal_base_weights(self) -> bool:
-        """Whether the base weights differ within some cell."""
+        """Whether the base weights differ within some cell.
+
+        This property computes no term; if it is false, ν_h skips the test for a sample by size. A
+        cell is the respondents of one class in one domain. See docs/variance.md,
+        "Degrees of freedom".
+        """
         first_weights = self._base_weights[self._cells.example_row]
         return bool((self._base_weights != first_weights.take(self._cells.codes)).any())
 
     def _varies_with_size(self, derivatives: Floats) -> bool:
-        """Return whether d_i |u_i| is much more even than |u_i|, as it is in a sample by size."""
+        """Return whether d_i |u_i| is much more even than |u_i|, as it is in a sample by size.
+
+        If so, ν_h uses w_i / d_i in place of w_i. `derivatives` holds the last step's u_i. See
+        docs/variance.md, "Degrees of freedom".
+        """
         if not self._has_unequal_base_weights:
             return False
         sizes = np.abs(derivatives)
 
         def squared_cv(values: Floats) -> float:
+            """Return the squared coefficient of variation of `values` over the respondents.
+
+            It serves the test for a sample by size, which chooses the form of ν_h. See
+            docs/variance.md, "Degrees of freedom".
+            """
             counted = self.count * values
             return float(
                 self.respondents.sum() * (counted @ values) / (counted.sum() ** 2 or 1) - 1

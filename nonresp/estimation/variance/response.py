@@ -76,23 +76,38 @@ class Response:
 
     @staticmethod
     def of(chain: Chain) -> "Response":
-        """Return the one instance that all the outcomes of a chain share."""
+        """Return the one instance that all the outcomes of a chain share.
+
+        This method computes no term; it caches the object that holds p_i, ω_i and λ_i. See
+        docs/variance.md, "Phases of response".
+        """
         return chain.cache.setdefault("response", Response(chain))
 
     @cached_property
     def classes(self) -> Groups:
-        """The classes h of the response step, or one class of all rows if the step has none."""
+        """The classes h of the response step, or one class of all rows if the step has none.
+
+        This property computes no term; it gives the classes of m_h and λ_i. See docs/variance.md,
+        "Linearization" and "Small classes".
+        """
         classes = self.chain.response_step.adjustment.classes
         return classes or Groups.whole(len(self.chain.sample))
 
     @cached_property
     def respondents(self) -> Floats:
-        """The number of respondents m_h, of shape (classes,)."""
+        """The number of respondents m_h, of shape (classes,).
+
+        See docs/variance.md, "Small classes".
+        """
         return self.chain.sample.count_units(self.classes, RESPONDENTS)
 
     @cached_property
     def incomplete(self) -> Mask:
-        """Whether each class has some nonresponse, of shape (classes,)."""
+        """Whether each class has some nonresponse, of shape (classes,).
+
+        This property computes no term; only such a class has p_i below 1, the factor λ_i for small
+        classes, and a V_h. See docs/variance.md, "Small classes" and "Degrees of freedom".
+        """
         sample, classes = self.chain.sample, self.classes
         nonrespondents = sample.count_units(classes, ASKED - RESPONDENTS)
         # Nonrespondents may have no poststratum label, and a census may list respondents alone.
@@ -231,7 +246,10 @@ class Response:
 
     @property
     def _followup_fraction(self) -> Floats | float:
-        """The follow-up's sampling fraction φ_i, of shape (rows,); the number 1 without one."""
+        """The follow-up's sampling fraction φ_i, of shape (rows,); the number 1 without one.
+
+        See docs/variance.md, "Phases of response".
+        """
         subsample = self.chain.sample.subsample
         return subsample.layout.fraction if subsample else 1.0
 

@@ -27,7 +27,11 @@ from nonresp.sampling.sample import Sample
 
 
 def _require_sites(method_name: str, sample: Sample) -> None:
-    """Raise an InputError unless each primary unit is a single site with coordinates."""
+    """Raise an InputError unless the design has coordinates, and clusters or one site a row.
+
+    This function computes no term; it checks that V_local, or Stevens and Olsen's sum, can be
+    formed. See docs/variance.md, "Balanced samples".
+    """
     if not sample.design.coordinates:
         raise InputError(
             f"The variance {method_name} needs coordinates in the design, as in [x, y]."
@@ -48,6 +52,11 @@ class Local(Linearized):
         return "linearization through every step, comparing each site with its neighbours"
 
     def for_design(self, design: Design) -> Variance:
+        """Return this method, and warn if a design with coordinates is not said to be balanced.
+
+        This method computes no term; it guards the use of V_local. See docs/variance.md,
+        "Balanced samples".
+        """
         if design.coordinates and not design.balanced:
             DesignWarning.warn(
                 "The local variance is too small unless the sample was drawn spatially balanced."
@@ -79,6 +88,11 @@ class StevensOlsen(Variance):
         return "the local-mean formula as in spsurvey, which holds the final weights fixed"
 
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Return each quantity's Σ_i Σ_j g_ij (t_j − Σ_l g_il t_l)², with t_j = w_j u_j.
+
+        The double sum is the whole variance under `stevens-olsen`, which refuses clusters and
+        negative weights. See docs/variance.md, "Balanced samples".
+        """
         chain = quantities[0].chain
         _require_sites("stevens-olsen", chain.sample)
         if chain.sample.design.cluster:
@@ -98,7 +112,8 @@ def _responding_sites(quantity: Quantity) -> tuple[Integers, Groups, Neighbourho
     """Return the responding sites' rows, their cells, and the weights g_ij of their local means.
 
     A cell is a domain within a stratum, and spsurvey finds neighbours only within it. See
-    `stevens-olsen` in docs/monitoring.md, "The local variance".
+    `stevens-olsen` in docs/monitoring.md, "The local variance". See docs/variance.md,
+    "Balanced samples".
     """
     chain, domains = quantity.chain, quantity.domains
     if (key := ("cells", domains.cache_key)) not in chain.cache:

@@ -28,18 +28,27 @@ class Supplied(Replicates):
     redoes_choices: ClassVar[bool] = False
 
     def for_design(self, design: Design) -> Variance:
-        """Return this method, with no warning, since it does use the design's replicates."""
+        """Return this method, with no warning, since it does use the design's replicates.
+
+        This method computes no term. See docs/variance.md, "Choosing a method".
+        """
         return self
 
     def describe(self) -> str:
         return "the replicate weights in the data, with every step here redone in each"
 
     def _reimputation(self, quantities: Sequence[Quantity]) -> Reimputation:
-        """Return Rao and Shao's rule for imputed values, y_ib = y_i + ŷ_ib − ŷ_i."""
+        """Return Rao and Shao's rule for imputed values, y_ib = y_i + ŷ_ib − ŷ_i.
+
+        This method computes no term; it chooses the rule. See docs/variance.md, "After imputation".
+        """
         return RaoShao(quantities)
 
     def _blocks(self, perturbations: Perturbations, width: int) -> tuple[int, Iterator[Block]]:
-        """Return the number of replicates R, and the supplied λ_ib and c_b in blocks."""
+        """Return the number of replicates R, and the supplied λ_ib and c_b in blocks.
+
+        `width` is the most replicates in one block. See docs/variance.md, "Replicates".
+        """
         assert perturbations.supplied
         multipliers = perturbations.supplied.multipliers  # (rows, R)
         scales = perturbations.supplied.scales  # (R,)
@@ -54,7 +63,8 @@ class Supplied(Replicates):
         """Return the share of a lone respondent's variance that it must borrow; shape (rows,).
 
         A lone respondent shows its variance only in a replicate that leaves it out. So the share is
-        1 for a row whose λ_ib is positive in every replicate, and otherwise 0.
+        1 for a row whose λ_ib is positive in every replicate, and otherwise 0. The share takes the
+        place of ω_i in V_lone. See docs/variance.md, "Replicating response".
         """
         assert chain.sample.layout.replicated
         return np.all(chain.sample.layout.replicated.multipliers > 0, axis=1) * 1.0

@@ -126,7 +126,10 @@ class ClassTable:
         )
 
     def _centred_means(self, class_weights: Floats) -> Floats:
-        """Return ȳ_h − ȳ, of shape (classes,), where ȳ is the block's weighted mean of the ȳ_h."""
+        """Return ȳ_h − ȳ, of shape (classes,), where ȳ is the block's weighted mean of the ȳ_h.
+
+        A block is a stratum or a sampled cluster. See docs/variance.md, "The sources' formulas".
+        """
         block_mean = self.blocks.sum(class_weights * self.mean) / self.blocks.sum(class_weights)
         return self.mean - block_mean[self.blocks.codes]
 
@@ -196,7 +199,9 @@ def _blocks(chain: Chain) -> tuple[Groups, Floats]:
     """Return each row's block, and the chance that the block was drawn, of shape (rows,).
 
     The blocks are the strata or the sampled clusters, within which the sources' formulas apply.
-    Raise an InputError if the design or the steps are beyond those formulas.
+    Raise an InputError if the design or the steps are beyond those formulas. This function computes
+    no term; one over the chance is the first-stage weight on each formula. See docs/variance.md,
+    "The sources' formulas".
     """
     sample = chain.sample
     design, layout = sample.design, sample.layout
@@ -229,10 +234,18 @@ class OhScheuren(Variance):
         return "Oh and Scheuren's formula (unadjusted estimates: linearization)"
 
     def for_unadjusted(self) -> Variance:
-        """Return linearization, since the formula allows no class across strata or clusters."""
+        """Return linearization, since the formula allows no class across strata or clusters.
+
+        This method computes no term; it chooses the method for the unadjusted estimates. See
+        docs/variance.md, "Choosing a method".
+        """
         return Linearized()
 
     def estimate(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Return Oh and Scheuren's variance for each quantity, of shape (statistics,).
+
+        See docs/variance.md, "The sources' formulas".
+        """
         return [np.array(list(_oh_scheuren_variances(quantity))) for quantity in quantities]
 
 

@@ -37,7 +37,11 @@ from nonresp.weighting.influence import Influence, power_sums
 
 
 def group_inflation(response: Response, groups: Groups) -> float:
-    """Return G / (G − H): residuals from H class means are too small, among only G groups."""
+    """Return G / (G − H): residuals from H class means are too small, among only G groups.
+
+    The factor multiplies the first sum of V_together, and its root enters C_together. See
+    docs/variance.md, "Units that respond together".
+    """
     responding_groups = int(np.count_nonzero(groups.sum(response.chain.sample.responded)))
     fitted_classes = int(np.count_nonzero(response.incomplete & (response.respondents > 0)))
     return responding_groups / max(responding_groups - fitted_classes, 1)
@@ -61,7 +65,10 @@ def shared_response(
         coefficients[Disposition.UNKNOWN] = (1 - response.known_chance) * sample.rows(KNOWN)
 
     def grouped_less_single(grouping: Groups, share: Floats | float) -> Floats:
-        """Return V_together and its cubes for `grouping`, with each δ_i² multiplied by `share`."""
+        """Return V_together and its cubes for `grouping`, with each δ_i² multiplied by `share`.
+
+        See docs/variance.md, "Units that respond together".
+        """
         moments = np.zeros((2, influence.statistics))
         for disposition, coefficient in coefficients.items():
             scale = np.sqrt(share * coefficient * inflation)
@@ -93,6 +100,8 @@ def matched_groups(samples: Sequence[Sample], same_units: Integers) -> list[Grou
 
     A unit with a blank label is a group by itself, and is matched through `same_units`. That is
     (2, shared units): row 0 holds the units' rows in the first sample, and row 1 in the second.
+    This function computes no term; it finds the groups g of C_together. See docs/variance.md,
+    "The covariance between years".
     """
     labels = []
     for sample in samples:
@@ -134,6 +143,11 @@ class _GroupResponse(NamedTuple):
 
     @classmethod
     def of(cls, response: Response, groups: Groups, phase: Disposition) -> "_GroupResponse":
+        """Return each group's mean chance p_g at one phase, and the share of it that stayed in.
+
+        The `phase` is eligibility or response. The results give C_g and the correlation in
+        C_together. See docs/variance.md, "The covariance between years".
+        """
         sample = response.chain.sample
         if phase is Disposition.UNKNOWN:
             chance, stayed, faced = response.known_chance, sample.rows(KNOWN), sample.count
@@ -152,7 +166,9 @@ def lasting_phases(responses: Sequence[Response], groups: list[Groups]) -> Itera
 
     `groups` comes from `matched_groups`. Each phase has one correlation R, from 0 to 1,
     which the groups in both samples show.
-    See docs/variance.md, "The covariance between years".
+    See docs/variance.md, "The covariance between years". The docs write R as rho. Each phase's
+    `persistence` is R √(p_g p'_g) / (p_g p'_g + C_g), the fraction in C_together, less any share
+    that the phase before it holds.
     """
     # The share of the response phase's covariance that the eligibility phase does not hold. It is
     # q where R = 1, as in V_together.
