@@ -41,7 +41,7 @@ class DesignColumns:
     named: dict[str, list[str]]
     """The columns whose names hint at the role, and whose values allow it."""
     confirmed: dict[str, list[str]]
-    """Those of `named` whose shape bears out the name."""
+    """The columns of `named` whose shape bears out the name."""
     shaped: dict[str, list[str]]
     """The other columns that have the role's shape, the likeliest first."""
     grouping: list[str]

@@ -44,6 +44,7 @@ def test_a_calibration_to_a_skewed_size_widens_the_interval_and_keeps_the_standa
     random = np.random.default_rng(2)
     x = np.r_[random.uniform(1, 3, 39), 12.0]
     frame = pd.DataFrame({"x": x, "y": x * random.normal(size=40), "w": 10})
+    frame.loc[39, "y"] = 30.0  # The giant lies far from the line, so its leverage matters.
     step = nr.Calibrate({"x": 10 * x.sum()}, size=400)
     row = one(nr.Survey(frame, nr.Design("w")).adjust(step).total("y"))
     matrix = np.column_stack([np.ones(40), x])

@@ -20,6 +20,8 @@ from nonresp.reporting.trend import TrendReport
 from nonresp.reporting.workbook import write_workbook
 from tests.support import quiet
 
+# The codebook must show the file's own names.
+LABELLED_CELLS = [name for name in CELLS if name != "codebook"]
 LABELS = {
     "RAW_kill": {"label": "deer taken", "unit": "head"},
     "RAW_mass": {"label": "dressed mass", "unit": "kg", "statistics": "mean"},
@@ -113,7 +115,7 @@ RAKE = {"rake": {"totals": {"RAW_unit": {"RAW_a": 1200, "RAW_b": 1200}}}}
 def test_no_raw_name_or_code_shows_outside_the_provenance(write_analysis, keys):
     outcomes = ["RAW_kill", "RAW_mass", "RAW_went"]
     report = Report(write_analysis(outcomes=outcomes, covariates=["RAW_gun", "RAW_age"], **keys))
-    text = text_of(report.answer() + report.section(*CELLS))
+    text = text_of(report.answer() + report.section(*LABELLED_CELLS))
     assert re.findall(r".{0,60}RAW_.{0,30}", text) == []
     assert "Total of deer taken (head)" in text
     assert "otal of dressed mass" not in text
@@ -121,7 +123,7 @@ def test_no_raw_name_or_code_shows_outside_the_provenance(write_analysis, keys):
 
 def test_the_several_file_example_shows_no_raw_name():
     report = Report(ANALYSES / "anglers.yml")
-    text = text_of(report.answer() + report.section(*CELLS))
+    text = text_of(report.answer() + report.section(*LABELLED_CELLS))
     assert re.findall(r"\b(?:kept_\w+|ages|of term|of district)\b", text) == []
 
 

@@ -94,7 +94,7 @@ def test_ids_that_look_like_formulas_join_back(run, write, spelling):
 
 
 def test_blanks_draw_a_warning_whose_advice_gives_one_weight_for_all(run, write):
-    frame = rows().assign(z=lambda frame: frame.y.where(frame.index % 5 > 0))
+    frame = rows().drop(columns="psu").assign(z=lambda frame: frame.y.where(frame.index % 5 > 0))
     keys = {"outcomes": ["y", "z"], "adjust": [{"classes": {"by": "part"}}]}
     advice = r"estimates of 'z', which.*items: \[\"z\"\] and minimum: 1 to the status"
     frame[["y", "z"]] = frame[["y", "z"]].where(frame.s == "R")
@@ -114,7 +114,7 @@ def test_blanks_draw_a_warning_whose_advice_gives_one_weight_for_all(run, write)
 def test_outcomes_without_blanks_export_quietly(write):
     frame = rows().assign(y=lambda frame: frame.y.where(frame.s == "R"), unused=np.nan)
     with collected_warnings() as notes:
-        replicate_tables(nr.load_analysis(write(frame)))
+        replicate_tables(nr.load_analysis(write(frame.drop(columns="psu"))))
     assert not notes
 
 

@@ -86,7 +86,10 @@ def test_negative_weights_warn_and_so_do_domains_that_hold_them():
     survey = small("RRRRRR", c="aaaaaa", x=[1, 2, 3, 4, 5, 6], d="ppqqqq")
     with pytest.warns(nr.SurveyWarning, match="made 1 weight negative.*bounds"):
         adjusted = survey.adjust(nr.Calibrate({"c": {"a": 60}, "x": 300}))
-    with pytest.warns(nr.SurveyWarning, match="'p' of 'd' lies outside the calibration margins"):
+    with (
+        pytest.warns(nr.SurveyWarning, match="'p' of 'd' lies outside the calibration margins"),
+        pytest.warns(nr.SurveyWarning, match="lie beyond what the answers"),
+    ):
         adjusted.mean("y", by="d")
     assert one(adjusted.mean("x", by="c")).estimate == approx(5)
 
