@@ -25,8 +25,8 @@ def _checked(accept: dict[str, str]) -> dict[str, str]:
     for key, reason in accept.items():
         if not _is_phrase(key) and _kind_named(key) not in KINDS:
             raise InputError(
-                f"'{key}' is not a kind of warning. {suggestion(key, KINDS)} To accept a single"
-                " warning, give a few words from its message."
+                f"'{key}' is not a kind of warning. {suggestion(key, KINDS)} To accept some"
+                " warnings only, give a few words from their message."
             )
         if not reason.strip():
             raise InputError(f"Give the reason for accepting '{key}'. The report lists it.")
