@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
+from nonresp.estimation.variance.borrowing import Lenders
+from nonresp.sampling.groups import Groups
 from tests.support import SURVEYS, needs_surveys, one, quiet, small
 
 pytestmark = quiet
@@ -70,3 +72,12 @@ def test_copies_of_one_answer_have_no_standard_error(options, variance):
     assert (means.estimate[0], list(means.se.isna())) == (approx(5), [True, False])
     alone = small("RRR", y=[5, NAN, NAN]).impute(nr.Impute("y", **options))
     assert np.isnan(one(alone.total("y", variance=variance)).se)
+
+
+def test_lenders_whose_answers_are_all_0_lend_their_variance_unscaled():
+    """A proportion's residuals can vary in a class of zeros, which has no size to scale by."""
+    residuals = np.array([1.0, -1, 0, 0])
+    lenders = Lenders.of(
+        Groups.whole(4), np.ones(4), np.zeros(4), np.ones(4), residuals, np.array([3.0])
+    )
+    assert lenders.variance(answer=1, base_weight=1) == approx(np.var(residuals, ddof=1))

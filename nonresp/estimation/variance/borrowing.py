@@ -89,5 +89,5 @@ class Lenders(NamedTuple):
         if magnitude and not lowest <= magnitude <= highest:
             # No class has answers of this size, so only their relative spread is borrowed.
             mean_square = np.average(lenders.rms_answer**2, weights=lenders.df)
-            return float(pooled * magnitude**2 / mean_square)
+            return float(pooled * magnitude**2 / mean_square if mean_square else pooled)
         return float(pooled)
