@@ -20,7 +20,8 @@ from nonresp.analysis.inputs import Data, check_undeclared_codes, read_data, wit
 from nonresp.analysis.keys import Keys
 from nonresp.analysis.labels import Labels
 from nonresp.analysis.undeclared_design import warn_of_undeclared_design
-from nonresp.errors import DesignWarning, InputError, prefixed
+from nonresp.asides import set_aside
+from nonresp.errors import DesignWarning, InputError, PrecisionWarning, WeightingWarning, prefixed
 from nonresp.estimation.requests import Estimands
 from nonresp.estimation.study import Study
 from nonresp.files.reading import Expected, Reading
@@ -211,8 +212,8 @@ class LoadedAnalysis:
         options = self.options
         if options.status is None and not options.design.replicates:
             DesignWarning.warn(
-                "The analysis has no status, so every row counts as a respondent. If some gave no"
-                " answer, add a status."
+                "The analysis has no status, so every row counts as a respondent. If some rows are"
+                " of units that gave no answer, add a status."
             )
         self.id  # noqa: B018  Check the ids first: repeated units would spoil every later check.
         edits = Edits.of(options.derive, options.asked, options.subpopulation, self.matches)
@@ -278,12 +279,23 @@ class LoadedAnalysis:
         DataFrame
             The table of estimates, with the recipe's name in the column `weighting`. If the file
             has the key `scores`, each of its estimators is a recipe too. With no recipes, the table
-            is empty.
+            is empty. The warnings about a recipe's weights or precision are listed in the table's
+            `attrs["warnings"]`, and a single warning says that there are some.
         """
         options = self.options
         recipes = options.recipes | (options.scores.recipes() if options.scores else {})
         estimands = Estimands(options.outcomes, options.categorical)
-        return self.study.compare(estimands, recipes, options.inference)
+        study = self.study  # The warnings that arise in fitting `adjust` are not the recipes'.
+        with set_aside(PrecisionWarning, WeightingWarning) as notes:
+            table = study.compare(estimands, recipes, options.inference)
+        if notes:
+            table.attrs["warnings"] = list(map(str, notes))
+            WeightingWarning.warn(
+                "The recipes that are compared with the adjusted estimates drew warnings. Read"
+                " those before you quote a recipe: they follow the report's table of recipes, and"
+                ' from Python are in comparison().attrs["warnings"].'
+            )
+        return table
 
 
 def check_analysis(analysis: LoadedAnalysis) -> None:

@@ -54,8 +54,8 @@ def response_test(sample: Sample, groups: Groups) -> ResponseTest:
     if smallest < SMALL_EXPECTED_COUNT:
         PrecisionWarning.warn(
             f"The test of response against '{groups.title}' has an expected count under"
-            f" {SMALL_EXPECTED_COUNT} ({smallest:.1f}), so its p-value is rough. Merge small"
-            " levels."
+            f" {SMALL_EXPECTED_COUNT} ({smallest:.1f}), so its p-value is rough. For a surer"
+            " test, merge small levels, and fill in any blanks, which count as a level."
         )
     weights = sample.layout.weight[asked]
     if not (sample.design.cluster or sample.design.replicates) and np.allclose(weights, weights[0]):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from nonresp.diagnostics import association, wald
 from nonresp.errors import DesignWarning, InputError, listing, plural
@@ -12,11 +13,13 @@ from nonresp.estimation.estimator import Estimator
 from nonresp.estimation.requests import statistics
 from nonresp.progress import announce
 from nonresp.sampling.covariates import as_fifths, covariate_groups, is_measurement
-from nonresp.sampling.groups import Floats, Groups
-from nonresp.sampling.status import ASKED
+from nonresp.sampling.groups import Floats, Groups, Mask
+from nonresp.sampling.status import ASKED, RESPONDENTS
 
 SIGNIFICANCE = 0.05
 MOST_TESTED_LEVELS = 500
+CHANCE_OF_BLANKS = 0.001
+"""Blanks that would gather among nonrespondents less often than this are not put down to chance."""
 
 CAVEAT = (
     "These tests can show that data are not missing completely at random. No test on the sample "
@@ -127,7 +130,7 @@ def screen(
 
 
 def _testable_levels(estimator: Estimator, name: str) -> Groups:
-    """Return a covariate's levels. Refuse too many of them, and warn of blanks."""
+    """Return a covariate's levels. Refuse too many of them, and warn of telling blanks."""
     sample = estimator.sample
     groups = covariate_groups(sample, name)
     if groups.size > MOST_TESTED_LEVELS:
@@ -135,12 +138,31 @@ def _testable_levels(estimator: Estimator, name: str) -> Groups:
             f"Covariate '{name}' has {groups.size:,} levels, too many to test or to form classes. "
             f"Group them into at most {MOST_TESTED_LEVELS}."
         )
-    if blanks := sample.count_units(groups, ASKED)[groups.blank()].sum():
+    responding = sample.count_units(groups, RESPONDENTS)
+    missing = sample.count_units(groups, ASKED) - responding
+    blank = groups.blank()
+    if _blanks_follow_nonresponse(responding, missing, blank):
         DesignWarning.warn(
-            f"Covariate '{name}' is blank for {plural(blanks, 'unit')}, which the diagnostics treat"
-            " as a level. If it is blank because they did not respond, it cannot form classes."
+            f"Covariate '{name}' is blank for {plural(missing[blank].sum(), 'nonrespondent')} and"
+            f" {plural(responding[blank].sum(), 'respondent')}. The diagnostics treat a blank as a"
+            " level, so they overstate the link with response if the value was learnt from the"
+            " units themselves. If it was, take it out of covariates, and form no classes from it."
         )
     return groups
+
+
+def _blanks_follow_nonresponse(responding: Floats, missing: Floats, blank: Mask) -> bool:
+    """Return whether most nonrespondents are blank, or more of them than chance would explain.
+
+    The arguments are (levels,): the respondents, the nonrespondents, and the blank level's mask.
+    """
+    blank_missing = missing[blank].sum()
+    blanks = blank_missing + responding[blank].sum()
+    share_missing = missing.sum() / (missing.sum() + responding.sum())
+    if blank_missing <= share_missing * blanks:
+        return False
+    chance = bdtrc(round(blank_missing) - 1, round(blanks), share_missing)
+    return bool(blank_missing > missing.sum() / 2 or chance < CHANCE_OF_BLANKS)
 
 
 def _recommendation(

@@ -142,8 +142,8 @@ def check_levels(outcome: str, levels: Sequence[str]) -> None:
     """Warn of levels that may mean no answer, or that look like lists of ticked boxes."""
     if unclear := [level for level in levels if level in UNCLEAR]:
         ReadingWarning.warn(
-            f"{quoted(unclear)} in '{outcome}' was read as an answer. If it means none, list it"
-            " under read: {missing: ...}."
+            f"{quoted(unclear)} in '{outcome}' was read as an answer. If it means no answer, list"
+            " it under read: {missing: ...}."
         )
     for separator in ",;|":
         answers = [[box.strip() for box in level.split(separator)] for level in levels]

@@ -40,6 +40,11 @@ BOUNDS = ["least", "most"]
 ROUNDING = 1e-10
 """A standard error this small, relative to its estimate, is arithmetic noise around 0."""
 
+SMALL_DOMAIN_ADVICE = (
+    "Combine it with a similar group, under derive, or quote nothing there. Keep its rows in the"
+    " data, since the other estimates need their weight."
+)
+
 
 class _Support(NamedTuple):
     """What each domain's respondents are enough for. Each mask has the shape (domains,)."""
@@ -223,10 +228,8 @@ def _support(request: Request) -> _Support:
                 " estimates are empty. Leave that outcome out."
             )
         elif (chosen & shown).any():
-            where = domains.where(chosen & shown)
-            PrecisionWarning.warn(
-                f"{problem.format(where)} Combine it with a similar group, or leave it out."
-            )
+            advice = f" {SMALL_DOMAIN_ADVICE}" if domains.labels else ""
+            PrecisionWarning.warn(problem.format(domains.where(chosen & shown)) + advice)
     estimated = ~(none | undefined)
     return _Support(shown, estimated, estimated & ~(one | one_cluster | copied))
 

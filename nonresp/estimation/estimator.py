@@ -149,7 +149,7 @@ class Estimator:
         column, _ = sample.columns.split(outcome)
         imputed_rows = sample.imputed_rows.get(column)
         pool = self.completion.schedule.pools.get(column) if self.completion else None
-        sample.check_answers(outcome, blank, pool)
+        sample.check_answers(column, blank, pool)
         gaps = blank if imputed or imputed_rows is None else blank | imputed_rows
         if imputed_rows is not None or (blank & sample.responded).any():
             if column not in self._skip_patterns:
@@ -157,11 +157,11 @@ class Estimator:
             if note := self._skip_patterns[column]:
                 BlankWarning.warn(note)
         if routes := sample.routes(column, imputed):
-            describe_routed_gaps(sample, outcome, blank)
+            describe_routed_gaps(sample, column, blank)
             gaps = gaps & routes[0].asked | routes[0].unknown
         elif (count := sample.responding_count @ blank) and not self._is_first_phase:
             BlankWarning.warn(
-                f"'{outcome}' is blank for {plural(count, 'respondent')}. For the outcome that they"
+                f"'{column}' is blank for {plural(count, 'respondent')}. For the outcome that they"
                 " left blank they count as nonrespondents, and the weighting was redone without"
                 " them. If other answers predict it, impute it."
             )

@@ -75,19 +75,14 @@ class Quantile:
         if not (sample.layout.is_census and sample.is_complete):
             limits[:, largest] = np.nan
         open_ended = np.isnan(limits).any(axis=0) & np.isfinite(self.estimate)
-        open_ended &= distributions.domains.in_population
-        if open_ended.any():
-            PrecisionWarning.warn(
-                f"The interval for quantile {self.share:g} runs past the observed values in"
-                f" {distributions.domains.where(open_ended)}, so cells there are empty. Ask for a"
-                " less extreme quantile, or larger groups."
-            )
         tied = (limits[0] == limits[1]) & (se > 0) & distributions.domains.in_population
-        if tied.any():
+        if (open_ended & distributions.domains.in_population | tied).any():
+            # The empty cells show which quantiles and domains, so one message serves them all.
             PrecisionWarning.warn(
-                f"Quantile {self.share:g} and both its limits fall among tied values in"
-                f" {distributions.domains.where(tied)}, so it has no standard error there. The"
-                " share at or below that value has one: ask for it under distribution."
+                "Some quantiles have no standard error, as too few distinct answers lie near them:"
+                " the interval runs past the observed values, or falls among tied values. Quote"
+                " those only as rough figures. For a figure with an interval, use larger groups,"
+                " or ask under distribution for the share at or below a value."
             )
         width = np.where(tied, np.nan, limits[1] - limits[0])
         return self.estimate, width / (2 * critical_value(df, confidence)), limits

@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from nonresp.errors import prefixed
+from nonresp.asides import set_aside
+from nonresp.errors import BlankWarning, PrecisionWarning, prefixed
 from nonresp.estimation.estimates import COLUMNS
 from nonresp.estimation.estimator import Estimator
 from nonresp.estimation.request import Inference
@@ -97,8 +98,15 @@ class Study:
         return placed
 
     def estimates(self, estimands: Estimands, inference: Inference) -> pd.DataFrame:
-        """Return the table of estimates, with each unadjusted row above its adjusted one."""
-        before = self.unadjusted.table(estimands.requests, "unadjusted", inference.for_unadjusted())
+        """Return the table of estimates, with each unadjusted row above its adjusted one.
+
+        The unadjusted rows are there for comparison, so their blanks and precision draw no warning.
+        """
+        baseline_kinds = (BlankWarning, PrecisionWarning) if self.is_adjusted else ()
+        with set_aside(*baseline_kinds):
+            before = self.unadjusted.table(
+                estimands.requests, "unadjusted", inference.for_unadjusted()
+            )
         return _interleaved(
             [before, self.adjusted.table(estimands.requests, "adjusted", inference)]
         )

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from nonresp.analysis.labels import Labels
+from nonresp.asides import set_aside
 from nonresp.diagnostics.extents import TARGET, extents, has_extents, status_groups
 from nonresp.diagnostics.rates import response_rates
 from nonresp.diagnostics.screening import CAVEAT, Screening
 from nonresp.digits import percent
-from nonresp.errors import InputError, PrecisionWarning, listing, plural
+from nonresp.errors import InputError, PrecisionWarning, condensed, listing, plural
 from nonresp.estimation.study import Study
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import callout, plain, prose
@@ -286,7 +287,9 @@ def tests(section: Section, context: Context) -> None:
     if not covariates:
         section.say("No covariate was tested. List under covariates those known for all units.")
         return
-    screening = adjusted.screen(covariates, options.outcomes, categorical=options.categorical)
+    # A rough p-value bears on no estimate, so it is noted beside its test and not on page one.
+    with set_aside(PrecisionWarning) as rough_tests:
+        screening = adjusted.screen(covariates, options.outcomes, categorical=options.categorical)
 
     def labelled(rows: pd.DataFrame) -> pd.DataFrame:
         columns = rows.columns.intersection(["covariate", "outcome"])
@@ -294,6 +297,7 @@ def tests(section: Section, context: Context) -> None:
 
     caption = "Response against each covariate."
     section.add(tables.response_tests(labelled(screening.response), "response-tests", caption))
+    section.say(*map(context.labels.message, condensed(rough_tests)))
     if len(screening.outcome):
         caption = "Each outcome against each covariate, among respondents (design-based Wald test)."
         section.add(tables.outcome_tests(labelled(screening.outcome), "anova", caption))

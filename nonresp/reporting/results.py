@@ -9,13 +9,13 @@ import pandas as pd
 
 from nonresp.diagnostics.publishable import is_difference
 from nonresp.digits import cv_places, number, percent, row_rounding, se_text
-from nonresp.errors import PrecisionWarning, collected_warnings, listing, plural
+from nonresp.errors import collected_warnings, listing, plural
 from nonresp.estimation.requests import statistics
 from nonresp.estimation.study import Study
 from nonresp.estimation.variance.linearized import Moments
 from nonresp.reporting import figures, precision, publishing, tables
 from nonresp.reporting.answer import population
-from nonresp.reporting.markdown import MOST_ROWS, Markdown, escape, table
+from nonresp.reporting.markdown import MOST_ROWS, Markdown, bullets, callout, escape, table
 from nonresp.reporting.publishing import MARKS, SUPPRESS, UnitTable
 from nonresp.reporting.section import Context, Section
 
@@ -55,8 +55,8 @@ def overall(section: Section, context: Context) -> None:
             section.say(f"The estimates of {listing(labels)} describe only the units {among}.")
     _about_intervals(section, context)
     if flagged := (tables.sides(shown)[1].tier == SUPPRESS).sum():
-        PrecisionWarning.warn(
-            f"{flagged:,} of {plural(len(shown) // 2, 'estimate')}"
+        section.say(
+            f"In all, {flagged:,} of {plural(len(shown) // 2, 'estimate')}"
             f" {'is' if flagged == 1 else 'are'} too imprecise to publish, and marked †."
         )
 
@@ -235,3 +235,6 @@ def recipes(section: Section, context: Context) -> None:
         finding = f"Once adjusted, the {statistic} of {outcome} varies by {spread} between recipes."
         draw = partial(figures.intervals, names, {subject: rows}, subject)
         section.figure(draw, label, f"{finding} {tables.bars(confidence)}", "Points with intervals")
+    if notes := comparison.attrs.get("warnings"):
+        warning_list = bullets(map(context.labels.message, notes))
+        section.add(callout("warning", "Read before you quote a recipe", warning_list))

@@ -35,6 +35,11 @@ from nonresp.sampling.status import (
     too_few_items,
 )
 
+NEARLY_AS_COMPLETE = 0.9
+"""A frame's column is filled in for nonrespondents at this share of the respondents' rate."""
+MOSTLY_COMPLETE = 0.75
+"""A column filled in for a smaller share of the nonrespondents may hold a follow-up's answers."""
+
 
 @dataclass(frozen=True, eq=False)
 class Subsample:
@@ -405,23 +410,39 @@ class Sample:
     ) -> None:
         """Warn of values in the `unexpected` rows, with the remedy that their pattern suggests."""
         nonrespondents, remedy = unexpected & self.rows(ASKED), "check that status"
-        if nonrespondents.any() and not blank[nonrespondents].any():
-            first_value, *other_values = self.columns.series(self.columns.split(outcome)[0])[
-                nonrespondents
-            ].unique()
+        codes, ignored = self.columns.groups([status_column], exact=True), unexpected & ~blank
+        if self._is_filled_alike(nonrespondents, blank, codes):
+            values = self.columns.series(outcome)[nonrespondents & ~blank]
+            first_value, *other_values = values.unique()
             if other_values:
-                return  # All nonrespondents have values, which vary: the frame supplied them.
+                return  # The nonrespondents' values vary, so the frame supplied them.
             remedy += (
                 f", and that no respondent's {quoted([label_of(first_value)])} stands for a blank"
             )
         elif not (blank[nonrespondents].all() or self.followed_up is not None):
             remedy += ", or add a followup step if they answered a follow-up"
-        codes, ignored = self.columns.groups([status_column], exact=True), unexpected & ~blank
         DesignWarning.warn(
             f"'{outcome}' is filled in for {plural(ignored.sum(), 'row')} not marked as"
             f" respondents, in {codes.where(codes.sum(ignored) > 0)}. Those values were ignored:"
             f" {remedy}."
         )
+
+    def _is_filled_alike(self, nonrespondents: Mask, blank: Mask, codes: Groups) -> bool:
+        """Return whether a column is about as complete for nonrespondents as for respondents.
+
+        A column from the frame or an earlier wave is so. Its blanks, if it has any, fall on
+        respondents too, and it has values under each of the nonrespondents' status `codes`.
+        """
+        filled = nonrespondents & ~blank
+        if not filled.any() or ((codes.sum(nonrespondents) > 0) & (codes.sum(filled) == 0)).any():
+            return False
+        if not blank[self.responded].any():
+            return not blank[nonrespondents].any()
+        of_respondents, of_nonrespondents = (
+            np.average(~blank[rows], weights=self.count[rows])
+            for rows in (self.responded, nonrespondents)
+        )
+        return bool(of_nonrespondents >= max(NEARLY_AS_COMPLETE * of_respondents, MOSTLY_COMPLETE))
 
     @cached_property
     def before_item_blanks(self) -> "Sample":

@@ -235,8 +235,8 @@ class DistanceCalibration(MarginCalibration):
             negative_rows = self.cells.rows(factor[:, 0] < 0) & self.step_input.rows
             if negative := self.step_input.sample.count[negative_rows].sum():
                 WeightingWarning.warn(
-                    f"Linear calibration made {plural(negative, 'weight')} negative. To prevent "
-                    "that, set bounds on the factor, such as bounds: [0.2, 5]."
+                    f"Linear calibration made {plural(negative, 'weight')} negative. To keep"
+                    " every weight positive, set distance: raking."
                 )
         # The backward pass divides by the factor, which a bound can set to exactly 0.
         return np.where(factor == 0, 1e-100, factor)

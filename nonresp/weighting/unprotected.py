@@ -41,5 +41,5 @@ def check_domains(chain: Chain, domains: Domains) -> None:
             f"{domains.where(domains.take(rows).sum(extreme) > 0)} lies outside the calibration"
             " margins, and holds weights that are negative, or whose factor is over"
             f" {EXTREME_RATIO} times the median or under 1/{EXTREME_RATIO} of it. Estimates there"
-            " may be poor: add the domain to the totals, or set bounds."
+            " may be poor: add the domain to the totals, or use a calibrate step with bounds."
         )

@@ -279,9 +279,9 @@ class DomainIntervals:
         if (impossible := shown & (excess > tolerance + 1e-12)).any():
             PrecisionWarning.warn(
                 f"Some estimates in {quantity.domains.where(impossible)} lie beyond what the"
-                " answers and the number of units there allow, so the truth is nearer the other end of"
-                " their intervals. Weighting classes within each of those domains, and no negative"
-                " weights, would prevent that."
+                " answers and the number of units there allow, so the truth is nearer the other"
+                " end of their intervals. Weighting classes within each of those domains, and no"
+                " negative weights, would prevent that."
             )
 
 

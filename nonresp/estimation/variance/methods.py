@@ -108,8 +108,8 @@ def suited_to_imputation(method: Variance, imputation: ImputationUse | None) -> 
         )
     PrecisionWarning.warn(
         f"{problem}. Linearization cannot follow that, so those standard errors come from"
-        f" {FALLBACK_REPLICATES} bootstrap replicates. Set variance: bootstrap to choose the"
-        " number."
+        f" {FALLBACK_REPLICATES} bootstrap replicates. Set variance: bootstrap to confirm that, or"
+        " variance: {bootstrap: {replicates: 1000}} for another number."
     )
     _warn_near_census(imputation)
     return Bootstrap.of(FALLBACK_REPLICATES)

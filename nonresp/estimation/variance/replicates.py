@@ -166,7 +166,8 @@ class Replicates(Variance):
                 PrecisionWarning.warn(
                     f"Some replicates had no respondent in {quantity.domains.where(affected)}. The"
                     " standard errors there come from the other replicates, and may be too small."
-                    " Combine that group with a similar one, or leave it out."
+                    " Combine that group with a similar one, under derive, and keep its rows in the"
+                    " data."
                 )
             remainder = reimputation.remainder(quantity) if reimputation else 0
             variance = np.maximum(divide(squares * total_scale, defined) + remainder, 0)
@@ -229,7 +230,7 @@ class Jackknife(Replicates):
             WaitWarning.warn(
                 f"The delete-one jackknife needs {replicates:,} replicates of {rows:,} rows, so its"
                 " time grows with the square of the sample's size. The default variance, or"
-                " jackknife: {groups: 100}, grows only with the size."
+                " variance: {jackknife: {groups: 100}}, grows only with the size."
             )
 
     def _reimputation(self, quantities: Sequence[Quantity]) -> Reimputation:
