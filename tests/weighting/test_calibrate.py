@@ -84,7 +84,7 @@ def test_bounds_need_not_include_one():
 
 def test_negative_weights_warn_and_so_do_domains_that_hold_them():
     survey = small("RRRRRR", c="aaaaaa", x=[1, 2, 3, 4, 5, 6], d="ppqqqq")
-    with pytest.warns(nr.SurveyWarning, match="made 1 weight negative.*bounds"):
+    with pytest.warns(nr.SurveyWarning, match="made 1 weight negative.*raking"):
         adjusted = survey.adjust(nr.Calibrate({"c": {"a": 60}, "x": 300}))
     with pytest.warns(nr.SurveyWarning, match="'p' of 'd' lies outside the calibration margins"):
         adjusted.mean("y", by="d")
