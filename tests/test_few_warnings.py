@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 import nonresp as nr
-from nonresp.asides import set_aside
 from nonresp.errors import PrecisionWarning, WaitWarning, collected_warnings, condensed
+from nonresp.estimation.asides import set_aside
 from nonresp.reporting.report import Report
 from tests.support import ROOT, SURVEYS, needs_surveys, one, small
 

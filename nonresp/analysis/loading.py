@@ -20,8 +20,8 @@ from nonresp.analysis.inputs import Data, check_undeclared_codes, read_data, wit
 from nonresp.analysis.keys import Keys
 from nonresp.analysis.labels import Labels
 from nonresp.analysis.undeclared_design import warn_of_undeclared_design
-from nonresp.asides import set_aside
 from nonresp.errors import DesignWarning, InputError, PrecisionWarning, WeightingWarning, prefixed
+from nonresp.estimation.asides import set_aside
 from nonresp.estimation.requests import Estimands
 from nonresp.estimation.study import Study
 from nonresp.files.reading import Expected, Reading

@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from nonresp.asides import set_aside
 from nonresp.errors import BlankWarning, PrecisionWarning, prefixed
+from nonresp.estimation.asides import set_aside
 from nonresp.estimation.estimates import COLUMNS
 from nonresp.estimation.estimator import Estimator
 from nonresp.estimation.request import Inference

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from nonresp.analysis.labels import Labels
-from nonresp.asides import set_aside
 from nonresp.diagnostics.extents import TARGET, extents, has_extents, status_groups
 from nonresp.diagnostics.rates import response_rates
 from nonresp.diagnostics.screening import CAVEAT, Screening
 from nonresp.digits import percent
 from nonresp.errors import InputError, PrecisionWarning, condensed, listing, plural
+from nonresp.estimation.asides import set_aside
 from nonresp.estimation.study import Study
 from nonresp.reporting import figures, tables
 from nonresp.reporting.markdown import callout, plain, prose
