@@ -173,17 +173,18 @@ def is_collecting_warnings() -> bool:
 
 
 def condensed(notes: Iterable[Note]) -> list[Note]:
-    """Return the warnings, with those of blanks that give the same advice made into one."""
-    groups: dict[str, list[Note]] = {}
+    """Return the warnings, with those of one kind that give the same advice made into one."""
+    groups: dict[tuple[type[SurveyWarning], str], list[Note]] = {}
     for note in dict.fromkeys(notes):
-        advice = note.partition(". ")[2] if note.kind is BlankWarning else ""
-        groups.setdefault(advice or note, []).append(note)
+        advice = note.partition(". ")[2]
+        groups.setdefault((note.kind, advice or note), []).append(note)
     return [group[0] if len(group) == 1 else _joined(group) for group in groups.values()]
 
 
 def _joined(notes: list[Note]) -> Note:
     """Return one warning with the first sentence of each of these, and then their shared advice."""
-    facts = "; ".join(note.partition(". ")[0] for note in notes)
+    first, *others = (note.partition(". ")[0] for note in notes)
+    facts = "; ".join([first, *(fact[0].lower() + fact[1:] for fact in others)])
     return Note.of(f"{facts}. {notes[0].partition('. ')[2]}", notes[0].kind)
 
 
