@@ -15,6 +15,8 @@ import pandas as pd
 import pytest
 
 import nonresp as nr
+from nonresp.analysis.revisits import Revisits
+from nonresp.analysis.trend import Trend
 from nonresp.files.reading import Reading
 from nonresp.files.tables import read_table
 
@@ -366,3 +368,18 @@ def dense_local_variance(frame, z, weights, corrected=False):
     g, z = dense_neighbour_weights(frame, weights), np.asarray(z)
     variance = (g * np.subtract.outer(g @ z, z) ** 2).sum()
     return variance * len(z) / (len(z) - (g**2).sum()) if corrected else variance
+
+
+# Series of years
+
+
+def panel(years=("2001", "2002"), size=40):
+    """Synthetic sites, whose outcome persists from year to year."""
+    frame, random = spatial_frame(size).assign(answered=1, w=10), np.random.default_rng(4)
+    frame["site"] = [f"s{number}" for number in range(size)]
+    return {year: frame.assign(y=frame.y + random.normal(0, 1, size)) for year in years}
+
+
+def trend_of(series):
+    runs = {value: series.load(value) for value in series.values}
+    return Trend(series, Revisits(runs), {value: run.estimates() for value, run in runs.items()})

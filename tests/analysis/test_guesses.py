@@ -9,7 +9,6 @@ from pytest import approx
 from scipy.linalg import hadamard
 
 import nonresp as nr
-from nonresp.files.settings import read_settings
 from tests.support import SURVEYS, edit, needs_surveys, one, quiet
 
 ROWS = 120
@@ -29,23 +28,6 @@ FORMS = pd.DataFrame(
     }
 )
 ANALYSIS = Path("a.yml")
-
-
-@pytest.fixture
-def init(run, tmp_path, monkeypatch):
-    """Return the settings that `init` writes for these tables or files."""
-    monkeypatch.chdir(tmp_path)
-
-    def settings(*tables):
-        files = [f"{n}.csv" if isinstance(t, pd.DataFrame) else t for n, t in enumerate(tables)]
-        for table, file in zip(tables, files, strict=True):
-            if table is not file:
-                table.to_csv(file, index=False)
-        result = run("init", *files, "--out", ANALYSIS)
-        assert result.exit_code == 0, result.stderr
-        return read_settings(ANALYSIS)
-
-    return settings
 
 
 def line(key):

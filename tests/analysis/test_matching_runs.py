@@ -2,48 +2,17 @@
 
 import numpy as np
 import pytest
-import yaml
 from pytest import approx
 
-from nonresp.analysis.revisits import Revisits
-from nonresp.analysis.series import Series
 from nonresp.analysis.times import times_of
-from nonresp.analysis.trend import Trend
 from nonresp.errors import ReadingWarning
 from nonresp.files.second_file import respelt
 from nonresp.files.spreadsheet import write_tables
 from nonresp.rendering.comparison import table_differences
 from nonresp.reporting.trend import TrendReport
-from tests.support import quiet, spatial_frame
+from tests.support import panel, quiet, trend_of
 
 STATUS = {"column": "answered", "respondent": 1, "nonrespondent": 0}
-
-
-def panel(years=("2001", "2002"), size=40):
-    """Synthetic sites, whose outcome persists from year to year."""
-    frame, random = spatial_frame(size).assign(answered=1, w=10), np.random.default_rng(4)
-    frame["site"] = [f"s{number}" for number in range(size)]
-    return {year: frame.assign(y=frame.y + random.normal(0, 1, size)) for year in years}
-
-
-@pytest.fixture
-def series_of(tmp_path):
-    def make(frames, **keys):
-        for year, frame in frames.items():
-            frame.assign(y=frame.y.where(frame.answered == 1)).to_csv(
-                tmp_path / f"{year}.csv", index=False
-            )
-        settings = {"parameters": {"year": None}, "data": "{year}.csv", "outcomes": "y"}
-        settings |= {"design": {"weight": "w"}, "status": STATUS, "revisits": "site"} | keys
-        (tmp_path / "panel.yml").write_text(yaml.safe_dump(settings))
-        return Series.of(tmp_path / "panel.yml", {"year": ",".join(frames)})
-
-    return make
-
-
-def trend_of(series):
-    runs = {value: series.load(value) for value in series.values}
-    return Trend(series, Revisits(runs), {value: run.estimates() for value, run in runs.items()})
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,6 @@ from pytest import approx
 
 import nonresp as nr
 from nonresp.errors import collected_warnings
-from nonresp.files.settings import read_settings
 from nonresp.project import ANALYSES
 from tests.support import SURVEYS, edit, needs_surveys, quiet
 
@@ -25,23 +24,6 @@ ANSWERED = ROW % 5 < 3
 DAYS = np.where(ANSWERED, RANDOM.integers(1, 30, ROWS), np.nan)
 FORMS = pd.DataFrame({"status": np.where(ANSWERED, "Complete", "Refused"), "days": DAYS})
 ANALYSIS = Path("a.yml")
-
-
-@pytest.fixture
-def init(run, tmp_path, monkeypatch):
-    """Return the settings that `init` writes for these tables or files."""
-    monkeypatch.chdir(tmp_path)
-
-    def settings(*tables):
-        files = [f"{n}.csv" if isinstance(t, pd.DataFrame) else t for n, t in enumerate(tables)]
-        for table, file in zip(tables, files, strict=True):
-            if table is not file:
-                table.to_csv(file, index=False)
-        result = run("init", *files, "--out", ANALYSIS)
-        assert result.exit_code == 0, result.stderr
-        return read_settings(ANALYSIS)
-
-    return settings
 
 
 def doubts():
