@@ -41,7 +41,7 @@ def test_it_holds_for_each_of_several_years(run, warned):
     (warned.parent / "survey-2004.csv").write_text((warned.parent / "survey-2003.csv").read_text())
     accepting(warned, "{design: Checked with the field office.}")
     printed = run("estimate", warned, "-p", "year=2003,2004").stderr
-    assert (f"For year 2004: 'y' {BLANK}" in printed, STRAY in printed) == (True, False)
+    assert (f"for year 2004: 'y' {BLANK}" in printed, STRAY in printed) == (True, False)
 
 
 def test_a_report_with_nothing_accepted_has_no_such_list(analysis):

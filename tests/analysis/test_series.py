@@ -68,7 +68,7 @@ def test_a_report_of_several_years(run, years, tmp_path):
     assert pd.read_csv(out / "2001" / "estimates.csv").estimate[1] == approx(730)
     assert pd.read_csv(out / "changes.csv").change.tolist() == approx([-110, -1])
     text = visible_text(out / "trend.html")
-    for phrase in ("The estimate fell by 1.0", "taken as independent", "2002 failed", "54.5%"):
+    for phrase in ("The estimate fell by 1,", "taken as independent", "2002 failed", "54.5%"):
         assert phrase in text
     assert tmp_path.name not in text
     assert run("verify", out).exit_code == run("verify", out / "2003").exit_code == 0

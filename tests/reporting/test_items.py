@@ -32,7 +32,7 @@ def test_the_report_shows_what_was_imputed(gappy):
 def test_a_wholly_imputed_survey_has_no_curve():
     report = Report(ANALYSES / "electricity-impute.yml")
     assert "Missing information" in report.items()
-    assert "the doubt is in the imputed values" in report.how_wrong()
+    assert "The doubt is in the imputed values" in report.how_wrong()
 
 
 def test_a_cold_deck_from_a_file_is_written_out_with_flags(run, tmp_path):

@@ -220,7 +220,12 @@ def test_a_subpopulation_is_a_domain_of_the_whole_design(variance, imputed):
     part = survey.subpopulation(b="s").estimates(["y", "big"], ["a"], **more)
     whole = survey.estimates(["y", "big"], ["b", ["b", "a"]], **more)
     expected = whole[whole.level.str.startswith("s")]
-    assert part[FIGURES].to_numpy() == approx(expected[FIGURES].to_numpy(), nan_ok=True)
+    # An amount's limits also draw on the spread of the table's other domains, which differ here.
+    is_pooled = part.outcome.isin(["y", "y/x"]).to_numpy()
+    found, expected = (table[FIGURES].to_numpy(copy=True) for table in (part, expected))
+    for figures in (found, expected):
+        figures[is_pooled, FIGURES.index("lower") : FIGURES.index("df")] = NAN
+    assert found == approx(expected, nan_ok=True)
     assert set(part.level) == {"", "p", "q", "r"}
 
 

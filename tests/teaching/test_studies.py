@@ -108,6 +108,8 @@ def test_electricity_on_another_survey_with_one_other_strategy(redds):
     units = "".join(f"{row}\n" * int(count) for row, _, count in rows)
     redds.with_name("redds-2031.csv").write_text("Zone,Gear,Reply,Redds\n" + units)
     edit(redds, ", count: Units", "")
+    # Among only four distinct answers, the eight of 20 would look like a code.
+    edit(redds, "outcomes:", "read: {missing: {Redds: []}}\noutcomes:")
     everyone = redds.read_text().replace("], nonrespondent: [", ", ").partition("adjust:")[0]
     filled = "impute: [{column: Redds, method: mean, by: Gear}]\n"
     redds.with_stem("redds-impute").write_text(everyone + filled)
