@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import nonresp as nr
+from nonresp.analysis.inputs import Data
 from nonresp.analysis.loading import Analysis, LoadedAnalysis
 from nonresp.analysis.revisits import Revisits
 from nonresp.analysis.series import Series
@@ -146,7 +147,7 @@ PANELS = {
 def _run(rows: pd.DataFrame, settings: dict) -> LoadedAnalysis:
     """An analysis of rows in memory, which spares writing and reading a file."""
     run = LoadedAnalysis(Path(), settings, Analysis.of(data="", **settings))
-    run.__dict__.update(_data=(rows, []), id=())
+    run.__dict__.update(_data=Data(rows, [], []), id=())
     return run
 
 
